@@ -1,0 +1,80 @@
+"""The shells and triangle bins of a measurement. Distances are in Mpc/h, and a shell is [min, max)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+Parametrisation = Literal["side", "theta", "costheta"]
+Shell = tuple[float, float]
+
+FINE_PAIR_BINS = 2048
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Either every triangle with sides in a run of touching shells, or a single pair of shells.
+
+    In all configurations `third_edges` are the shell edges. A single configuration has exactly two
+    `shells`, the inner one first, which may be apart, equal or overlapping.
+    """
+
+    shells: tuple[Shell, ...]
+    third_edges: tuple[float, ...]
+    parametrisation: Parametrisation = "side"
+    single: bool = False
+
+    @classmethod
+    def all_configurations(cls, edges: tuple[float, ...]) -> "Binning":
+        return cls(tuple(pairwise(edges)), edges)
+
+    @property
+    def r_max(self) -> float:
+        return max(high for _, high in self.shells)
+
+    @property
+    def longest_third_side(self) -> float:
+        """The sum of the two largest outer radii that meet at a primary."""
+        return self.shells[0][1] + self.shells[1][1] if self.single else 2 * self.r_max
+
+    def shell_pairs(self) -> np.ndarray:
+        """Indices (a, b) into `shells` for each measured pair, a <= b, in the order of the output's rows."""
+        return np.array([[0, 1]]) if self.single else np.column_stack(np.triu_indices(len(self.shells)))
+
+    def triangle_bins(self) -> np.ndarray:
+        """Indices (a, b, c) of two shells and a third bin for each bin that can close, in the order of the rows."""
+        pairs, third = self.shell_pairs(), np.array(self.third_edges)
+        keep = np.ones((len(pairs), len(third) - 1), bool)
+        if self.parametrisation == "side":
+            (low12, high12), (low13, high13) = np.array(self.shells)[pairs].transpose(1, 2, 0)[..., None]
+            slack = 1e-12 * self.r_max  # so that 0.1 + 0.2 does not close a triangle with 0.3
+            keep &= third[:-1] < high12 + high13 - slack
+            keep &= third[1:] > np.maximum(low13 - high12, low12 - high13) + slack
+        if not self.single:
+            keep &= np.arange(len(third) - 1) >= pairs[:, 1:]
+        pair, c = np.nonzero(keep)
+        return np.column_stack([pairs[pair], c])
+
+    def third_sides(self) -> np.ndarray:
+        """The range [min, max) of r23 in each third bin; for an angular bin, at the centres of the two shells."""
+        edges = np.array(self.third_edges)
+        if self.parametrisation != "side":
+            r12, r13 = np.mean(self.shells, axis=1)
+            mu = np.cos(edges) if self.parametrisation == "theta" else edges
+            edges = np.sqrt((r12 - r13) ** 2 + 2 * r12 * r13 * (1 - mu))
+        return np.sort(np.column_stack([edges[:-1], edges[1:]]), axis=1)
+
+    def segments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Disjoint, sorted shells that the kernels count in, and a 0/1 matrix [shell, segment] that sums them."""
+        shells = np.array(self.shells)
+        cuts = np.unique(shells)
+        inside = (shells[:, :1] <= cuts[:-1]) & (cuts[1:] <= shells[:, 1:])
+        used = inside.any(axis=0)
+        return np.column_stack([cuts[:-1], cuts[1:]])[used], inside[:, used].astype(float)
+
+    def pair_edges(self) -> np.ndarray:
+        """Edges of a fine histogram of pairs, from zero to the longest third side, with every bin's edge among them."""
+        reach = self.longest_third_side
+        exact = np.concatenate([np.ravel(self.shells), self.third_sides().ravel()])
+        return np.unique(np.concatenate([np.linspace(0, reach, FINE_PAIR_BINS + 1), exact[exact < reach]]))

@@ -1,0 +1,119 @@
+"""The whole configuration of a run, and the rules that span its sections."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from ..binning import Binning
+from ..limits import MAX_COVARIANCE_ROWS, MAX_ELL, MAX_OUTPUT_ROWS, MAX_SPLITS, MAX_TASKS
+from .catalogue import CatalogueConfig
+from .cluster import ClusterConfig
+from .cosmology import CosmologyConfig
+from .covariance import Covariance
+from .section import Integer, Location, Positive, Section
+from .triangles import Triangles
+
+
+class Suite(Section):
+    """Each data file is one mock. Separate randoms files pair with them in order."""
+
+    randoms: Literal["shared", "separate"] = "shared"
+
+
+class Measurement(Section):
+    """What to measure, apart from the catalogues and the machine."""
+
+    triangles: Triangles
+    box: tuple[Positive, Positive, Positive] | None = None
+    method: Literal["shd", "direct"] = "shd"
+    ell_max: Annotated[Integer, Field(ge=0, le=MAX_ELL)] = 10
+    splits: int | Literal["auto", "files"] = "auto"
+    seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
+    precision: Literal["double", "mixed"] = "double"
+    reduced: bool = True
+    covariance: Covariance | None = None
+    chunks: Annotated[Integer, Field(ge=1, le=MAX_TASKS)] | None = None
+
+    @field_validator("box", mode="before")
+    @classmethod
+    def _cube(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        sides = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * 3
+        if len(sides) != 3:
+            raise ValueError("give one side or three")
+        return sides
+
+    @field_validator("splits", mode="before")
+    @classmethod
+    def _count_or_word(cls, given: Any) -> Any:
+        if isinstance(given, bool) or not (given in ("auto", "files") or given in range(1, MAX_SPLITS + 1)):
+            raise ValueError(f"give auto, files, or a whole number from 1 to {MAX_SPLITS}, not {given!r}")
+        return given
+
+    @cached_property
+    def binning(self) -> Binning:
+        return self.triangles.binning()
+
+    @property
+    def regions(self) -> int:
+        """How many regions the counts are kept apart in."""
+        return (self.covariance and self.covariance.regions) or 1
+
+    @property
+    def output_rows(self) -> int:
+        """The rows of the longest table."""
+        multipoles = len(self.binning.shell_pairs()) * (self.ell_max + 1) if self.method == "shd" else 0
+        return max(multipoles, len(self.binning.triangle_bins()))
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.box and self.binning.r_max > min(self.box) / 2:
+            raise ValueError(
+                f"the largest shell ends at {self.binning.r_max:g} Mpc/h, beyond half the shortest side of the box "
+                f"({min(self.box) / 2:g}). Use smaller shells"
+            )
+        what, limit = ("a covariance", MAX_COVARIANCE_ROWS) if self.covariance else ("a table", MAX_OUTPUT_ROWS)
+        self._limit_rows(what, limit)
+        return self
+
+    def _limit_rows(self, what: str, limit: int) -> None:
+        if self.output_rows > limit:
+            raise ValueError(
+                f"these bins make {self.output_rows:,} rows, and the limit for {what} is {limit:,}. "
+                "Use fewer shells or a lower ell_max"
+            )
+
+
+class Config(Measurement):
+    """Everything in a configuration file. Paths are absolute."""
+
+    data: CatalogueConfig
+    randoms: CatalogueConfig | None = None
+    cosmology: CosmologyConfig | None = None
+    reuse_rrr: Location | None = None
+    suite: Suite | None = None
+    output: Location = Field(default=Path("results"), validate_default=True)
+    plots: bool = True
+    keep_staged: bool = True
+    cluster: ClusterConfig = Field(default={}, validate_default=True)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.randoms is None:
+            if self.box is None:
+                raise ValueError("randoms is missing. Give randoms, or box for a periodic box")
+            if self.regions > 1:
+                raise ValueError("resampling regions needs randoms, also in a box. Give randoms, or use kind: gaussian")
+            if self.reuse_rrr:
+                raise ValueError("reuse_rrr needs the randoms too, since NNN counts them. Give randoms")
+        if self.reuse_rrr and self.regions > 1:
+            raise ValueError("reuse_rrr cannot serve a jackknife or bootstrap, which needs RRR by region. Remove one")
+        if self.suite:
+            if self.covariance:
+                raise ValueError("a suite gives the covariance of its mocks. Remove covariance")
+            self._limit_rows("a covariance", MAX_COVARIANCE_ROWS)
+        return self

@@ -1,0 +1,47 @@
+"""What every section of the configuration shares."""
+
+import difflib
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+
+
+def unknown_key(key: object, known: list[str]) -> str:
+    """The complaint about a key, with the nearest known one."""
+    close = difflib.get_close_matches(str(key).lower(), [name.lower() for name in known], n=1)
+    if close:
+        return f"unknown key '{key}'. Did you mean '{next(name for name in known if name.lower() == close[0])}'?"
+    return f"unknown key '{key}'. The keys here are: {', '.join(known)}."
+
+
+class Section(BaseModel):
+    """A frozen mapping that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(unknown_key(key, list(cls.model_fields)))
+        return given
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(os.path.abspath((info.context or {}).get("base", Path.cwd()) / path.expanduser()))
+
+
+Integer = Annotated[int, BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+Location = Annotated[Path, AfterValidator(_beside_the_file)]

@@ -1,0 +1,1 @@
+"""From counts to correlation functions and their covariances, on arrays."""

@@ -1,0 +1,11 @@
+"""Limits on what a run may ask for. Past them the refusal is immediate."""
+
+MAX_ELL = 50
+MAX_SHELLS = 200
+MAX_THIRD_BINS = 2000
+MAX_OUTPUT_ROWS = 2_000_000
+MAX_COVARIANCE_ROWS = 12_000
+MAX_SPLITS = 10_000
+MAX_REGIONS = 10_000
+MAX_TASKS = 200_000
+MAX_EXPRESSION_LENGTH = 1000
