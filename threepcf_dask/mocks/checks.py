@@ -1,0 +1,23 @@
+"""Refusals that the generators share."""
+
+import math
+
+from ..errors import InputError
+
+MAX_POINTS = 200_000_000
+MAX_CELLS = 640**3
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not (math.isfinite(value) and value > 0):
+            raise InputError(f"{name} must be a positive number, not {value!r}")
+
+
+def require_room(points: float) -> None:
+    """A mock is made in memory, at 24 bytes a point and a few copies."""
+    if not points <= MAX_POINTS:
+        raise InputError(
+            f"this mock needs {points:.3g} points in memory, and the limit is {MAX_POINTS:.3g}. "
+            "Lower the density or the volume"
+        )

@@ -1,0 +1,123 @@
+"""Point processes with no grid and known correlations: Poisson and Thomas."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .checks import require_positive, require_room
+from .regions import Region
+
+QUADRATURE_NODES = 24
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A Poisson process: every correlation function is zero."""
+
+    def sample(self, region: Region, density: float, seed: Any = 0) -> np.ndarray:
+        """Positions [point, xyz] in Mpc/h, with a mean of `density` points in each (Mpc/h)^3."""
+        require_positive(density=density)
+        require_room(density * region.volume)
+        rng = np.random.default_rng(seed)
+        return region.scatter(rng.poisson(density * region.volume), rng)
+
+
+@dataclass(frozen=True)
+class Thomas:
+    """Poisson parents of density n_p, each with a Poisson number of offspring in a Gaussian of `width` s.
+
+    Only the offspring are kept. Their correlations do not depend on their density.
+    """
+
+    parent_density: float
+    width: float
+
+    def __post_init__(self) -> None:
+        require_positive(parent_density=self.parent_density, width=self.width)
+
+    def sample(self, region: Region, density: float, seed: Any = 0) -> np.ndarray:
+        """Positions [point, xyz] in Mpc/h, with a mean of `density` points in each (Mpc/h)^3."""
+        require_positive(density=density)
+        corner, sides = region.enclosure(margin=6 * self.width)  # parents outside a survey have offspring inside
+        require_room(max(density, self.parent_density) * sides.prod())
+        rng = np.random.default_rng(seed)
+        parents = corner + sides * rng.random((rng.poisson(self.parent_density * sides.prod()), 3))
+        offspring = np.repeat(parents, rng.poisson(density / self.parent_density, len(parents)), axis=0)
+        offspring += rng.normal(0, self.width, offspring.shape)
+        return region.crop(offspring)
+
+    def power(self, k: Any) -> np.ndarray:
+        """P(k) = exp(-k^2 s^2) / n_p, without shot noise."""
+        return np.exp(-np.square(np.multiply(k, self.width))) / self.parent_density
+
+    def xi(self, r: Any) -> np.ndarray:
+        """xi = exp(-r^2 / (4 s^2)) / (n_p (4 pi s^2)^(3/2))."""
+        return np.exp(-np.square(r) / (4 * self.width**2)) / (self.parent_density * (4 * np.pi * self.width**2) ** 1.5)
+
+    def zeta(self, r12: Any, r13: Any, r23: Any) -> np.ndarray:
+        """zeta = exp(-(r12^2 + r13^2 + r23^2) / (6 s^2)) / (n_p^2 (2 pi s^2)^3 3^(3/2))."""
+        peak = 1 / (self.parent_density**2 * (2 * np.pi * self.width**2) ** 3 * 3**1.5)
+        return peak * np.exp(-(np.square(r12) + np.square(r13) + np.square(r23)) / (6 * self.width**2))
+
+    def expected_xi(self, table: Any) -> np.ndarray:
+        """The volume mean of xi in each row of a result's `xi` table."""
+        r, weights = _nodes(np.column_stack([table["R_MIN"], table["R_MAX"]]))
+        return np.average(self.xi(r), weights=weights, axis=1)
+
+    def expected_multipoles(self, table: Any) -> np.ndarray:
+        """The mean over both shells of zeta_l, in each row of a result's `multipoles` table.
+
+        zeta is proportional to exp(x mu), with x = r12 r13 / (3 s^2), whose Legendre coefficients are (2l + 1) i_l(x).
+        """
+        from scipy.special import ive
+
+        r12, weights12 = _nodes(np.column_stack([table["R12_MIN"], table["R12_MAX"]]))
+        r13, weights13 = _nodes(np.column_stack([table["R13_MIN"], table["R13_MAX"]]))
+        r12, r13, ell = r12[:, :, None], r13[:, None, :], np.asarray(table["ELL"], float)[:, None, None]
+        x = r12 * r13 / (3 * self.width**2)
+        values = (2 * ell + 1) * self.zeta(r12, r13, r12 - r13) * np.sqrt(np.pi / (2 * x)) * ive(ell + 0.5, x)
+        return np.average(values, weights=weights12[:, :, None] * weights13[:, None, :], axis=(1, 2))
+
+    def expected_triangles(self, table: Any, parametrisation: str | None = None) -> np.ndarray:
+        """The mean of zeta over the triangles in each row of a result's `triangles` table.
+
+        `parametrisation` is side, theta or costheta; by default, the table's keyword PARAM. This is what direct
+        counts estimate. SHD also has the error of stopping at `ell_max`.
+        """
+        third = str(parametrisation or getattr(table, "meta", {}).get("PARAM")).lower()
+        if third not in ("side", "theta", "costheta"):
+            raise InputError("give parametrisation (side, theta or costheta), or a table with the keyword PARAM")
+        edges = [np.column_stack([table[f"{name}_MIN"], table[f"{name}_MAX"]]) for name in ("R12", "R13", "THIRD")]
+        return np.array([self._triangle_mean(a, b, c, third) for a, b, c in zip(*edges, strict=True)])
+
+    def _triangle_mean(self, shell12: np.ndarray, shell13: np.ndarray, third: np.ndarray, kind: str) -> float:
+        """Exact in mu, and by Gauss quadrature in the two sides between the places where the range of mu has a kink."""
+        kinks = np.concatenate([third, -third]) if kind == "side" else np.empty(0)
+        r12, weights12 = _nodes(_cuts(shell12, np.abs(np.append(shell13, 0)[:, None] + kinks).ravel()))
+        r12, weights12 = r12[:, None], weights12[:, None]
+        r13, weights13 = _nodes(_cuts(shell13, np.abs(r12 + kinks)))
+        if kind == "side":
+            high, low = (np.clip((r12**2 + r13**2 - r23**2) / (2 * r12 * r13), -1, 1) for r23 in third)
+        else:
+            low, high = np.sort(np.cos(third) if kind == "theta" else third)
+        x = r12 * r13 / (3 * self.width**2)
+        integral = self.zeta(r12, r13, r12 - r13) * (np.exp(x * (high - 1)) - np.exp(x * (low - 1))) / x
+        weights = weights12 * weights13
+        return float(np.sum(weights * integral) / np.sum(weights * (high - low)))
+
+
+def _cuts(shell: np.ndarray, kinks: np.ndarray) -> np.ndarray:
+    """The shell's edges with the kinks between them, sorted along the last axis."""
+    edges = np.broadcast_to(shell, (*kinks.shape[:-1], 2))
+    return np.sort(np.concatenate([edges, np.clip(kinks, *shell)], axis=-1))
+
+
+def _nodes(cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss nodes and weights for the integral of r^2 dr over the pieces between `cuts`, along the last axis."""
+    unit, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES)
+    half = np.diff(cuts)[..., None] / 2
+    r = np.maximum(cuts[..., :-1, None] + half * (1 + unit), 1e-30)  # an empty piece at zero must not divide by zero
+    shape = (*cuts.shape[:-1], -1)
+    return r.reshape(shape), (r**2 * half * weights).reshape(shape)
