@@ -1,0 +1,142 @@
+"""The layout of result.fits. It holds no dates, so equal results give equal bytes."""
+
+import json
+import math
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.table import Table
+
+from ..errors import InputError
+from .writing import output_file
+
+FILE_NAME = "result.fits"
+CREATOR = "threepcf-dask"
+FORMAT_VERSION = 1
+
+# To change the layout: raise FORMAT_VERSION, and add here, under the old version, a function that
+# turns the parts read from such a file into those of the next version.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+# The parts of a Result. An extension, or a column of METADATA, has the part's name in capitals.
+TABLES = ("multipoles", "triangles", "xi", "regions")
+IMAGES = ("cov_multipoles", "cov_triangles", "sample_multipoles", "sample_triangles")
+RECORDS = ("config", "fingerprints", "info", "covariance_info")
+
+KEYWORDS = {
+    "METHOD": "shd or direct",
+    "CONFIGS": "ALL configurations, or a SINGLE one",
+    "PARAM": "what THIRD is: SIDE, THETA (rad) or COSTHETA",
+    "ELL_MAX": "highest multipole counted",
+    "RUNIT": "unit of every length",
+}
+
+
+def to_json(record: dict[str, Any]) -> str:
+    """Printable ASCII, which is all that FITS text may hold, with the keys in a fixed order."""
+    return json.dumps(record, sort_keys=True, default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be stored in a result")
+
+
+def write(parts: dict[str, Any], path: Path) -> None:
+    """Write the parts of a Result, with a checksum on every extension."""
+    hdus = fits.HDUList([fits.PrimaryHDU()])
+    hdus.extend(_table_hdu(name, parts[name]) for name in TABLES if parts[name] is not None)
+    hdus.extend(_image_hdu(name, parts[name], parts["covariance_info"]) for name in IMAGES if parts[name] is not None)
+    hdus.append(_table_hdu("metadata", Table({name.upper(): [to_json(parts[name])] for name in RECORDS})))
+    header = hdus[0].header
+    header["CREATOR"] = CREATOR
+    header["VERSION"] = parts["version"], "release that made this result"
+    header["FORMAT"] = FORMAT_VERSION, "version of this file's layout"
+    header["NEXTEND"] = len(hdus) - 1, "number of extensions"
+    for hdu in hdus:
+        hdu.add_checksum(when="checksum")  # the default comment is the time
+    with output_file(path / FILE_NAME if path.is_dir() else path) as temporary:
+        hdus.writeto(temporary)
+
+
+def _table_hdu(name: str, table: Table) -> fits.BinTableHDU:
+    hdu = fits.BinTableHDU(table.as_array(), name=name.upper())
+    for key, comment in KEYWORDS.items():
+        if key in table.meta:
+            hdu.header[key] = table.meta[key], comment
+    return hdu
+
+
+def _image_hdu(name: str, values: np.ndarray, covariance_info: dict[str, Any]) -> fits.ImageHDU:
+    """The header repeats what METADATA says of the covariance, as far as a header can."""
+    hdu = fits.ImageHDU(np.array(values, ">f8"), name=name.upper())
+    for key, value in sorted(covariance_info.items()):
+        if re.fullmatch(r"\w{1,40}", key, re.ASCII) and (isinstance(value, str) or math.isfinite(value)):
+            hdu.header[key.upper() if len(key) <= 8 else f"HIERARCH {key.upper()}"] = value
+    return hdu
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The parts of the Result in a file, or in a run's directory."""
+    try:
+        if path.is_dir():
+            path = path / FILE_NAME
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file, fits.open(file, memmap=False) as hdus:
+            version = _format_version(hdus[0].header, path)
+            parts = _parts(hdus)
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path} does not exist. Give the output directory of a finished run, or its {FILE_NAME}"
+        ) from None
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied. Ask its owner for access") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # Astropy raises many kinds for a broken file
+        cause = str(error).split(". ")[0].splitlines()[:1] or [type(error).__name__]
+        raise InputError(
+            f"{path} is damaged or is not a result file ({cause[0]}). Rebuild it with `threepcf reduce`"
+        ) from None
+    for old in range(version, FORMAT_VERSION):
+        parts = MIGRATIONS[old](parts)
+    return parts
+
+
+def _format_version(header: fits.Header, path: Path) -> int:
+    if header.get("CREATOR") != CREATOR:
+        raise InputError(f"{path} was not written by {CREATOR}. Give a run's output directory, or its {FILE_NAME}")
+    if header["FORMAT"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {header['FORMAT']}, from {CREATOR} {header.get('VERSION')}, and this release "
+            f"reads up to version {FORMAT_VERSION}. Upgrade {CREATOR}"
+        )
+    return header["FORMAT"]
+
+
+def _parts(hdus: fits.HDUList) -> dict[str, Any]:
+    for hdu in hdus:
+        if hdu.verify_checksum() != 1:
+            raise ValueError(f"the checksum of {hdu.name} does not match")
+    if len(hdus) <= hdus[0].header["NEXTEND"]:
+        raise ValueError("it is cut short")
+    parts: dict[str, Any] = {"version": hdus[0].header["VERSION"]}
+    parts |= {name: _table(hdus[name]) if name in hdus else None for name in TABLES}
+    parts |= {name: hdus[name].data.astype(float) if name in hdus else None for name in IMAGES}
+    return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
+
+
+def _table(hdu: fits.BinTableHDU) -> Table:
+    """In the machine's byte order, and with NaN left as NaN rather than masked."""
+    columns = {name: np.asarray(hdu.data[name]) for name in hdu.columns.names}
+    return Table(
+        {name: values.astype(values.dtype.newbyteorder("=")) for name, values in columns.items()},
+        meta={key: hdu.header[key] for key in KEYWORDS if key in hdu.header},
+    )
