@@ -1,0 +1,230 @@
+"""Direct counts: every triplet, binned by its third side or by its angle.
+
+Triplets of a split alone serve both NNN and RRR, and triplets of the data alone are counted once for all splits.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiling import Kernel, inner
+from .grid import Grid, Groups, make_grid, make_groups, over_groups
+from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
+from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
+from .sums import Sums
+from .target import DOUBLE_LANES
+from .vectors import F64, I64, Code, Memory, Value, Variable, emitted
+
+_COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
+_CELLS = 4096
+_BATCH = 512  # partners whose cells are found before they are added up
+_WEIGHT, _SQUARE, _INVERSE = 3, 4, 5
+_MIXED, _RANDOM = range(2)  # the histograms: with a data point at some vertex, and with none
+
+
+class Neighbours(NamedTuple):
+    """One sample's points around a primary, in the order of the shells."""
+
+    values: np.ndarray  # [x | y | z | w | r^2 | 1 / r]: positions for sides, offsets from the primary for angles
+    slots: np.ndarray  # where in a row of the histogram the point's shell and copy start
+    first: np.ndarray  # [shell]
+
+
+class Tally(NamedTuple):
+    sign: float  # 0 bins r23^2, +1 bins mu, -1 bins -mu
+    once: bool
+    random_triplets: bool
+    lookup: Lookup
+    partners: np.ndarray  # [shell]: the range of shells that it is counted with
+    cells: np.ndarray
+    weights: np.ndarray
+    recent: np.ndarray  # [histogram, a, b, bin, copy], emptied often to keep rounding errors small
+    triplets: np.ndarray  # [histogram, a, b, bin]
+    pairs: np.ndarray  # [histogram, a]
+
+
+@emitted
+def _emit_list(code: Code, points: Memory, row: Value, search: Any, found: Any, tally: Any, out: Any) -> None:
+    primary, stride = Primary(code, points + 4 * row, search, found, tally.once), out.values.shape[1]
+    end, by_side = Variable(code.constant(0)), tally.sign.equals(0)
+    out.first[0] = end.value
+    with code.loop(0, search.shells.shape[0]) as shell:
+        count, bounds, start = primary.select(shell), primary.bounds(shell), end.value
+        with code.loop(0, count, DOUBLE_LANES) as at:
+            near = primary.separations(at, DOUBLE_LANES, bounds)
+            vectors = [by_side.choose(*pair) for pair in zip(near.position, near.offset, strict=True)]
+            for part, values in enumerate([*vectors, near.weight, near.square, 1 / near.square.sqrt()]):
+                out.values[part * stride + start + at] = values
+        with code.loop(start, start + count) as at:  # close the gaps that weightless candidates leave
+            for part in range(_INVERSE + 1):
+                out.values[part * stride + end.value] = out.values[part * stride + at]
+            out.slots[end.value] = shell * tally.recent.shape[3] * _COPIES + (end.value & (_COPIES - 1))
+            end.value += out.values[_WEIGHT * stride + at].differs(0)
+        out.first[shell + 1] = end.value
+
+
+def _dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _emit_partners(
+    code: Code, mine: list[Value], others: Any, start: Value, stop: Value, tally: Any, row: Memory, by_side: bool
+) -> None:
+    """Add the triplets of one neighbour with others[start:stop] to a row of the histogram."""
+    stride, lookup = others.values.shape[1], tally.lookup
+
+    def part(index: int, at: Value, lanes: int) -> Value:
+        return others.values.load(index * stride + at, lanes)
+
+    def third(at: Value, lanes: int, exact: bool) -> Value:
+        theirs = [part(axis, at, lanes) for axis in range(3)]
+        if by_side:
+            side = [there - here for there, here in zip(theirs, mine, strict=False)]
+            return _dot(side, side)
+        if exact:  # right angles and other simple cosines on a lattice come out exactly
+            return _dot(theirs, mine) * tally.sign / (part(_SQUARE, at, lanes) * mine[_SQUARE]).sqrt()
+        return _dot(theirs, mine) * part(_INVERSE, at, lanes) * (mine[_INVERSE] * tally.sign)
+
+    with code.loop(start, stop, _BATCH) as base:
+        count = (stop - base).at_most(_BATCH)
+        with code.loop(0, count, max(DOUBLE_LANES, _COPIES)) as at:
+            lanes = max(DOUBLE_LANES, _COPIES)
+            tally.cells[at] = cell_of_key(lookup, third(base + at, lanes, exact=False))
+            weights = part(_WEIGHT, base + at, lanes) * mine[_WEIGHT]
+            tally.weights[at] = (code.indices(F64, lanes) < count - at).choose(weights, 0)
+        with code.loop(0, count, _COPIES) as first:
+            for at in (first + step for step in range(_COPIES)):
+                found = Variable(lookup.table[tally.cells[at]].to(I64))
+                with code.when(found.value < 0, likely=False):
+                    found.value = walk_to_bin(code, lookup, -1 - found.value, third(base + at, 1, exact=True))
+                row.add(found.value * _COPIES + others.slots[base + at], tally.weights[at])
+
+
+@emitted
+def _emit_triplets(code: Code, left: Any, right: Any, same: Value, weight: Value, tally: Any, which: Value) -> None:
+    _, shells, _, bins, _ = tally.recent.shape
+    with code.loop(0, shells) as shell:
+        row = tally.recent + (which * shells + shell) * shells * bins * _COPIES
+        low, high = (right.first[tally.partners[2 * shell + side]] for side in (0, 1))
+        with code.loop(left.first[shell], left.first[shell + 1]) as j:
+            mine = [left.values[part * left.values.shape[1] + j] for part in range(_INVERSE + 1)]
+            mine[_WEIGHT] *= weight
+            start = same.choose(low.at_least(j + 1), low)
+            for by_side in code.cases(tally.sign.equals(0).to(I64), (0, 1)):
+                _emit_partners(code, mine, right, start, high, tally, row, bool(by_side))
+
+
+@emitted
+def _empty_recent(code: Code, tally: Any) -> None:
+    kinds, shells, _, bins = tally.triplets.shape
+    with code.loop(0, kinds * shells * shells * bins) as at:
+        tally.triplets.add(at, tally.recent.load(_COPIES * at, _COPIES).folded())
+        tally.recent[_COPIES * at] = code.constant(0, F64, _COPIES)
+
+
+@inner
+def _list(points: np.ndarray, row: int, search: Search, found: Candidates, tally: Tally, out: Neighbours) -> None:
+    _emit_list(points, row, search, found, tally, out)
+
+
+@inner
+def _add(left: Neighbours, right: Neighbours, same: bool, weight: float, tally: Tally, which: int) -> int:
+    """Add each unordered pair of one neighbour from either list; for one list, add its pair counts too."""
+    if which == _MIXED or tally.random_triplets:
+        _emit_triplets(left, right, same, weight, tally, which)
+    for shell in range(len(tally.partners) if same else 0):
+        total = 0.0
+        for at in range(left.first[shell], left.first[shell + 1]):
+            total += left.values[_WEIGHT, at]
+        tally.pairs[which, shell] += weight * total
+    return left.first[-1] * right.first[-1]
+
+
+@Kernel
+def _count_triplets(
+    start: int, stop: int, groups: Groups, grid: Grid, search: Search, data: Candidates, split: Candidates,
+    near_data: Neighbours, near_split: Neighbours, tally: Tally,
+) -> None:  # fmt: skip
+    points, samples = groups.points, groups.first.shape[1] - 1
+    # As plain values: Numba would compile each callee again for every literal.
+    mixed, random, data_sample, same, cross = np.int64(_MIXED), np.int64(_RANDOM), np.int64(0), start >= 0, start < 0
+    for group in range(start, stop):
+        first, end = groups.first[group, 0], groups.first[group, 1]
+        collect(grid, data_sample, groups, group, search, data)
+        added = 0
+        for row in range(first, end):
+            _list(points, row, search, data, tally, near_data)
+            added += _add(near_data, near_data, same, points[row, 3] * max(samples - 1, 1), tally, mixed)
+        for sample in range(1, samples):
+            collect(grid, sample, groups, group, search, split)
+            own_first, own_end = groups.first[group, sample], groups.first[group, sample + 1]
+            for turn in range(first - end, own_end - own_first):
+                row = end + turn if turn < 0 else own_first + turn  # the data primaries, then the split's own
+                _list(points, row, search, data, tally, near_data)
+                _list(points, row, search, split, tally, near_split)
+                added += _add(near_data, near_split, cross, points[row, 3], tally, mixed)
+                added += _add(near_split, near_split, same, points[row, 3], tally, mixed if turn < 0 else random)
+                if turn >= 0:
+                    added += _add(near_data, near_data, same, points[row, 3], tally, mixed)
+                if added > 1000 * tally.recent.size:
+                    _empty_recent(tally)
+                    added = 0
+        # Thin samples would spend their time here, so they empty it only now and then.
+        if added > tally.recent.size or group % 64 == 0 or group == len(groups.spheres) - 1:
+            _empty_recent(tally)
+
+
+def _third_lookup(edges: np.ndarray, parametrisation: str) -> tuple[float, Lookup]:
+    if parametrisation == "side":
+        squares = squared_edges(edges)  # the first is above zero, which leaves out r23 = 0
+        return 0.0, make_lookup(squares, squares, _CELLS, 1e-6)
+    sign, keys = (1.0, edges) if parametrisation == "costheta" else (-1.0, -np.cos(edges))
+    # The last bin is closed, and a cosine that rounds past -1 or 1 still counts.
+    bounds = [-2.0 if keys[0] <= -1 else keys[0], *keys[1:-1], 2.0 if keys[-1] >= 1 else np.nextafter(keys[-1], 2)]
+    if parametrisation == "theta":
+        bounds[-1] += 2e-16  # cos(pi / 2) is 6e-17, not 0
+    lookup = make_lookup(np.array(bounds), keys, _CELLS, 1e-6 + 1e-15 * _CELLS / (keys[-1] - keys[0]))
+    return sign, lookup
+
+
+def count_triplets(
+    samples: Sequence[np.ndarray],
+    primaries: Sequence[np.ndarray],
+    shells: np.ndarray,
+    wanted: np.ndarray,
+    third_edges: np.ndarray,
+    parametrisation: str,
+    *,
+    once: bool = False,
+    random_triplets: bool = True,
+    pause: Callable[[], None] | None = None,
+) -> Sums:
+    """Ordered triplets [a, b, third bin] and pairs [a] around the primaries, summed over the splits.
+
+    `shells` are sorted and disjoint. Only entries where the symmetric matrix `wanted[a, b]` is true are complete.
+    With `once`, the third bins must be the shells: each triangle is then counted from its first vertex alone
+    and credited to all six orders, so only a sum over all primaries equals the ordered count.
+    Without `random_triplets`, those of a split alone are left out: `rrr` is zero, and `nnn` is NNN + RRR.
+    """
+    count, bins = len(shells), len(third_edges) + 1
+    sign, lookup = _third_lookup(np.asarray(third_edges, float), parametrisation)
+    partners = np.array([(row.argmax(), count - row[::-1].argmax()) for row in wanted])
+    scratch = aligned(_BATCH + PADDING, np.int32), aligned(_BATCH + PADDING)
+    totals = aligned((2, count, count, bins, _COPIES)), np.zeros((2, count, count, bins)), np.zeros((2, count))
+    tally = Tally(sign, once, random_triplets, lookup, partners, *scratch, *totals)
+    if any(map(len, primaries)):
+        search, *candidates = make_search(shells, samples)
+        # A list holds each point once, but a shell's candidates land behind it before they are sifted.
+        rooms = [2 * len(found.points) + 8 for found in candidates]
+        lists = [
+            Neighbours(aligned((6, room)), np.zeros(room, np.int32), np.zeros(count + 1, np.int64)) for room in rooms
+        ]
+        grid, groups = make_grid(samples, shells[-1, 1]), make_groups(primaries, shells)
+        over_groups(_count_triplets, groups, grid, search, *candidates, *lists, tally, pause=pause)
+
+    triplets, pairs = tally.triplets[..., 1:-1], tally.pairs
+    triplets = triplets + triplets.transpose(0, 2, 1, 3)
+    if once:
+        triplets, pairs = triplets + triplets.transpose(0, 3, 2, 1) + triplets.transpose(0, 1, 3, 2), 2 * pairs
+    return Sums(triplets.sum(axis=0), -triplets[_RANDOM], pairs.sum(axis=0), pairs[_RANDOM])

@@ -1,0 +1,91 @@
+"""From a primary's moments to its a_lm, and from those to multipoles. Both run across the shells in float64."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .neighbours import aligned
+from .vectors import F64, Code, Memory, Value, Variable, columns, emitted
+
+_LANES = 4  # shells are padded to a multiple of this
+
+
+class Products(NamedTuple):
+    """Running sums over primaries, without the factor 2l + 1."""
+
+    between: np.ndarray  # [l, a, b], valid for a < b
+    within: np.ndarray  # [l, a], without the self terms
+    pairs: np.ndarray  # [a]
+
+
+def padded(shells: int) -> int:
+    return -(-shells // _LANES) * _LANES
+
+
+def make_products(ell_max: int, shells: int) -> Products:
+    width = padded(shells)
+    return Products(aligned((ell_max + 1, width, width)), aligned((ell_max + 1, width)), aligned(width))
+
+
+def multipoles(products: Products, shells: int) -> np.ndarray:
+    """T[l, a, b] = (2l + 1) sum of w_i w_j w_k P_l(mu)."""
+    upper = np.triu(products.between[:, :shells, :shells], 1)
+    whole = upper + upper.transpose(0, 2, 1) + products.within[:, :shells, None] * np.eye(shells)
+    return whole * (2 * np.arange(len(whole)) + 1)[:, None, None]
+
+
+@emitted
+def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: Memory, slab: Value) -> None:
+    """Set alm[slab, harmonic, shell] from moments[shell, slot], by way of turned[slot, shell]."""
+    (width, slots), rows = moments.shape, alm.shape[1]
+    with code.loop(0, width, _LANES) as shell, code.loop(0, slots, 4) as slot:
+        for step, values in enumerate(columns([moments + ((shell + k) * slots + slot) for k in range(_LANES)])):
+            turned[(slot + step) * width + shell] = values
+    out = alm + slab * rows * width
+    with code.loop(0, width, 4 * _LANES) as shell:
+        for span in code.cases((width - shell).at_most(4 * _LANES), range(_LANES, 5 * _LANES, _LANES)):
+            with code.loop(0, rows) as row:
+                sums = {offset: Variable(code.constant(0, F64, _LANES)) for offset in range(0, span, _LANES)}
+                with code.loop(basis.row_starts[row], basis.row_starts[row + 1]) as entry:
+                    source, factor = turned + (basis.row_slots[entry] * width + shell), basis.row_values[entry]
+                    for offset, total in sums.items():
+                        total.value = source.load(offset, _LANES).fma(factor, total.value)
+                for offset, total in sums.items():
+                    out[row * width + shell + offset] = total.value
+
+
+@emitted
+def add_harmonics(code: Code, alm: Memory, to: Value, source: Value) -> None:
+    """alm[to] += alm[source]: the harmonics of two samples together."""
+    size = alm.shape[1] * alm.shape[2]
+    with code.loop(0, size, _LANES) as at:
+        alm.add(to * size + at, alm.load(source * size + at, _LANES))
+
+
+@emitted
+def contract(code: Code, alm: Memory, slab: Value, weight: Value, products: Any) -> None:
+    """Add weight * sum_m a_lm(a) a_lm(b) for every pair of shells."""
+    _, rows, width = alm.shape
+    alm, ells, zero = alm + slab * rows * width, products.within.shape[0], code.constant(0, F64, _LANES)
+    with code.loop(0, width, _LANES) as a:
+        products.pairs.add(a, alm.load(a, _LANES) * weight)
+        self_terms, members = (alm.load((rows - back) * width + a, _LANES) for back in (2, 1))
+        # A lone neighbour makes no triplet, and must leave an exact zero rather than rounding noise.
+        shared = (members > 1).choose(zero.like(weight), 0)
+        with code.loop(0, ells) as ell:
+            start, stop = ell * ell * width, (ell + 1) * (ell + 1) * width
+            power = Variable(-self_terms)
+            with code.loop(start, stop, width) as at:
+                values = alm.load(at + a, _LANES)
+                power.value = values.fma(values, power.value)
+            products.within.add(ell * width + a, power.value * shared)
+            with code.loop(a, width, 3 * _LANES) as b:
+                for span in code.cases((width - b).at_most(3 * _LANES), range(_LANES, 4 * _LANES, _LANES)):
+                    tile = {(i, j): Variable(zero) for i in range(_LANES) for j in range(0, span, _LANES)}
+                    with code.loop(start, stop, width) as at:
+                        right = {j: alm.load(at + b + j, _LANES) for j in range(0, span, _LANES)}
+                        for (i, j), total in tile.items():
+                            total.value = right[j].fma(alm[at + a + i], total.value)
+                    for (i, j), total in tile.items():
+                        out = products.between + ((ell * width + a + i) * width + b + j)
+                        out[0] = total.value.fma(weight, out.load(0, _LANES))

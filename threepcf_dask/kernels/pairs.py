@@ -1,0 +1,140 @@
+"""Pair counts in fine bins, for third sides beyond the shells and for a box without randoms."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .compiling import Kernel, inner
+from .grid import Grid, Groups, make_grid, make_groups, over_groups
+from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
+from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
+from .target import DOUBLE_LANES
+from .vectors import F32, F64, I1, I64, Code, Memory, Value, emitted
+
+_CELLS = 8192
+_BATCH = 256
+_MIXED, _RANDOM = range(2)  # the histograms: with a data point at either end, and with none
+
+
+class PairSums(NamedTuple):
+    """Ordered weighted pairs in each bin, summed over the splits.
+
+    Without splits, `moments` holds the sums of w w r^2 and w w r^4, and `coincident` the pairs at zero distance.
+    """
+
+    nn: np.ndarray
+    rr: np.ndarray
+    moments: np.ndarray
+    coincident: float
+
+
+class Histogram(NamedTuple):
+    with_moments: bool
+    lookup: Lookup
+    cells: np.ndarray
+    squares: np.ndarray
+    weights: np.ndarray
+    recent: np.ndarray  # like `sums`; emptied often to keep rounding errors small
+    sums: np.ndarray  # [histogram or power of r^2, bin]
+
+
+@emitted
+def _emit_pairs(
+    code: Code, points: Memory, row: Value, repeats: Value, search: Any, found: Any, histogram: Any, which: Value
+) -> None:
+    primary, lookup = Primary(code, points + 4 * row, search, found, code.constant(1, I1)), histogram.lookup
+    shell, bins = code.constant(0), histogram.recent.shape[1]
+    selected, bounds, out = primary.select(shell), primary.bounds(shell), histogram.recent + which * bins
+    with code.loop(0, selected, _BATCH) as base:
+        count = (selected - base).at_most(_BATCH)
+        with code.loop(0, count, DOUBLE_LANES) as at:
+            near = primary.separations(base + at, DOUBLE_LANES, bounds)
+            square = near.square.at_most(bounds[1])
+            histogram.cells[at] = cell_of_key(lookup, (square * (1 / bounds[1])).to(F32).sqrt())
+            histogram.squares[at], histogram.weights[at] = square, near.weight * (primary.weight * repeats)
+        for with_moments in code.cases(histogram.with_moments.to(I64), (0, 1)):
+            with code.loop(0, count) as at:
+                square, weight = histogram.squares[at], histogram.weights[at]
+                # A quarter of the cells hold an edge, too many to guess: the first step takes no branch.
+                lowest = lookup.table[histogram.cells[at]].to(I64)
+                index = walk_to_bin(code, lookup, lowest + (square >= lookup.edges[lowest]), square)
+                for power in range(3 if with_moments else 1):
+                    out.add(power * bins + index, weight)
+                    weight *= square
+
+
+@emitted
+def _empty_recent(code: Code, histogram: Any) -> None:
+    with code.loop(0, histogram.sums.shape[0] * histogram.sums.shape[1]) as at:
+        histogram.sums.add(at, histogram.recent[at])
+        histogram.recent[at] = code.constant(0, F64)
+
+
+@inner
+def _add(
+    groups: Groups,
+    group: int,
+    sample: int,
+    repeats: float,
+    search: Search,
+    found: Candidates,
+    histogram: Histogram,
+    which: int,
+) -> None:
+    for row in range(groups.first[group, sample], groups.first[group, sample + 1]):
+        _emit_pairs(groups.points, row, repeats, search, found, histogram, which)
+
+
+@Kernel
+def _count_pairs(
+    start: int, stop: int, groups: Groups, grid: Grid, search: Search, data: Candidates, split: Candidates,
+    histogram: Histogram,
+) -> None:  # fmt: skip
+    samples = groups.first.shape[1] - 1
+    # As plain integers: Numba would compile each callee again for every literal.
+    mixed, random, data_sample = np.int64(_MIXED), np.int64(_RANDOM), np.int64(0)
+    for group in range(start, stop):
+        collect(grid, data_sample, groups, group, search, data)
+        _add(groups, group, data_sample, max(samples - 1.0, 1.0), search, data, histogram, mixed)
+        for sample in range(1, samples):
+            collect(grid, sample, groups, group, search, split)
+            _add(groups, group, data_sample, 1.0, search, split, histogram, mixed)
+            _add(groups, group, sample, 1.0, search, data, histogram, mixed)
+            _add(groups, group, sample, 1.0, search, split, histogram, random)
+        if group % 16 == 0 or group == len(groups.spheres) - 1:
+            _empty_recent(histogram)
+
+
+def _coincident(points: np.ndarray) -> float:
+    """The sum of w w over ordered pairs of distinct rows at the same position."""
+    if np.diff(np.sort(points[:, 0])).all():
+        return 0.0
+    _, site, sizes = np.unique(points[:, :3], axis=0, return_inverse=True, return_counts=True)
+    site, weights = site.ravel(), points[:, 3]
+    return float((weights * (np.bincount(site, weights)[site] - weights))[sizes[site] > 1].sum())
+
+
+def count_pairs(
+    samples: Sequence[np.ndarray],
+    primaries: Sequence[np.ndarray],
+    edges: np.ndarray,
+    *,
+    pause: Callable[[], None] | None = None,
+) -> PairSums:
+    """Pairs between `edges`, which start at zero.
+
+    Each pair is counted from its first point alone and doubled, so only a sum over all primaries is the ordered count.
+    """
+    alone, shells = len(samples) == 1, np.array([[0.0, edges[-1]]])
+    lookup = make_lookup(squared_edges(edges), edges / edges[-1], _CELLS, 0.01)
+    lookup = lookup._replace(table=np.where(lookup.table < 0, -1 - lookup.table, lookup.table))
+    scratch = aligned(_BATCH + PADDING, np.int32), aligned(_BATCH + PADDING), aligned(_BATCH + PADDING)
+    histogram = Histogram(alone, lookup, *scratch, np.zeros((3, len(edges) + 1)), np.zeros((3, len(edges) + 1)))
+    if any(map(len, primaries)):
+        grid, groups = make_grid(samples, edges[-1]), make_groups(primaries, shells)
+        over_groups(_count_pairs, groups, grid, *make_search(shells, samples), histogram, pause=pause)
+    sums = 2 * histogram.sums[:, 1:-1]
+    if alone:
+        return PairSums(sums[0], np.zeros_like(sums[0]), sums[1:], _coincident(primaries[0]))
+    return PairSums(sums[_MIXED] + sums[_RANDOM], sums[_RANDOM], np.zeros_like(sums[1:]), 0.0)
