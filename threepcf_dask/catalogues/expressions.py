@@ -1,0 +1,205 @@
+"""Arithmetic on columns. The text is parsed to a tree of known operations, and is never run as code."""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_EXPRESSION_DEPTH
+from .table import Field
+
+Node = tuple[Any, ...]
+"""("constant", value), ("field", slot), or an operation's name followed by its operands."""
+
+
+def _bits(value: Any) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind == "f" and not np.all((array == np.rint(array)) & (np.abs(array) <= 2**53)):
+        raise InputError("& and | need conditions in brackets, as in (Z > 0.4) & (Z < 0.6), or whole numbers")
+    return array if array.dtype.kind == "b" else array.astype(np.int64)
+
+
+def truth(value: Any) -> np.ndarray:
+    """A condition's value as booleans. Flags of 0 and 1 count, and a missing flag is false."""
+    array = np.asarray(value)
+    if array.dtype.kind != "b" and not np.all((array == 0) | (array == 1) | (array != array)):
+        raise InputError("this gives numbers where true or false is needed. Compare them, as in FLAG != 0")
+    return array == 1
+
+
+def _real(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *operands: function(*(np.asarray(operand, dtype=np.float64) for operand in operands))
+
+
+def _whole(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Exact for integers, since identifiers can be too long for a float."""
+
+    def apply(left: Any, right: Any) -> Any:
+        exact = np.asarray(left).dtype.kind in "iu" and isinstance(right, int) and right > 0
+        return function(np.asarray(left).astype(np.int64), right) if exact else _real(function)(left, right)
+
+    return apply
+
+
+_COMPARISONS: dict[str, Callable[..., Any]] = {
+    "Lt": np.less,
+    "LtE": np.less_equal,
+    "Gt": np.greater,
+    "GtE": np.greater_equal,
+    "Eq": np.equal,
+    "NotEq": np.not_equal,
+}
+_FUNCTIONS = {
+    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "radians", "isfinite", "isnan"), 1),
+    **{"minimum": 2, "maximum": 2, "where": 3},
+}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **_COMPARISONS,
+    **{name: _real(getattr(np, name)) for name in _FUNCTIONS},
+    "where": lambda condition, yes, no: np.where(truth(condition), yes, no),
+    "Add": _real(np.add),
+    "Sub": _real(np.subtract),
+    "Mult": _real(np.multiply),
+    "Div": _real(np.divide),
+    "Pow": _real(np.power),
+    "Mod": _whole(np.mod),
+    "FloorDiv": _whole(np.floor_divide),
+    "USub": _real(np.negative),
+    "UAdd": _real(np.positive),
+    "BitAnd": lambda left, right: _bits(left) & _bits(right),
+    "BitOr": lambda left, right: _bits(left) | _bits(right),
+    "And": lambda *operands: reduce(np.logical_and, map(truth, operands)),
+    "Or": lambda *operands: reduce(np.logical_or, map(truth, operands)),
+    "Not": lambda operand: ~truth(operand),
+    "Invert": lambda operand: ~truth(operand),
+}
+
+
+@dataclass(frozen=True)
+class Expression:
+    """`tree` refers to `fields` by slot, so it holds no column names. Fields in `words` are compared with text."""
+
+    text: str
+    tree: Node
+    fields: tuple[Field, ...]
+    words: frozenset[Field] = frozenset()
+
+    def evaluate(self, values: Sequence[np.ndarray], rows: int) -> np.ndarray:
+        """One value a row, from the values of `fields`."""
+
+        def value(node: Node) -> Any:
+            if node[0] == "constant":
+                return node[1]
+            return values[node[1]] if node[0] == "field" else _OPERATIONS[node[0]](*map(value, node[1:]))
+
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(value(self.tree), rows)
+
+
+def single(field: Field, text: str) -> Expression:
+    return Expression(text, ("field", 0), (field,))
+
+
+def _is_text(node: ast.AST) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)
+
+
+class _Translator:
+    def __init__(self, find: Callable[[str], Field], quoted: list[str]) -> None:
+        self.find, self.quoted = find, quoted
+        self.fields: dict[Field, bool] = {}
+
+    def field(self, node: ast.AST, *, words: bool = False) -> Node:
+        suffix = ""
+        if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant):
+            node, suffix = node.value, f"[{node.slice.value!r}]"
+        if not isinstance(node, ast.Name):
+            raise InputError("text can only be compared with a column" if words else "only a column takes [0]")
+        name = re.sub(r"^_quoted_(\d+)_$", lambda match: self.quoted[int(match[1])], node.id)
+        field = self.find(name + suffix)
+        if self.fields.setdefault(field, words) != words:
+            raise InputError(f"{name} is used both as text and as a number")
+        return ("field", list(self.fields).index(field))
+
+    def comparison(self, left: ast.expr, operator: ast.cmpop, right: ast.expr, depth: int) -> Node:
+        name = type(operator).__name__
+        if name in ("In", "NotIn") and isinstance(right, ast.Tuple | ast.List) and right.elts:
+            among = ("Or", *(self.comparison(left, ast.Eq(), item, depth) for item in right.elts))
+            return among if name == "In" else ("Not", among)
+        if name not in _COMPARISONS:
+            raise InputError("compare with <, <=, >, >=, ==, != or in (1, 2)")
+        if _is_text(left) == _is_text(right):
+            return (name, self.node(left, depth), self.node(right, depth))
+        sides = [
+            ("constant", ast.literal_eval(side)) if _is_text(side) else self.field(side, words=True)
+            for side in (left, right)
+        ]
+        return (name, *sides)
+
+    def node(self, node: ast.AST, depth: int = 0) -> Node:
+        depth += 1
+        if depth > MAX_EXPRESSION_DEPTH:
+            raise InputError(f"operations are nested deeper than the limit of {MAX_EXPRESSION_DEPTH}")
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return ("constant", number if abs(number) < 2**63 else float(str(number)))
+            case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float())):
+                return ("constant", -self.node(node.operand)[1])
+            case ast.Name() | ast.Subscript():
+                return self.field(node)
+            case ast.BinOp(op=ast.BitXor()):
+                raise InputError("write a power with **, not ^")
+            case ast.BinOp(left, operator, right) if type(operator).__name__ in _OPERATIONS:
+                return (type(operator).__name__, self.node(left, depth), self.node(right, depth))
+            case ast.UnaryOp(unary, operand):
+                return (type(unary).__name__, self.node(operand, depth))
+            case ast.BoolOp(logical, operands):
+                return (type(logical).__name__, *(self.node(operand, depth) for operand in operands))
+            case ast.Compare(left, operators, others):
+                sides = [left, *others]
+                _check_brackets(sides)
+                return ("And", *(self.comparison(sides[i], op, sides[i + 1], depth) for i, op in enumerate(operators)))
+            case ast.Call(ast.Name(name), arguments, []) if _FUNCTIONS.get(name) == len(arguments):
+                return (name, *(self.node(argument, depth) for argument in arguments))
+        raise InputError(
+            f"{ast.unparse(node)!r:.80} is not allowed. Use columns, numbers, + - * / ** % //, comparisons, & | ~ "
+            f"and the functions {', '.join(_FUNCTIONS)}. Put an odd column name in `backticks`"
+        )
+
+
+def _check_brackets(sides: list[ast.expr]) -> None:
+    """& binds before <, so `A > 1 & B < 2` is valid, and is not what its author meant."""
+    for position, side in enumerate(sides):
+        joined = isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
+        if joined and (position > 0 or any(isinstance(part, ast.Compare) for part in ast.walk(side))):
+            raise InputError("put each comparison in brackets, as in (Z > 0.4) & (Z < 0.6)")
+
+
+def parse(text: str, find: Callable[[str], Field]) -> Expression:
+    """Translate `text`, with `find` giving the field of each name."""
+    quoted: list[str] = []
+
+    def hide(match: re.Match[str]) -> str:
+        quoted.append(match[1])
+        return f" _quoted_{len(quoted) - 1}_ "
+
+    translator = _Translator(find, quoted)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            syntax = ast.parse(re.sub(r"`([^`]*)`", hide, text).replace("\n", " ").strip(), mode="eval")
+        tree = translator.node(syntax.body)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, IndexError, RecursionError, MemoryError) as error:
+        raise InputError(
+            f"cannot read this as arithmetic ({getattr(error, 'msg', 'too intricate')}). "
+            "Write it like (Z > 0.4) & (CLASS == 'GALAXY'), with an odd column name in `backticks`"
+        ) from None
+    words = frozenset(field for field, is_text in translator.fields.items() if is_text)
+    return Expression(text, tree, tuple(translator.fields), words)

@@ -1,0 +1,244 @@
+"""Delimited text and ECSV. Blocks of whole lines are tidied and given to Arrow, which parses floats exactly."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from ...config.decoding import decode, wide_encoding
+from ...errors import InputError
+from ..table import PAGE_ROWS, PIECE_ROWS, Block, Span, Table
+from .dialects import COMMENT, Dialect, is_blank, is_comment
+from .headers import read_header
+from .streams import compression, open_bytes
+
+BLOCK_BYTES = 4 << 20
+_HEAD_BYTES = 1 << 16
+_LONGEST_HEAD = 16 << 20
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+_NOT_ROWS = re.compile(rb"(?m)^(?:" + COMMENT.encode() + rb'.*|[ \t,;|"\x1a]+)$')
+_FORTRAN = bytes.maketrans(b"Dd", b"Ee")
+
+
+def _chunks(path: Path, encoding: str | None, start: int, size: int) -> Iterator[bytes]:
+    """The bytes from `start` on. UTF-16 and UTF-32 are turned into UTF-8 first, and `start` counts in that."""
+    with open_bytes(path) as stream:
+        if encoding is None:
+            stream.seek(start)
+            yield from iter(lambda: stream.read(size), b"")
+            return
+        with io.TextIOWrapper(stream, encoding, newline="") as text:
+            while chunk := text.read(size).encode():
+                if start < len(chunk):
+                    yield chunk[start:]
+                start = max(start - len(chunk), 0)
+
+
+def _squeeze(block: bytes) -> bytes:
+    """One space between fields, and none at either end of a line."""
+    data = np.frombuffer(b"\n" + block.replace(b"\t", b" "), np.uint8)
+    for neighbour_first in (True, False):
+        space = data == ord(" ")
+        if neighbour_first:
+            space[1:] &= data[:-1] <= ord(" ")
+        else:
+            space[:-1] &= data[1:] == ord("\n")
+        if space.any():
+            data = data[~space]
+    return data[1:].tobytes()
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextTable(Table):
+    dialect: Dialect
+    encoding: str | None
+    start: int  # the byte at which the rows begin
+    piece_bytes: int | None  # None where the file cannot be entered in the middle
+    fortran: bool
+
+    def spans(self) -> list[Span]:
+        if self.piece_bytes is None:
+            return [(self.start, None)]
+        cuts = [self.start]
+        with self.path.open("rb") as stream:
+            while True:
+                position = stream.seek(cuts[-1] + self.piece_bytes)
+                ahead = stream.read(_HEAD_BYTES)
+                end = _LINE_END.search(ahead)
+                if end is None or end.end() == len(ahead):
+                    return list(zip(cuts, [*cuts[1:], None], strict=True))
+                cuts.append(position + end.end())
+
+    def remarks(self, used: set[int]) -> list[str]:
+        if self.piece_bytes is None or len(self.columns) - 1 not in used:
+            return []
+        with self.path.open("rb") as stream:
+            stream.seek(-1, io.SEEK_END)
+            ended = not stream.read(1).strip(b"\r\n \t\x1a")
+        return [] if ended else ["the last line has no line end. If the file was cut short, its last value is wrong"]
+
+    def _blocks(self, span: Span) -> Iterator[bytes]:
+        """Whole lines, each ended by a line feed."""
+        position, stop, rest = span[0], span[1], b""
+        for chunk in _chunks(self.path, self.encoding, position, BLOCK_BYTES):
+            chunk = chunk if stop is None else chunk[: stop - position]
+            position += len(chunk)
+            block, _, rest = (rest + chunk.replace(b"\r", b"\n")).rpartition(b"\n")
+            if len(rest) > _LONGEST_HEAD:
+                raise ValueError("a line does not end")
+            yield block + b"\n"
+            if position == stop:
+                break
+        yield rest + b"\n"
+
+    def _parse(self, block: bytes, types: dict[int, Any]) -> Any:
+        names = [str(position) for position in range(len(self.columns))]
+        return csv.read_csv(
+            pa.BufferReader(block),
+            csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+            csv.ParseOptions(delimiter=self.dialect.delimiter),
+            csv.ConvertOptions(
+                column_types={str(position): kind for position, kind in types.items()},
+                include_columns=[str(position) for position in types],
+                decimal_point=self.dialect.decimal,
+                null_values=[],
+            ),
+            memory_pool=pa.system_memory_pool(),
+        )
+
+    def _tidy(self, block: bytes, *, thoroughly: bool) -> bytes:
+        if thoroughly:
+            block = block.replace(codecs.BOM_UTF8, b"").replace("\xa0".encode(), b" ")
+        if thoroughly or any(mark in block for mark in (b"#", b"%", b"/", b"!")):
+            block = _NOT_ROWS.sub(b"", block)
+            if self.dialect.delimiter == " ":
+                block = re.sub(rb"[ \t]#[ \t].*", b"", block)
+        if self.dialect.delimiter == " ":
+            return _squeeze(block)
+        if thoroughly:
+            mark = self.dialect.delimiter.encode()
+            block = re.sub(re.escape(mark) + rb' +"', mark + b'"', block)
+        return block
+
+    def _ragged(self, span: Span) -> InputError:
+        """Find the line that Arrow could not split."""
+        width, position, first, count = len(self.columns), 0, None, 0
+        with open_bytes(self.path) as stream, io.TextIOWrapper(stream, self.encoding or "latin-1", newline="") as text:
+            for number, raw in enumerate(text, 1):
+                line = raw.rstrip("\r\n")
+                if position >= span[0] and not is_blank(line) and not is_comment(line):
+                    values = len(self.dialect.split(line))
+                    if values != width or line.count('"') % 2:
+                        first, count = first or (number, values, line), count + 1
+                position += len(raw.encode() if self.encoding else raw)
+                if first and position > span[0] + 16 * BLOCK_BYTES and number > first[0] + 10_000:
+                    break
+        if first is None:
+            return InputError("the rows cannot be split into columns. Check the quotation marks and delimiters")
+        line_number, values, line = first
+        problem = "an open quotation mark" if values == width else f"{values} values where the rows have {width}"
+        if line_number == number:
+            return InputError(f"the last line, {number}, has {problem}: {line!r:.100}. Is the file cut short?")
+        return InputError(
+            f"line {line_number} has {problem}: {line!r:.100}{f' (and so do {count - 1:,} more)' * (count > 1)}. "
+            "Mend it, or start it with # if it is no row"
+        )
+
+    def _strings(self, stored: Any, position: int, as_text: bool) -> np.ndarray:
+        """A column that Arrow could not take as numbers, in a form in which they can be looked for one by one."""
+        try:
+            text = np.array(stored.cast(pa.string()).to_pylist(), dtype=str)
+        except pa.ArrowInvalid:
+            text = np.array([decode(value) for value in stored.to_pylist()], dtype=str)
+        if width := self.columns[position].width:  # ECSV writes a vector as a JSON list
+            parts = [value.strip("[]").split(",") for value in text.tolist()]
+            return np.array([row if len(row) == width else [""] * width for row in parts], dtype=str)
+        if self.dialect.decimal == "," and not as_text and len(text):
+            pointed = np.strings.find(text, ".") >= 0
+            return np.where(pointed, text + " (among decimal commas)", np.strings.replace(text, ",", "."))
+        return text
+
+    def _columns(self, block: bytes, span: Span, wanted: Mapping[int, bool]) -> Block:
+        texts = {at for at, as_text in wanted.items() if as_text or self.columns[at].width}
+        tidied = self._tidy(block, thoroughly=False)
+        if not tidied.strip(b"\n"):
+            return {}
+        try:
+            parsed = self._parse(
+                tidied.translate(_FORTRAN) if self.fortran and not texts else tidied,
+                {at: pa.binary() if at in texts else pa.float64() for at in wanted},
+            )
+        except pa.ArrowInvalid:
+            texts, tidied = set(wanted), self._tidy(block, thoroughly=True)
+            if not tidied.strip(b"\n"):
+                return {}
+            try:
+                parsed = self._parse(tidied, dict.fromkeys(wanted, pa.binary()))
+            except pa.ArrowInvalid:
+                raise self._ragged(span) from None
+        # An open quotation mark in the last column would swallow the rows after it.
+        if b'"' in tidied and parsed.num_rows != sum(map(bool, tidied.split(b"\n"))):
+            raise self._ragged(span)
+        return {
+            at: self._strings(parsed[str(at)], at, wanted[at]) if at in texts else _floats(parsed[str(at)])
+            for at in wanted
+        }
+
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+        for block in self._blocks(span):
+            columns = self._columns(block, span, wanted)
+            for first in range(0, max(map(len, columns.values()), default=0), PAGE_ROWS):
+                yield {at: values[first : first + PAGE_ROWS] for at, values in columns.items()}
+
+
+def _floats(column: Any) -> np.ndarray:
+    # Arrow's own conversion imports pandas where that is installed.
+    return np.concatenate([np.frombuffer(c.buffers()[1], np.float64, len(c), 8 * c.offset) for c in column.chunks])
+
+
+def _head(path: Path, encoding: str | None) -> list[bytes]:
+    """The first whole lines, with their ends: all the comments, and enough rows to judge by."""
+    head, lines = b"", []
+    for chunk in _chunks(path, encoding, 0, _HEAD_BYTES):
+        head += chunk
+        if b"\0" in chunk[:4096] and len(head) == len(chunk):
+            raise InputError(
+                "this is a binary file in no known format. Use FITS, HDF5, Parquet, NumPy, Zarr, VOTable or text"
+            )
+        lines = head.splitlines(keepends=True)
+        rows = [line for line in lines[-51:] if line.strip() and not is_comment(line[:20].decode("latin-1"))]
+        if len(chunk) >= _HEAD_BYTES and (len(rows) > 20 or len(head) > _LONGEST_HEAD):
+            return lines[:-1]
+    return lines
+
+
+def tables(path: Path) -> list[Table]:
+    with open_bytes(path) as stream:
+        encoding = wide_encoding(stream.read(4096))
+    raw = _head(path, encoding)
+    lines = [decode(line.rstrip(b"\r\n")).replace("\ufeff", "").replace("\xa0", " ") for line in raw]
+    header = read_header(lines)
+    start, rows = sum(map(len, raw[: header.lines])), raw[header.lines :]
+    seekable = encoding is None and compression(path) is None
+    row_bytes = sum(map(len, rows)) / len(rows) if rows else 1
+    table = TextTable(
+        path=path,
+        format=header.format,
+        columns=header.columns,
+        named=header.named,
+        doubt=header.doubt,
+        rows=header.rows,
+        dialect=header.dialect,
+        encoding=encoding,
+        start=start,
+        piece_bytes=int(PIECE_ROWS * row_bytes) if seekable else None,
+        fortran=bool(re.search(rb"[\d.][Dd][+-]?\d", b"".join(rows[:100]))),
+    )
+    return [table]

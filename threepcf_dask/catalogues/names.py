@@ -1,0 +1,65 @@
+"""What a column's name says, whatever its case and decoration."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+_ALIASES = {
+    "ra": "ra raj2000 ra2000 raicrs rightascension alpha alphaj2000 targetra ragal",
+    "dec": "dec de decl dej2000 decj2000 de2000 dec2000 deicrs decicrs declination delta deltaj2000 targetdec decgal",
+    "l": "l glon gall lgal lii lon long longitude",
+    "b": "b glat galb bgal bii lat latitude",
+    "redshift": "redshift",
+    "other redshift": "zspec specz zobs zcmb zhelio zhel zred zrsd observedredshift redshiftobs",
+    "cz": "cz czhelio czhel czcmb vhelio vhel vcmb hrv",
+    "distance": "distance dist comovingdistance comovdist dcom rcom chi",
+    "x": "x posx xpos comovx positionx",
+    "y": "y posy ypos comovy positiony",
+    "z": "z posz zpos comovz positionz",
+    "position": "position positions pos xyz coordinates coords xl2com xcom",
+    "vx": "vx velx xvel velocityx",
+    "vy": "vy vely yvel velocityy",
+    "vz": "vz velz zvel velocityz",
+    "velocity": "velocity velocities vel v vl2com vcom",
+}
+_MEANINGS = {alias: meaning for meaning, aliases in _ALIASES.items() for alias in aliases.split()}
+_BRACKETS = re.compile(r"(.+?)\s*[\[({](.*)[\])}]")
+_UNIT_SUFFIX = re.compile(
+    r"(ra|dec?|l|b|glon|glat|lon|lat|[xyz]|v[xyz]|cz|dist|distance|chi|pos|position)[_ /]?"
+    r"(deg|degrees?|rad|radians?|[kmg]pc(?:[_/]?h)?|km[_/]?s)",
+    re.IGNORECASE,
+)
+_NOT_A_UNIT = re.compile(r"\d*|j?2000(\.0)?|icrs|fk5", re.IGNORECASE)
+_WEIGHT = re.compile(r".*weight.*|w|wt|wgt|w(fkp|sys|systot|tot|cp|noz|comp|zfail|fc|star|see)")
+
+
+@lru_cache(maxsize=4096)
+def split_name(name: str) -> tuple[str, str]:
+    """The bare name in lower case and any unit in it: `lat[deg]` is ("lat", "deg") and `x(17)` is ("x", "")."""
+    stem, unit = name.strip(), ""
+    if match := _BRACKETS.fullmatch(stem):
+        stem = match[1]
+        unit = " ".join(part for part in re.split(r"\s*[,;]\s*", match[2].strip()) if not _NOT_A_UNIT.fullmatch(part))
+    elif match := _UNIT_SUFFIX.fullmatch(stem):
+        stem, unit = match.groups()
+    # The table's name in SQL, or a SkyCoord's in Astropy.
+    stem = re.sub(r"(?i)^\w+\.(?=(ra|dec|l|b|z|redshift|distance)$)", "", stem)
+    return re.sub(r"[\W_]", "", stem.lower()), unit
+
+
+def bare(name: str) -> str:
+    return split_name(name)[0]
+
+
+def meaning(name: str) -> str | None:
+    return _MEANINGS.get(bare(name))
+
+
+def is_weight(name: str) -> bool:
+    return bool(_WEIGHT.fullmatch(bare(name))) and not name.endswith(".mask")
+
+
+def recognised(names: Iterable[str]) -> int:
+    """How many coordinates these names seem to give."""
+    found = {meaning(name) for name in names} - {None, "vx", "vy", "vz", "velocity"}
+    return len(found) + 2 * ("position" in found)

@@ -1,0 +1,149 @@
+"""Streaming a piece as pages of points."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .expressions import Expression, truth
+from .faults import Faults, check_values
+from .formats import reading_errors
+from .source import Piece
+from .table import Block, Field, Table, label
+from .values import as_numbers, as_text
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """Rows of x, y, z in Mpc/h and the weight, with a hash of the file's values that they were made from."""
+
+    points: np.ndarray
+    digest: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """A page, with each point's row in the piece and its position before any redshift-space shift."""
+
+    page: Page
+    rows: np.ndarray
+    positions: np.ndarray
+
+
+def _mask_columns(table: Table, fields: list[Field]) -> dict[int, int]:
+    """Astropy saves the mask of a column `x` as a column `x.mask`."""
+    names = {column.name: position for position, column in enumerate(table.columns)}
+    masks = {field.column: names.get(f"{table.columns[field.column].name}.mask") for field in fields}
+    return {column: mask for column, mask in masks.items() if mask is not None}
+
+
+class _Values:
+    """The fields of one block, each converted once."""
+
+    def __init__(self, table: Table, block: Block, masks: dict[int, int], faults: Faults) -> None:
+        self.table, self.block, self.masks, self.faults = table, block, masks, faults
+        size = len(next(iter(block.values())))
+        self.rows = faults.rows_read + np.arange(size)
+        self.kept: slice | np.ndarray = slice(None)
+        self.converted: dict[Field, tuple[np.ndarray, np.ndarray | None]] = {}
+        faults.rows_read += size
+
+    def stored(self, field: Field) -> np.ndarray:
+        values = self.block[field.column]
+        if field.column in self.masks:
+            mask = self.block[self.masks[field.column]]
+            values = np.ma.masked_array(values, as_numbers(mask.ravel())[0].reshape(mask.shape) == 1)
+        return values.reshape(len(values), -1)[:, field.component or 0]
+
+    def numbers(self, field: Field) -> np.ndarray:
+        if field not in self.converted:
+            self.converted[field] = as_numbers(self.stored(field))
+        numbers, unreadable = self.converted[field]
+        if unreadable is not None:
+            text = self.stored(field)[self.kept]
+            self.faults.note("text", self.table.title(field), unreadable[self.kept], self.rows[self.kept], text)
+        return numbers[self.kept]
+
+    def operands(self, expression: Expression) -> list[np.ndarray]:
+        return [
+            as_text(self.stored(field)[self.kept]) if field in expression.words else self.numbers(field)
+            for field in expression.fields
+        ]
+
+
+def _evaluate(key: str, expression: Expression, operands: list[np.ndarray], rows: int) -> np.ndarray:
+    try:
+        result = expression.evaluate(operands, rows)
+        return truth(result) if key == "select" else result.astype(np.float64)
+    except InputError as error:
+        raise InputError(f"{key}: {expression.text!r:.200}: {error}") from None
+
+
+def _select(values: _Values, select: Expression) -> None:
+    operands = values.operands(select)
+    kept = _evaluate("select", select, operands, len(values.rows))
+    for field, operand in zip(select.fields, operands, strict=True):
+        if operand.dtype.kind == "f":
+            values.faults.note("unselected", values.table.title(field), np.isnan(operand) & ~kept, values.rows, operand)
+    values.kept = kept
+
+
+def _batch(piece: Piece, values: _Values) -> Batch | None:
+    recipe, table, faults = piece.recipe, piece.table, values.faults
+    if recipe.select:
+        _select(values, recipe.select)
+    rows = values.rows[values.kept]
+    if not len(rows):
+        return None
+    digest = hashlib.sha256()
+
+    def take(key: str, field: Field, column: np.ndarray, scale: float = 1.0) -> np.ndarray:
+        if column.dtype.kind == "U":
+            digest.update("\0".join(column.tolist()).encode())
+            return column
+        column = np.ascontiguousarray(column, dtype="<f8")
+        digest.update(column.data)
+        check_values(faults, key, table.title(field), column, rows, scale)
+        return column
+
+    def compute(key: str, expression: Expression) -> np.ndarray:
+        operands = values.operands(expression)
+        for field, operand in zip(expression.fields, operands, strict=True):
+            take(key if expression.tree[0] == "field" else "operand", field, operand)
+        result = _evaluate(key, expression, operands, len(rows))
+        faults.note("result", f"{key} {expression.text}", ~(np.abs(result) < 1e90), rows, result)
+        return result
+
+    coordinates = [take(c.key, c.field, values.numbers(c.field), c.scale) for c in recipe.coordinates]
+    points = np.empty((len(rows), 4))
+    with np.errstate(all="ignore"):  # bad rows have been noted, and are reported together
+        points[:, :3] = positions = recipe.positions(coordinates)
+        points[:, 3] = compute("weight", recipe.weight) if recipe.weight else 1.0
+        if recipe.shift:
+            points[:, recipe.shift.axis] += recipe.shift.scale * compute("velocity", recipe.shift.velocity)
+    return Batch(Page(points, digest.digest()), rows, positions)
+
+
+def read_batches(piece: Piece, faults: Faults) -> Iterator[Batch]:
+    """Stream the rows that `select` keeps, noting in `faults` whatever is wrong with them."""
+    recipe, table = piece.recipe, piece.table
+    fields = [*recipe.fields, *(recipe.select.fields if recipe.select else ())]
+    expressions = (recipe.select, recipe.weight, recipe.shift and recipe.shift.velocity)
+    words = {field for expression in expressions if expression for field in expression.words}
+    masks = _mask_columns(table, fields)
+    wanted = {field.column: field in words for field in fields} | dict.fromkeys(masks.values(), False)
+    with reading_errors(table.path, table.format):
+        for block in table.read(piece.span, wanted):
+            values = _Values(table, block, masks, faults)
+            if len(values.rows) and (batch := _batch(piece, values)):
+                yield batch
+
+
+def read_piece(piece: Piece) -> Iterator[Page]:
+    """Stream a piece whose scan has been accepted. Pages are never empty, and are the same on every reading."""
+    for batch in read_batches(piece, Faults()):
+        if not np.isfinite(batch.page.points).all():
+            raise InputError(f"{label(piece.table.path)}: values are missing or infinite. Has the file just changed?")
+        yield batch.page

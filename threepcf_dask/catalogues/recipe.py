@@ -1,0 +1,217 @@
+"""How the values of one table become positions in Mpc/h and weights."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..config.catalogue import CatalogueConfig, RedshiftSpace
+from ..config.cosmology import CosmologyConfig
+from ..errors import InputError
+from . import units
+from .columns import Choice, choose_positions
+from .distances import DistanceTable, distance_table, inverse_expansion, little_h, signature
+from .expressions import Expression
+from .names import split_name
+from .table import Field, Table
+from .weights import choose_velocity, choose_weight, expression
+
+Box = tuple[float, float, float]
+ANGLES = ("ra", "dec", "l", "b")
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A value times `scale` is in radians, in Mpc/h, or a redshift. `stated` is false where the unit is assumed."""
+
+    key: str
+    field: Field
+    scale: float
+    unit: str
+    stated: bool
+
+
+@dataclass(frozen=True)
+class Shift:
+    """s = x + v (1 + z) / H(z) along one axis. `scale` turns the velocity into Mpc/h."""
+
+    axis: int
+    velocity: Expression
+    scale: float
+    signature: str
+
+
+@dataclass(frozen=True)
+class Recipe:
+    coordinates: tuple[Coordinate, ...]
+    weight: Expression | None
+    select: Expression | None
+    shift: Shift | None
+    distances: DistanceTable | None
+    rotation: tuple[tuple[float, ...], ...] | None
+    box: Box | None
+
+    @property
+    def on_sky(self) -> bool:
+        return self.coordinates[0].key != "x"
+
+    @property
+    def fields(self) -> list[Field]:
+        """The fields whose values make the points."""
+        fields = [coordinate.field for coordinate in self.coordinates]
+        fields += self.weight.fields if self.weight else ()
+        fields += self.shift.velocity.fields if self.shift else ()
+        return fields
+
+    @property
+    def signature(self) -> str:
+        """All that decides the points, given the values of `fields` in the rows that are kept."""
+        return repr(
+            (
+                [(coordinate.key, coordinate.scale) for coordinate in self.coordinates],
+                self.distances and self.distances.signature,
+                self.weight and self.weight.tree,
+                self.shift and (self.shift.axis, self.shift.velocity.tree, self.shift.signature),
+            )
+        )
+
+    def positions(self, values: list[np.ndarray]) -> np.ndarray:
+        """An (n, 3) array in Mpc/h, before any shift. On the sky, x points to RA 0 and z to the north pole."""
+        first, second, third = (v * c.scale for v, c in zip(values, self.coordinates, strict=True))
+        if self.on_sky:
+            distance = self.distances(third) if self.distances else third
+            across = distance * np.cos(second)
+            first, second, third = across * np.cos(first), across * np.sin(first), distance * np.sin(second)
+        if self.rotation:
+            first, second, third = (a * first + b * second + c * third for a, b, c in self.rotation)
+        return np.stack([first, second, third]).T
+
+
+@cache
+def _galactic_to_equatorial() -> tuple[tuple[float, ...], ...]:
+    from astropy.coordinates import ICRS, CartesianRepresentation, Galactic
+
+    axes = Galactic(CartesianRepresentation(np.eye(3))).transform_to(ICRS())
+    return tuple(map(tuple, axes.cartesian.xyz.value.tolist()))
+
+
+def _file_unit(table: Table, field: Field) -> str:
+    column = table.columns[field.column]
+    return next((unit for unit in (column.unit, split_name(column.name)[1]) if not units.is_blank(unit)), "")
+
+
+def _length(unit: str, origin: str, cosmology: CosmologyConfig | None) -> float:
+    found = units.megaparsecs_in(unit)
+    if found is None:
+        raise InputError(
+            f"{origin} '{unit}', which is no length known here. Write `units: {{length: Mpc/h}}`, or Mpc, kpc/h, "
+            "kpc, or the unit as a number of Mpc/h"
+        )
+    size, per_h = found
+    h = 1.0 if per_h else little_h(cosmology)
+    if h is None:
+        raise InputError(
+            f"{origin} {unit}, and turning that into Mpc/h needs h. Give H0 in cosmology, as in "
+            f"`cosmology: {{Om0: 0.31, H0: 67.7}}`; or, if the values are really in {unit}/h, "
+            f"write `units: {{length: {unit}/h}}`"
+        )
+    return size * h
+
+
+def _coordinate(
+    table: Table, key: str, field: Field, config: CatalogueConfig, cosmology: CosmologyConfig | None, shared: str
+) -> Coordinate:
+    own = _file_unit(table, field)
+    origin = f"column {table.title(field)} is in"
+    if key in ("redshift", "cz"):
+        speed = units.km_per_s_in(own or "km/s") if own or key == "cz" else None
+        if speed:
+            return Coordinate("cz", field, speed / units.SPEED_OF_LIGHT, own or "km/s", bool(own))
+        if key == "cz" or units.is_known(own):
+            raise InputError(f"{origin} '{own}', which does not suit {key}. Choose redshift, cz or distance in columns")
+        return Coordinate(key, field, 1.0, "", True)
+    kind, default = ("angle", "deg") if key in ANGLES else ("length", "Mpc/h")
+    given = getattr(config.units, kind)
+    if isinstance(given, float):
+        return Coordinate(key, field, given, f"{given:g} Mpc/h", True)
+    unit = given or own or shared or default
+    if given:
+        origin = f"units.{kind} is"
+    if kind == "length":
+        return Coordinate(key, field, _length(unit, origin, cosmology), unit, bool(given or own or shared))
+    scale = units.radians_in(unit)
+    if scale is None:
+        raise InputError(f"{origin} '{unit}', which is no angle known here. Write `units: {{angle: deg}}`, or rad")
+    if scale == math.pi / 12 and key in ("dec", "b"):  # hours are for the longitude only
+        scale, unit = math.pi / 180, "deg"
+    return Coordinate(key, field, scale, unit, bool(given or own or shared))
+
+
+def _shift(table: Table, positions: Choice, given: RedshiftSpace, cosmology: CosmologyConfig | None) -> Shift:
+    velocity = choose_velocity(table, positions, given)
+    unit = _file_unit(table, velocity.fields[0]) if velocity.tree[0] == "field" else ""
+    speed = units.km_per_s_in(unit or "km/s")
+    if speed is None:
+        raise InputError(f"column {velocity.text} is in '{unit}'. Give redshift_space.velocity as arithmetic in km/s")
+    scale, model = speed * (1 + given.redshift) / 100, ""
+    if given.redshift > 0:
+        if cosmology is None:
+            raise InputError("redshift_space needs H(z), and cosmology is missing. Add `cosmology: {Om0: 0.31}`")
+        scale *= inverse_expansion(cosmology, np.array([given.redshift])).item()
+        model = signature(cosmology)
+    return Shift("xyz".index(given.axis), velocity, scale, repr((speed, given.redshift, model)))
+
+
+def make_recipe(
+    table: Table, config: CatalogueConfig, *, role: str, cosmology: CosmologyConfig | None, box: Box | None
+) -> Recipe:
+    """Choose the columns, units and weight of one table. Messages do not name the file."""
+    positions = choose_positions(table, config.columns or {}, periodic=box is not None, cosmology=bool(cosmology))
+    on_sky = "x" not in positions
+    if on_sky and box:
+        raise InputError(
+            "the positions are on the sky, and a periodic box needs x, y and z. Remove box, or set columns"
+        )
+    if config.redshift_space and not box:
+        raise InputError("redshift_space is for a periodic box. Give box, or remove it")
+    # A unit written on one of x, y, z, or on one angle, holds for the others.
+    alike = list(positions.values())[: 2 if on_sky else 3]
+    shared = next(filter(None, (_file_unit(table, field) for field in alike)), "")
+    coordinates = tuple(
+        _coordinate(table, key, field, config, cosmology, shared if field in alike else "")
+        for key, field in positions.items()
+    )
+    weight = choose_weight(table, positions, config.weight, role=role, plain_box=not config.columns)
+    select = expression(table, positions, config.select, "select") if config.select else None
+    distances = None
+    if coordinates[2].key in ("redshift", "cz"):
+        if cosmology is None:
+            raise InputError(
+                f"column {table.title(coordinates[2].field)} holds redshifts, and cosmology is missing. "
+                "Add `cosmology: {Om0: 0.31}` with your own value, or a name such as `cosmology: Planck18`"
+            )
+        distances = distance_table(cosmology)
+    shift = _shift(table, positions, config.redshift_space, cosmology) if config.redshift_space else None
+    rotation = _galactic_to_equatorial() if "l" in positions else None
+    return Recipe(coordinates, weight, select, shift, distances, rotation, box)
+
+
+def describe(table: Table, recipe: Recipe) -> str:
+    """The choices, for the log."""
+    parts = []
+    for coordinate in recipe.coordinates:
+        own = _file_unit(table, coordinate.field)
+        note = "" if coordinate.stated else ", assumed"
+        if own and own != coordinate.unit:
+            note = f", though the file says {own}"
+        unit = f" ({coordinate.unit}{note})" if coordinate.unit else ""
+        parts.append(f"{coordinate.key} = {table.title(coordinate.field)}{unit}")
+    parts.append(f"weight = {recipe.weight.text if recipe.weight else 1}")
+    if recipe.rotation:
+        parts.append("Galactic coordinates, turned to equatorial")
+    if recipe.select:
+        parts.append(f"select {recipe.select.text}")
+    if shift := recipe.shift:
+        parts.append(f"{'xyz'[shift.axis]} shifted by {shift.scale:.6g} Mpc/h times {shift.velocity.text}")
+    return ", ".join(parts)

@@ -1,0 +1,100 @@
+"""From a section of the configuration to pieces that can be read anywhere."""
+
+import glob
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from ..config.catalogue import CatalogueConfig
+from ..config.cosmology import CosmologyConfig
+from ..errors import InputError
+from .formats import open_table
+from .recipe import Box, Recipe, describe, make_recipe
+from .table import Span, Table, in_memory, label
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Part of one file, with all that is needed to read it. `file` is an index into `Source.files`."""
+
+    file: int
+    table: Table
+    span: Span
+    recipe: Recipe
+
+
+@dataclass(frozen=True)
+class Source:
+    """A catalogue whose headers have been read. The pieces are in the order of the rows."""
+
+    role: Literal["data", "randoms"]
+    files: tuple[Path, ...]
+    pieces: tuple[Piece, ...]
+
+    @property
+    def label(self) -> str:
+        more = len(self.files) - 1
+        return label(self.files[0]) + (f" and {more} more file{'s' * (more > 1)}" if more else "")
+
+
+def _expand(path: Path) -> list[Path]:
+    if os.path.exists(path):
+        return [path]
+    if not glob.has_magic(str(path)):
+        raise InputError(f"{path}: there is no such file. Check the path, which is relative to the configuration file")
+    # The folders that exist are meant literally, whatever characters they have.
+    root = next(parent for parent in path.parents if os.path.exists(parent))
+    matches = sorted(glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True))
+    if not matches:
+        raise InputError(f"{path}: no file matches. Check the pattern, which is relative to the configuration file")
+    return [root / match for match in matches]
+
+
+def catalogue_files(config: CatalogueConfig) -> tuple[Path, ...]:
+    """The files in the order given, with each glob's matches sorted."""
+    files: dict[str, Path] = {}
+    for pattern in config.path:
+        for path in _expand(pattern):
+            real = os.path.realpath(path)
+            if real in files:
+                raise InputError(f"{path}: this file is listed twice, so its rows would count twice. List it once")
+            files[real] = path
+    return tuple(files.values())
+
+
+def _check_alike(first: Piece, other: Piece) -> None:
+    if (first.recipe.weight is None) != (other.recipe.weight is None):
+        weighted, plain = (first, other) if first.recipe.weight else (other, first)
+        raise InputError(
+            f"{plain.table.path}: there is no weight column, though {weighted.table.path} of the same catalogue "
+            "has one. Give them the same columns, or add `weight: none`"
+        )
+
+
+def resolve(
+    config: CatalogueConfig, *, role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Box | None
+) -> Source:
+    """Find the files, choose their columns, units and weights from the headers, and log the choice."""
+    files = catalogue_files(config)
+    pieces: list[Piece] = []
+    choices: dict[str, list[Path]] = {}
+    for number, path in enumerate(files):
+        table = open_table(path, config.extension)
+        try:
+            recipe = make_recipe(table, config, role=role, cosmology=cosmology, box=box)
+        except InputError as error:
+            hint = '. From Python, keys go in a mapping: {"path": table, "weight": ...}' if in_memory(path) else ""
+            raise InputError(f"{label(path)}: {error}{hint}") from None
+        pieces += [Piece(number, table, span, recipe) for span in table.spans()]
+        _check_alike(pieces[0], pieces[-1])
+        form = "" if in_memory(path) else f" ({table.format}{table.name and ', '}{table.name})"
+        choices.setdefault(f"{form}: {describe(table, recipe)}", []).append(path)
+        for remark in table.remarks({field.column for field in recipe.fields}):
+            log.warning("%s: %s", path, remark)
+    for choice, paths in choices.items():
+        log.info("%s: %s%s%s", role, label(paths[0]), f" and {len(paths) - 1} more" if paths[1:] else "", choice)
+    return Source(role, files, tuple(pieces))

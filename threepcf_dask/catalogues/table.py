@@ -1,0 +1,88 @@
+"""What every format is reduced to: columns, and spans of the file that can be read apart."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+PIECE_ROWS = 1_000_000
+PAGE_ROWS = 250_000
+PAGE_BYTES = 16 << 20
+MEMORY_SUFFIX = ".in-memory.npy"
+
+Span = tuple[int, int | None]
+"""Rows, bytes or row groups, as the format counts. An open end runs to the end of the file."""
+
+Block = dict[int, np.ndarray]
+"""Consecutive rows of some columns, by position. Missing values are NaN or masked."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str = ""
+    width: int = 0  # of a vector; 0 for one value a row
+
+
+class Field(NamedTuple):
+    """One value a row: a column, or one component of a vector column."""
+
+    column: int
+    component: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(ABC):
+    """One table of one file, known from its header alone."""
+
+    path: Path
+    format: str
+    columns: tuple[Column, ...]
+    name: str = ""  # of the extension, dataset or group
+    number: int = 0
+    named: bool = True  # false where the column names are made up
+    doubt: str = ""  # why something that looks like a header was not used
+    rows: int | None = None  # as the file declares
+
+    def spans(self) -> list[Span]:
+        return [(0, None)]
+
+    @abstractmethod
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+        """Stream the wanted columns. Those mapped to true are wanted as text, the others as numbers."""
+
+    def remarks(self, used: set[int]) -> list[str]:
+        """Warnings about reading these columns."""
+        return []
+
+    def title(self, field: Field) -> str:
+        """The field as a user would write it."""
+        return self.columns[field.column].name + ("" if field.component is None else f"[{field.component}]")
+
+
+def in_memory(path: Path) -> bool:
+    return path.name.endswith(MEMORY_SUFFIX)
+
+
+def label(path: Path) -> str:
+    """What messages call a file."""
+    return f"the {path.name.removesuffix(MEMORY_SUFFIX)} passed in memory" if in_memory(path) else str(path)
+
+
+def numbered_columns(count: int) -> tuple[Column, ...]:
+    return tuple(Column(f"col{position}") for position in range(count))
+
+
+def row_spans(rows: int) -> list[Span]:
+    return [(start, min(start + PIECE_ROWS, rows)) for start in range(0, max(rows, 1), PIECE_ROWS)]
+
+
+def row_pages(span: Span, rows: int, row_bytes: int) -> Iterator[tuple[int, int]]:
+    """Cut a span of rows so that a page of the file's own rows fits in memory."""
+    start, stop = span[0], rows if span[1] is None else span[1]
+    step = max(1, min(PAGE_ROWS, PAGE_BYTES // max(row_bytes, 1)))
+    for first in range(start, stop, step):
+        yield first, min(first + step, stop)
