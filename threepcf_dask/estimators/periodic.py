@@ -9,20 +9,19 @@ where K(s) is the volume in which a third point completes a triplet with a pair 
 the three places it takes. Only the excess is integrated numerically, so the errors scale with xi, not with 1.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from ..binning import Binning
 from .counts import Counts
+from .fine_bins import node_weights, uniform_moments
 from .legendre import bin_shares, shell_volumes, third_bins, triangle_rows
 from .pair_kernels import Block, angular_blocks, multipole_blocks, side_blocks
-from .quadrature import gauss
 from .two_point import mean_density
 
 KEPT_BYTES = 2**27  # larger kernels are made again, a block at a time, whenever they are needed
-THINNEST = 1e-5  # of its radius: in a thinner bin, rounding swamps what the moments say
 
 
 def connected_multipoles(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
@@ -69,47 +68,21 @@ def _whole_shell_terms(counts: Counts) -> tuple[np.ndarray, np.ndarray, np.ndarr
 def _excess_term(counts: Counts, ell_max: int | None, size: int) -> np.ndarray:
     """n times the sum of K over the excess pairs, for each output row. `ell_max` is None for direct counts."""
     assert counts.pairs is not None
-    weights, total = _excess_weights(counts), np.zeros(size)
-    edges = np.asarray(counts.pairs.edges, float)
-    blocks: Iterable[Block] | None = _kept_blocks(counts.binning, ell_max, edges.tobytes())
-    for rows, nodes, kernel in _blocks(counts.binning, ell_max, edges) if blocks is None else blocks:
+    assert counts.pairs.moments is not None
+    edges, density = np.asarray(counts.pairs.edges, float), mean_density(counts)
+    measured = np.vstack([counts.pairs.nn, counts.pairs.moments])
+    weights = node_weights(edges, measured - counts.data_weight * density * uniform_moments(edges))
+    total = np.zeros(size)
+    blocks = _kept_blocks(counts.binning, ell_max, edges.tobytes()) or _blocks(counts.binning, ell_max, edges)
+    for rows, nodes, kernel in blocks:
         total[rows] += kernel @ weights[nodes]
-    return mean_density(counts) * total
-
-
-def _nodes(edges: np.ndarray) -> np.ndarray:
-    """Three separations in each fine bin, as [bin, 3]."""
-    return edges[:-1, None] + np.diff(edges)[:, None] * gauss(3)[0]
-
-
-def _excess_weights(counts: Counts) -> np.ndarray:
-    """Weights at the nodes that have the same sums of 1, r^2 and r^4 in each fine bin as the excess pairs."""
-    pairs = counts.pairs
-    assert pairs is not None
-    assert pairs.moments is not None
-    low, width = pairs.edges[:-1], np.diff(pairs.edges)
-    points, weights = gauss(4)
-    r = low[:, None] + width[:, None] * points
-    uniform = 4 * np.pi * counts.data_weight * mean_density(counts) * width[:, None] * weights * r**2
-    m0, m2, m4 = (
-        (measured - (uniform * r**power).sum(axis=1))[:, None]
-        for power, measured in ((0, pairs.nn), (2, pairs.moments[0]), (4, pairs.moments[1]))
-    )
-    own = _nodes(pairs.edges) ** 2
-    left, right = np.roll(own, 1, axis=1), np.roll(own, -1, axis=1)
-    wide = (width > THINNEST * low)[:, None]
-    lagrange = (m4 - (left + right) * m2 + left * right * m0) / np.where(wide, (own - left) * (own - right), 1)
-    lagrange = np.where(wide, lagrange, 0)
-    lagrange[:, 1] = m0[:, 0] - lagrange[:, 0] - lagrange[:, 2]  # the count itself stays free of their rounding
-    return lagrange.ravel()
+    return density * total
 
 
 def _blocks(binning: Binning, ell_max: int | None, edges: np.ndarray) -> Iterator[Block]:
     if ell_max is not None:
-        return multipole_blocks(binning, ell_max, _nodes(edges).ravel())
-    if binning.parametrisation == "side":
-        return side_blocks(binning, _nodes(edges).ravel(), edges)
-    return angular_blocks(binning, _nodes(edges).ravel())
+        return multipole_blocks(binning, ell_max, edges)
+    return side_blocks(binning, edges) if binning.parametrisation == "side" else angular_blocks(binning, edges)
 
 
 @lru_cache(maxsize=2)

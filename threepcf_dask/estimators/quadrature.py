@@ -79,7 +79,7 @@ def _nodes(
     orders = np.full(len(row), power + 1)  # exact for the monopole
     if ell_max:
         angles = np.arccos(grid(np.arange(len(row)), np.array([1e-6, 0.5, 1]))[3])
-        orders = 2 * np.ceil(3 + 2 * (high - low) / high + ell_max * np.ptp(angles, axis=(1, 2)) / 8).astype(int)
+        orders = 2 * np.ceil(3 + 2 * (high - low) / high + ell_max * np.ptp(angles, axis=(1, 2)) / 6).astype(int)
     for order in np.unique(orders):
         nodes, weights = gauss(order)
         chosen = np.flatnonzero(orders == order)
@@ -117,7 +117,7 @@ def side_volumes(shell12: np.ndarray, shell13: np.ndarray, shell23: np.ndarray) 
     return volumes
 
 
-def wider_than(shell12: np.ndarray, shell13: np.ndarray, s: np.ndarray, theta: float) -> np.ndarray:
+def within_reach(shell12: np.ndarray, shell13: np.ndarray, s: np.ndarray, theta: float) -> np.ndarray:
     """The integral of r12 r13 dr12 dr13 over one pair of shells where sides at angle theta end within s of each other.
 
     That region is the ellipse r13 = r12 cos(theta) +- s cos(b), with r12 = s sin(b) / sin(theta). Between

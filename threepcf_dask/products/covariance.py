@@ -48,11 +48,12 @@ def with_covariance(
 
 
 def _with_errors(table: Table | None, covariance: np.ndarray | None, samples: np.ndarray | None) -> Any:
-    rows = 0 if table is None else len(table)
-    if np.shape(covariance) != ((rows, rows) if rows else ()) or (samples is not None and samples.shape[1:] != (rows,)):
-        raise ValueError(f"shapes {np.shape(covariance)} and {np.shape(samples)} do not fit a table of {rows} rows")
-    if table is None or covariance is None:
+    if table is None and covariance is None:
         return None
+    if table is None or covariance is None or covariance.shape != (len(table), len(table)):
+        raise ValueError("a covariance must have a row and a column for each row of its table")
+    if samples is not None and samples.shape[1:] != (len(table),):
+        raise ValueError("each sample must have a value for each row of its table")
     table, variance = table.copy(), np.diagonal(covariance)
     table["ZETA_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
     return table

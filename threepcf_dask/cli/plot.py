@@ -1,0 +1,21 @@
+"""`threepcf plot`."""
+
+from pathlib import Path
+
+import click
+
+KINDS = ("multipoles", "third", "triangles", "xi", "correlation")
+
+
+@click.command()
+@click.argument("run", type=Path, metavar="DIR")
+@click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="May be repeated.  [default: all]")
+@click.option("--format", type=click.Choice(["png", "pdf", "svg"]), default="png", show_default=True)
+@click.option("-o", "--output", type=Path, metavar="DIR", help="Where to write.  [default: beside the result]")
+def plot(run: Path, kinds: tuple[str, ...], format: str, output: Path | None) -> None:
+    """Draw the result in a run's directory, or in a result file, and print the paths of the pictures."""
+    from ..products import Result, save_plots
+
+    result = Result.read(run)
+    for path in save_plots(result, output or (run if run.is_dir() else run.parent), kinds or None, format):
+        click.echo(path)

@@ -1,0 +1,68 @@
+"""Summing a function K(s) over pairs, given only their sums of 1, r^2 and r^4 in fine bins.
+
+Each bin has three nodes. The pairs become weights at them, and K becomes the values there of a quadratic in r^2.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .quadrature import gauss
+
+NODES = 3
+THINNEST = 1e-5  # of its radius: in a thinner bin, rounding swamps what the moments say
+
+
+def _nodes(low: np.ndarray, high: np.ndarray, order: int = NODES) -> np.ndarray:
+    return low[:, None] + (high - low)[:, None] * gauss(order)[0]
+
+
+def _is_wide(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    return high - low > THINNEST * low
+
+
+def uniform_moments(edges: np.ndarray) -> np.ndarray:
+    """The integrals of 1, r^2 and r^4 over the volume of each bin, as [3, bin]."""
+    r = _nodes(edges[:-1], edges[1:], 4)
+    return np.array([4 * np.pi * np.diff(edges) * (r**power @ gauss(4)[1]) for power in (2, 4, 6)])
+
+
+def node_weights(edges: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The weights at all the nodes that have the given sums [3, bin] of 1, r^2 and r^4."""
+    m0, m2, m4 = moments[:, :, None]
+    own, wide = _nodes(edges[:-1], edges[1:]) ** 2, _is_wide(edges[:-1], edges[1:])[:, None]
+    left, right = np.roll(own, 1, axis=1), np.roll(own, -1, axis=1)
+    weights = (m4 - (left + right) * m2 + left * right * m0) / np.where(wide, (own - left) * (own - right), np.inf)
+    weights[:, 1] = moments[0] - weights[:, 0] - weights[:, 2]  # the count itself stays free of their rounding
+    return weights.ravel()
+
+
+def node_values(
+    function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, cuts: np.ndarray
+) -> tuple[slice, np.ndarray]:
+    """The nodes of the bins that the cuts span, and K[row, node] there.
+
+    `function` maps increasing separations to K[row, s]. It must be zero outside the cuts and close to a
+    polynomial of low degree between two of them. A bin that holds a cut gets a least-squares fit of K over its
+    volume, so smooth pair counts give the right sum even where K changes within a bin.
+    """
+    cuts = np.unique(np.clip(cuts, edges[0], edges[-1]))
+    first, last = np.searchsorted(edges, cuts[0], side="right") - 1, np.searchsorted(edges, cuts[-1])
+    low, high = edges[first:last], edges[first + 1 : last + 1]
+    nodes = _nodes(low, high)
+    values = function(nodes.ravel())
+
+    ends = np.union1d(edges[first : last + 1], cuts)
+    holder = np.searchsorted(low, ends[:-1], side="right") - 1
+    rough = ((np.bincount(holder, minlength=len(low)) > 1) & _is_wide(low, high))[holder]
+    if rough.any():
+        holder, start, stop = holder[rough], ends[:-1][rough], ends[1:][rough]
+        bins, offsets = np.unique(holder, return_index=True)
+        s, own = _nodes(start, stop, 6), nodes[holder, :, None] ** 2
+        left, right = np.roll(own, 1, axis=1), np.roll(own, -1, axis=1)
+        basis = (s[:, None] ** 2 - left) * (s[:, None] ** 2 - right) / ((own - left) * (own - right))
+        weighted = basis * ((stop - start)[:, None] * gauss(6)[1] * s**2)[:, None]
+        gram = np.add.reduceat(weighted @ basis.transpose(0, 2, 1), offsets)
+        overlaps = np.add.reduceat(weighted @ function(s.ravel()).T.reshape(*s.shape, -1), offsets)
+        values[:, bins[:, None] * NODES + np.arange(NODES)] = np.linalg.solve(gram, overlaps).transpose(2, 0, 1)
+    return slice(first * NODES, last * NODES), values
