@@ -1,6 +1,20 @@
-"""Seeded mock catalogues with known clustering."""
+"""Seeded mock catalogues with known clustering. A model samples a region: `Thomas(1e-4, 5).sample(Box(300), 1e-3)`."""
 
+from .fields import Gaussian, Lognormal
 from .points import Thomas, Uniform
+from .power import linear_power, read_power, write_power
 from .regions import Box, SkyPatch
+from .writing import write_mocks
 
-__all__ = ["Box", "SkyPatch", "Thomas", "Uniform"]
+__all__ = [
+    "Box",
+    "Gaussian",
+    "Lognormal",
+    "SkyPatch",
+    "Thomas",
+    "Uniform",
+    "linear_power",
+    "read_power",
+    "write_mocks",
+    "write_power",
+]

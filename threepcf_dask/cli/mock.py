@@ -1,0 +1,99 @@
+"""`threepcf mock`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..mocks.regions import Region
+    from ..mocks.writing import Model
+
+FIELD_OPTIONS = ("power", "sigma8", "bias", "cell")
+OPTIONS_OF_KIND = {
+    "uniform": (),
+    "thomas": ("parent_density", "width"),
+    "gaussian": (*FIELD_OPTIONS, "max_clipped"),
+    "lognormal": FIELD_OPTIONS,
+}
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(list(OPTIONS_OF_KIND)))
+@click.option("-o", "--output", type=Path, default="mock", show_default=True, metavar="DIR", help="Where to write.")
+@click.option("--box", metavar="L|LX,LY,LZ", help="A periodic box, in Mpc/h.  [default: 400]")
+@click.option("--ra", type=float, nargs=2, metavar="MIN MAX", help="A sky patch instead, in degrees.")
+@click.option("--dec", type=float, nargs=2, metavar="MIN MAX", help="The patch's declinations.")
+@click.option("--redshift", type=float, nargs=2, metavar="MIN MAX", help="The patch's redshifts.")
+@click.option("--om0", type=float, default=0.31, show_default=True, help="Matter density of the flat cosmology.")
+@click.option("--density", type=float, default=6e-4, show_default=True, help="Galaxies in each (Mpc/h)^3.")
+@click.option("--randoms", type=float, default=10.0, show_default=True, help="Randoms per galaxy; in a box, may be 0.")
+@click.option("-n", "--realisations", type=int, default=1, show_default=True, help="More than one makes a suite.")
+@click.option("--separate-randoms", is_flag=True, help="Give each realisation its own randoms.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--parent-density", type=float, help="thomas: clusters in each (Mpc/h)^3.  [default: 1e-4]")
+@click.option("--width", type=float, help="thomas: a cluster's Gaussian width in Mpc/h.  [default: 6]")
+@click.option("--power", type=Path, metavar="FILE", help="Fields: a table of k and P(k).  [default: linear theory]")
+@click.option("--sigma8", type=float, help="Fields: today's value.  [default: 0.81; gaussian: 0.15]")
+@click.option("--bias", type=float, help="Fields: multiplies delta.  [default: 1]")
+@click.option("--cell", type=float, help="Fields: the grid's spacing in Mpc/h.  [default: 10]")
+@click.option("--max-clipped", type=float, help="gaussian: the share of cells allowed below -1.  [default: 0.001]")
+@click.option("--overwrite", is_flag=True, help="Replace the mocks that are in the folder.")
+def mock(
+    kind: str,
+    output: Path,
+    box: str | None,
+    ra: tuple[float, float] | None,
+    dec: tuple[float, float] | None,
+    redshift: tuple[float, float] | None,
+    om0: float,
+    **options: Any,
+) -> None:
+    """Write a mock catalogue, its randoms, and a configuration that measures them.
+
+    Prints the path of that configuration. The fields are the kinds gaussian and lognormal.
+    """
+    from ..mocks import write_mocks
+
+    of_models = {name: options.pop(name) for name in set().union(*OPTIONS_OF_KIND.values())}
+    given = {name: value for name, value in of_models.items() if value is not None}
+    for name in sorted(given.keys() - OPTIONS_OF_KIND[kind]):
+        raise InputError(f"--{name.replace('_', '-')} has no meaning for a {kind} mock. Remove it")
+    region = _region(box, ra, dec, redshift, om0)
+    model = _model(kind, given, om0, sum(redshift) / 2 if redshift else 0.0)
+    click.echo(write_mocks(output, model, region, **options))
+
+
+def _region(box: str | None, ra: Any, dec: Any, redshift: Any, om0: float) -> "Region":
+    from ..mocks import Box, SkyPatch
+
+    if ra or dec or redshift:
+        if box or not (ra and dec and redshift):
+            raise InputError("give either --box, or all of --ra, --dec and --redshift")
+        return SkyPatch(ra, dec, redshift, om0)
+    try:
+        sides = [float(side) for side in (box or "400").split(",")]
+    except ValueError:
+        raise InputError(f"--box {box}: give one side or three in Mpc/h, such as 500 or 500,500,250") from None
+    return Box(sides)
+
+
+def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Model":
+    from ..mocks import Gaussian, Lognormal, Thomas, Uniform, linear_power, read_power
+
+    if kind == "uniform":
+        return Uniform()
+    if kind == "thomas":
+        return Thomas(**{"parent_density": 1e-4, "width": 6.0} | given)
+    amplitude = {name: given.pop(name) for name in ("sigma8", "bias") if name in given}
+    if "power" not in given:
+        k, power = linear_power(
+            Om0=om0, redshift=redshift, **({"sigma8": 0.15} if kind == "gaussian" else {}) | amplitude
+        )
+    elif amplitude:
+        raise InputError("--sigma8 and --bias scale the built-in spectrum, and --power is used as it is. Remove one")
+    else:
+        k, power = read_power(given.pop("power"))
+    return (Gaussian if kind == "gaussian" else Lognormal)(k, power, **{"cell": 10.0} | given)

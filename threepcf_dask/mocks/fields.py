@@ -1,0 +1,195 @@
+"""Mocks that sample a random density field on a periodic grid: Gaussian and lognormal.
+
+The field is constant in each cell, and the points are Poisson. So the catalogue's spectrum is the grid's, which
+stops at the Nyquist frequency of each axis and repeats beyond it, times the squared window of a cell.
+"""
+
+import logging
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .checks import MAX_CELLS, require_positive, require_room
+from .power import checked_power
+from .regions import Region
+
+log = logging.getLogger(__name__)
+
+MARGIN = 100.0  # Mpc/h around a sky patch, so that its opposite faces are not neighbours on the periodic grid
+
+
+@dataclass(frozen=True)
+class _Grid:
+    corner: tuple[float, ...]
+    sides: tuple[float, ...]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def around(cls, region: Region, cell: float) -> "_Grid":
+        corner, sides = region.enclosure(MARGIN)
+        shape = np.maximum(np.rint(sides / cell), 1)
+        if shape.min() < 4 or shape.prod() > MAX_CELLS:
+            raise InputError(
+                f"cell: {cell:g} Mpc/h makes a grid of {' x '.join(f'{n:.0f}' for n in shape)}, and it must have "
+                f"4 or more cells a side and at most {MAX_CELLS:,} in all. Change the cell"
+            )
+        return cls(tuple(corner), tuple(sides), tuple(int(n) for n in shape))
+
+    @property
+    def cell(self) -> np.ndarray:
+        return np.divide(self.sides, self.shape)
+
+    def wavenumbers(self) -> np.ndarray:
+        """|k| of each mode of a real FFT."""
+        x, y, z = (2 * np.pi * np.fft.fftfreq(n, step) for n, step in zip(self.shape, self.cell, strict=True))
+        return np.sqrt(x[:, None, None] ** 2 + y[:, None] ** 2 + z[: self.shape[2] // 2 + 1] ** 2)
+
+    def to_cells(self, modes: np.ndarray) -> np.ndarray:
+        return np.fft.irfftn(modes, self.shape, axes=(0, 1, 2))
+
+    def correlation(self, power: np.ndarray) -> np.ndarray:
+        return self.to_cells(power) / self.cell.prod()
+
+    def power(self, correlation: np.ndarray) -> np.ndarray:
+        return np.fft.rfftn(correlation).real * self.cell.prod()
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedField(ABC):
+    k: np.ndarray
+    power: np.ndarray
+    cell: float
+    _prepared: dict[_Grid, tuple[np.ndarray, float]] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        require_positive(cell=self.cell)
+        checked_power(self.k, self.power)
+
+    @abstractmethod
+    def _gaussian_power(self, grid: _Grid, target: np.ndarray) -> np.ndarray:
+        """The power in each mode of the underlying Gaussian field."""
+
+    @abstractmethod
+    def _density_power(self, grid: _Grid, gaussian: np.ndarray) -> np.ndarray:
+        """The power in each mode of the density that such a field gives."""
+
+    @abstractmethod
+    def _density(self, gaussian: np.ndarray, variance: float) -> np.ndarray:
+        """1 + delta in each cell."""
+
+    def _target(self, k: np.ndarray) -> np.ndarray:
+        from scipy.interpolate import PchipInterpolator
+
+        known, power = checked_power(self.k, self.power)
+        values = PchipInterpolator(np.log(known), power, extrapolate=False)(np.log(np.maximum(k, 1e-300)))
+        return np.maximum(np.nan_to_num(values), 0)
+
+    def _prepare(self, grid: _Grid) -> tuple[np.ndarray, float]:
+        """The Gaussian field's power and variance. The last grid's are kept for the next realisation."""
+        if grid not in self._prepared:
+            power = self._gaussian_power(grid, self._target(grid.wavenumbers()))
+            self._prepared.clear()
+            self._prepared[grid] = power, float(grid.correlation(power)[0, 0, 0])
+        return self._prepared[grid]
+
+    def sample(self, region: Region, density: float, seed: Any = 0) -> np.ndarray:
+        """Positions [point, xyz] in Mpc/h, with a mean of `density` points in each (Mpc/h)^3."""
+        require_positive(density=density)
+        grid = _Grid.around(region, self.cell)
+        require_room(density * float(np.prod(grid.sides)))
+        power, variance = self._prepare(grid)
+        rng = np.random.default_rng(seed)
+        gaussian = grid.to_cells(np.fft.rfftn(rng.standard_normal(grid.shape)) * np.sqrt(power / grid.cell.prod()))
+        counts = rng.poisson(self._density(gaussian, variance) * (density * grid.cell.prod()))
+        cells = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
+        return region.crop(grid.corner + (cells + rng.random(cells.shape)) * grid.cell)
+
+    def spectrum(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
+        """(k, P) that the catalogues really have, averaged over directions and without shot noise.
+
+        Use this, not the input, for their covariance. It has the grid's cut-off, images and window.
+        """
+        from scipy.ndimage import map_coordinates
+
+        grid = _Grid.around(region, self.cell)
+        excess = self._density_power(grid, self._prepare(grid)[0]) - self._target(grid.wavenumbers())
+        nyquist = np.pi / grid.cell
+        k = np.geomspace(0.01 / max(grid.sides), 12 * nyquist.max(), 1000)
+        vectors = k[:, None, None] * _octant_directions(1024)
+        folded = np.abs((vectors + nyquist) % (2 * nyquist) - nyquist)
+        modes = np.moveaxis(folded * grid.sides / (2 * np.pi), -1, 0)
+        on_grid = self._target(np.linalg.norm(folded, axis=-1)) + map_coordinates(
+            excess, modes, order=1, mode="nearest"
+        )
+        window = np.sinc(vectors / (2 * nyquist)).prod(axis=-1)
+        return k, np.maximum(np.mean(on_grid * window**2, axis=1), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(GriddedField):
+    """A Gaussian delta with the tabulated spectrum, on cells of about `cell` Mpc/h. Its 3PCF is zero.
+
+    Cells where delta < -1 are left empty, which skews the field. That is reported, and is refused where it is
+    expected in more than the share `max_clipped` of the cells.
+    """
+
+    max_clipped: float = 1e-3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.max_clipped <= 1:
+            raise InputError(f"max_clipped is a share of the cells, from 0 to 1, not {self.max_clipped!r}")
+
+    def _gaussian_power(self, grid: _Grid, target: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        sigma = np.sqrt(grid.correlation(target)[0, 0, 0])
+        clipped = ndtr(-1 / sigma) if sigma else 0.0
+        report = f"the Gaussian field has an rms of {sigma:.3g} and falls below -1 in {100 * clipped:.2g}% of the cells"
+        if clipped > self.max_clipped:
+            raise InputError(
+                f"{report}, so it cannot be a density (max_clipped allows {100 * self.max_clipped:.2g}%). "
+                "Lower the power, use larger cells, or make a lognormal mock"
+            )
+        if clipped * np.prod(grid.shape) > 0.01:
+            log.warning("%s. Those are left empty, which adds a little skewness", report)
+        return target
+
+    def _density_power(self, grid: _Grid, gaussian: np.ndarray) -> np.ndarray:
+        return gaussian
+
+    def _density(self, gaussian: np.ndarray, variance: float) -> np.ndarray:
+        return np.maximum(1 + gaussian, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Lognormal(GriddedField):
+    """1 + delta = exp(G - var(G) / 2), where the Gaussian G has the correlation function ln(1 + xi).
+
+    Modes where that needs negative power are set to zero; `spectrum` includes the effect.
+    """
+
+    def _gaussian_power(self, grid: _Grid, target: np.ndarray) -> np.ndarray:
+        xi = grid.correlation(target)
+        if xi.min() <= -1:
+            raise InputError(
+                f"this power spectrum gives xi = {xi.min():.3g} on the grid, and a density needs xi > -1. "
+                "Lower the power or use larger cells"
+            )
+        return np.maximum(grid.power(np.log1p(xi)), 0)
+
+    def _density_power(self, grid: _Grid, gaussian: np.ndarray) -> np.ndarray:
+        return grid.power(np.expm1(grid.correlation(gaussian)))
+
+    def _density(self, gaussian: np.ndarray, variance: float) -> np.ndarray:
+        return np.exp(gaussian - variance / 2)
+
+
+def _octant_directions(count: int) -> np.ndarray:
+    """Unit vectors spread evenly over one octant, on a golden-ratio lattice."""
+    index = np.arange(count) + 0.5
+    z, azimuth = index / count, np.pi / 2 * (index * (np.sqrt(5) - 1) / 2 % 1)
+    return np.column_stack([np.sqrt(1 - z**2) * np.cos(azimuth), np.sqrt(1 - z**2) * np.sin(azimuth), z])
