@@ -37,12 +37,20 @@ def _real(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *operands: function(*(np.asarray(operand, dtype=np.float64) for operand in operands))
 
 
-def _whole(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Exact for integers, since identifiers can be too long for a float."""
+def _is_rounded(value: Any) -> bool:
+    array = np.asarray(value)
+    return array.dtype.kind == "f" and bool(np.any(np.abs(array[np.isfinite(array)]) > 2**53))
+
+
+def _exact(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Integers stay integers, since an identifier can be too long for a float."""
 
     def apply(left: Any, right: Any) -> Any:
-        exact = np.asarray(left).dtype.kind in "iu" and isinstance(right, int) and right > 0
-        return function(np.asarray(left).astype(np.int64), right) if exact else _real(function)(left, right)
+        if isinstance(right, int) and (abs(right) > 2**53 or function is np.mod) and _is_rounded(left):
+            raise InputError("whole numbers this long are not exact in this column. Compare them as text, in quotes")
+        if isinstance(left, np.ndarray) and left.dtype.kind in "biu" and left.itemsize < 8:
+            left = left.astype(np.int64)
+        return function(left, right)
 
     return apply
 
@@ -52,8 +60,8 @@ _COMPARISONS: dict[str, Callable[..., Any]] = {
     "LtE": np.less_equal,
     "Gt": np.greater,
     "GtE": np.greater_equal,
-    "Eq": np.equal,
-    "NotEq": np.not_equal,
+    "Eq": _exact(np.equal),
+    "NotEq": _exact(np.not_equal),
 }
 _FUNCTIONS = {
     **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "radians", "isfinite", "isnan"), 1),
@@ -68,8 +76,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Mult": _real(np.multiply),
     "Div": _real(np.divide),
     "Pow": _real(np.power),
-    "Mod": _whole(np.mod),
-    "FloorDiv": _whole(np.floor_divide),
+    "Mod": _exact(np.mod),
+    "FloorDiv": _real(np.floor_divide),
     "USub": _real(np.negative),
     "UAdd": _real(np.positive),
     "BitAnd": lambda left, right: _bits(left) & _bits(right),
@@ -89,6 +97,12 @@ class Expression:
     tree: Node
     fields: tuple[Field, ...]
     words: frozenset[Field] = frozenset()
+
+    def uses(self, operation: str) -> bool:
+        def within(node: Node) -> bool:
+            return node[0] == operation or any(isinstance(part, tuple) and within(part) for part in node)
+
+        return within(self.tree)
 
     def evaluate(self, values: Sequence[np.ndarray], rows: int) -> np.ndarray:
         """One value a row, from the values of `fields`."""
@@ -118,7 +132,7 @@ class _Translator:
     def field(self, node: ast.AST, *, words: bool = False) -> Node:
         suffix = ""
         if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant):
-            node, suffix = node.value, f"[{node.slice.value!r}]"
+            suffix, node = f"[{node.slice.value!r}]", node.value
         if not isinstance(node, ast.Name):
             raise InputError("text can only be compared with a column" if words else "only a column takes [0]")
         name = re.sub(r"^_quoted_(\d+)_$", lambda match: self.quoted[int(match[1])], node.id)

@@ -82,7 +82,7 @@ class Faults:
     def settle_sentinels(self) -> None:
         """A value like -99 can be a real coordinate. It is a sentinel if it lies far from all other values."""
         for (value, column), tally in self.suspects.items():
-            low, high = self.ranges.get(column, (0.0, 0.0))
+            low, high = self.ranges.get(column, (max(value, 0), max(value, 0)))
             if value < 0 <= low or max(low - value, value - high) > high - low:
                 _add(self.tallies, ("sentinel", column), tally)
 
@@ -103,8 +103,7 @@ def _add(tallies: dict, key: tuple, new: Tally) -> None:
 def check_values(faults: Faults, key: str, column: str, values: np.ndarray, rows: np.ndarray, scale: float) -> None:
     """Note the values that cannot be a `key`. Times `scale` they are radians, Mpc/h or redshifts."""
     ordinary = np.isfinite(values)
-    # Arithmetic may deal with a missing value itself, through `where`; if not, its result is refused.
-    faults.note("missing operand" if key == "operand" else "missing", column, ~ordinary, rows, values)
+    faults.note("missing", column, ~ordinary, rows, values)
     low, high = values.min(where=ordinary, initial=np.inf), values.max(where=ordinary, initial=-np.inf)
     sentinels = _SENTINELS_OF.get(key, _SENTINELS)
     for sentinel in sentinels[(sentinels >= low) & (sentinels <= high)]:

@@ -41,10 +41,8 @@ def _plain(values: Any) -> np.ndarray:
 
 def _columns(given: Any) -> dict[str, tuple[np.ndarray, str]]:
     """The values and the unit of each column."""
-    if isinstance(given, Mapping) or hasattr(given, "colnames") or hasattr(given, "iloc"):
-        names = list(given.keys())
-    else:
-        names = getattr(getattr(given, "dtype", None), "names", None)
+    keyed = isinstance(given, Mapping) or hasattr(given, "colnames") or hasattr(given, "iloc")
+    names = list(given.keys()) if keyed else getattr(getattr(given, "dtype", None), "names", None)
     if names is None:
         array = _plain(given)
         if array.ndim != 2 or array.shape[1] not in (3, 4) or array.dtype.kind not in "iuf":
@@ -54,7 +52,7 @@ def _columns(given: Any) -> dict[str, tuple[np.ndarray, str]]:
                 f"{type(given).__name__} has shape {array.shape} and type {array.dtype}{hint}"
             )
         return {key: (column, _unit(given) * (key != "w")) for key, column in zip("xyzw", array.T, strict=False)}
-    columns = {}
+    columns: dict[str, tuple[np.ndarray, str]] = {}
     for name in names:
         values = given[name]
         if hasattr(values, "representation_component_names"):  # a SkyCoord

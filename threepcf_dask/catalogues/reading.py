@@ -47,7 +47,7 @@ class _Values:
         size = len(next(iter(block.values())))
         self.rows = faults.rows_read + np.arange(size)
         self.kept: slice | np.ndarray = slice(None)
-        self.converted: dict[Field, tuple[np.ndarray, np.ndarray | None]] = {}
+        self.converted: dict[Field, np.ndarray] = {}
         faults.rows_read += size
 
     def stored(self, field: Field) -> np.ndarray:
@@ -59,12 +59,11 @@ class _Values:
 
     def numbers(self, field: Field) -> np.ndarray:
         if field not in self.converted:
-            self.converted[field] = as_numbers(self.stored(field))
-        numbers, unreadable = self.converted[field]
-        if unreadable is not None:
-            text = self.stored(field)[self.kept]
-            self.faults.note("text", self.table.title(field), unreadable[self.kept], self.rows[self.kept], text)
-        return numbers[self.kept]
+            stored, kept = self.stored(field), self.kept
+            self.converted[field], unreadable = as_numbers(stored)
+            if unreadable is not None:
+                self.faults.note("text", self.table.title(field), unreadable[kept], self.rows[kept], stored[kept])
+        return self.converted[field][self.kept]
 
     def operands(self, expression: Expression) -> list[np.ndarray]:
         return [
@@ -97,7 +96,7 @@ def _batch(piece: Piece, values: _Values) -> Batch | None:
     rows = values.rows[values.kept]
     if not len(rows):
         return None
-    digest = hashlib.sha256()
+    digest, checked = hashlib.sha256(), set()
 
     def take(key: str, field: Field, column: np.ndarray, scale: float = 1.0) -> np.ndarray:
         if column.dtype.kind == "U":
@@ -105,13 +104,17 @@ def _batch(piece: Piece, values: _Values) -> Batch | None:
             return column
         column = np.ascontiguousarray(column, dtype="<f8")
         digest.update(column.data)
-        check_values(faults, key, table.title(field), column, rows, scale)
+        if key and field not in checked:
+            checked.add(field)
+            check_values(faults, key, table.title(field), column, rows, scale)
         return column
 
     def compute(key: str, expression: Expression) -> np.ndarray:
         operands = values.operands(expression)
+        # Arithmetic with `where` may be there to replace missing values, so only its result is checked.
+        kind = key if expression.tree[0] == "field" else "" if expression.uses("where") else "operand"
         for field, operand in zip(expression.fields, operands, strict=True):
-            take(key if expression.tree[0] == "field" else "operand", field, operand)
+            take(kind, field, operand)
         result = _evaluate(key, expression, operands, len(rows))
         faults.note("result", f"{key} {expression.text}", ~(np.abs(result) < 1e90), rows, result)
         return result

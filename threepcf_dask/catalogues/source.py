@@ -10,7 +10,7 @@ from typing import Literal
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
 from ..errors import InputError
-from .formats import open_table
+from .formats import open_table, reading_errors
 from .recipe import Box, Recipe, describe, make_recipe
 from .table import Span, Table, in_memory, label
 
@@ -93,8 +93,9 @@ def resolve(
         _check_alike(pieces[0], pieces[-1])
         form = "" if in_memory(path) else f" ({table.format}{table.name and ', '}{table.name})"
         choices.setdefault(f"{form}: {describe(table, recipe)}", []).append(path)
-        for remark in table.remarks({field.column for field in recipe.fields}):
-            log.warning("%s: %s", path, remark)
+        with reading_errors(path, table.format):
+            if doubt := table.check_whole({field.column for field in recipe.fields}):
+                log.warning("%s: %s", path, doubt)
     for choice, paths in choices.items():
         log.info("%s: %s%s%s", role, label(paths[0]), f" and {len(paths) - 1} more" if paths[1:] else "", choice)
     return Source(role, files, tuple(pieces))

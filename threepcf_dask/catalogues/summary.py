@@ -62,8 +62,6 @@ def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:
         )
     faults.settle_sentinels()
     found = [(kind, column, tally) for (kind, column), tally in faults.tallies.items()]
-    if any(kind == "result" for kind, _, _ in found):
-        found += [("missing", column, tally) for kind, column, tally in found if kind == "missing operand"]
     for wanted, (what, mend) in REFUSALS.items():
         for kind, column, tally in found:
             if kind == wanted:
@@ -124,7 +122,7 @@ def _warn_of_rows(source: Source, files: list[File], scans: Sequence[PieceScan])
         for (kind, column), tally in faults.tallies.items():
             if kind in warnings and kind not in seen:
                 seen.add(kind)
-                path, least = piece.table.path, "at least " * (kind == "duplicate" and len(scans[0].pages) > 1)
+                path, least = piece.table.path, "at least " * (sum(len(scan.pages) for scan in scans) > 1)
                 rows = _rows_with(path, tally, warnings[kind].format(column), value=kind == "negative weight")
                 log.warning("%s: %s%s", label(path), least, rows)
     hashes = np.sort(np.concatenate([scan.hashes for scan in scans]))

@@ -54,9 +54,9 @@ class Table(ABC):
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
         """Stream the wanted columns. Those mapped to true are wanted as text, the others as numbers."""
 
-    def remarks(self, used: set[int]) -> list[str]:
-        """Warnings about reading these columns."""
-        return []
+    def check_whole(self, used: set[int]) -> str | None:
+        """Refuse if these columns have lost values in a way that reading would not show. Return a doubt, if any."""
+        return None
 
     def title(self, field: Field) -> str:
         """The field as a user would write it."""

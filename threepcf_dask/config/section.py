@@ -26,6 +26,8 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
             for key in given:
+                if isinstance(key, int) and given[key] is None:
+                    raise ValueError(f"'{key}' stands alone after a comma. Write decimals with a point, as in 0.31")
                 if key not in cls.model_fields:
                     raise ValueError(unknown_key(key, list(cls.model_fields)))
         return given
@@ -38,7 +40,9 @@ def _not_boolean(value: Any) -> Any:
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
-    return Path(os.path.abspath((info.context or {}).get("base", Path.cwd()) / path.expanduser()))
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a null character")
+    return Path(os.path.abspath((info.context or {}).get("base", Path.cwd()) / os.path.expanduser(path)))
 
 
 Integer = Annotated[int, BeforeValidator(_not_boolean)]

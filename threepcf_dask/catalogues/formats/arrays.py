@@ -39,6 +39,19 @@ class ArrayTable(Table):
     def spans(self) -> list[Span]:
         return row_spans(self.rows) if self.seekable else [(0, None)]
 
+    def check_whole(self, used: set[int]) -> str | None:
+        if self.format == "Zarr":
+            with self.opener(self.path) as arrays:
+                for key in sorted({self.places[column].array for column in used}):
+                    array = arrays[key]
+                    absent = array.nchunks - array.nchunks_initialized
+                    if absent > 0 and (array.dtype.names or not array.fill_value):
+                        raise InputError(
+                            f"array {key or '/'} lacks {absent} of its {array.nchunks} chunks, which would read as "
+                            "zeros. If it was cut short, copy it again; if they are zeros, use write_empty_chunks"
+                        )
+        return None
+
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
         with self.opener(self.path) as arrays:
             used = {self.places[column].array: arrays[self.places[column].array] for column in wanted}

@@ -4,11 +4,12 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..values import MISSING, NUMBER
 
 # A spreadsheet's error values start with # too, and their rows must not vanish.
-COMMENT = r"[ \t]*(?:\"?#(?!N/A|NUM!|REF!|VALUE!|DIV/0!|NAME\?|NULL!)|%|//|!)"
+COMMENT = r"[ \t]*\"?#(?!N/A|NUM!|REF!|VALUE!|DIV/0!|NAME\?|NULL!)"
 _NUMBERS = {
     ".": re.compile(NUMBER, re.IGNORECASE),
     ",": re.compile(NUMBER.replace(r"\.?[0-9]*", "(?:,[0-9]+)?").replace(r"\.", ","), re.IGNORECASE),
@@ -52,20 +53,31 @@ def is_missing(field: str) -> bool:
     return bool(_MISSING.fullmatch(field))
 
 
-def sniff(lines: list[str]) -> tuple[Dialect, int, set[int]] | None:
-    """The dialect that finds most numbers in rows of one length, that length, and the columns of numbers."""
-    best, most = None, 0
+class Grid(NamedTuple):
+    """A way to read the rows: how many fields each has, which hold numbers, and whether the last is always empty."""
+
+    dialect: Dialect
+    width: int
+    numeric: set[int]
+    trailing: bool
+
+
+def sniff(lines: list[str]) -> list[Grid]:
+    """The readings that find most numbers in rows of one length, the likeliest first."""
+    scored = []
     for dialect in _DIALECTS:
-        if dialect.delimiter != " " and not any(dialect.delimiter in line for line in lines):
+        if not all(
+            mark in " ." or any(mark in line for line in lines) for mark in (dialect.delimiter, dialect.decimal)
+        ):
             continue
         rows = [dialect.split(line) for line in lines]
         numbers = [{at for at, field in enumerate(row) if dialect.is_number(field)} for row in rows]
         totals: Counter[int] = Counter()
         for row, found in zip(rows, numbers, strict=True):
             totals[len(row)] += len(found)
-        for width, total in totals.most_common(1):
-            if total > most:
-                alike = [found for row, found in zip(rows, numbers, strict=True) if len(row) == width and found]
-                counts = Counter(at for found in alike for at in found)
-                best, most = (dialect, width, {at for at, count in counts.items() if 2 * count >= len(alike)}), total
-    return best
+        for width, total in (+totals).most_common(1):
+            alike = [(row, found) for row, found in zip(rows, numbers, strict=True) if len(row) == width and found]
+            counts = Counter(at for _, found in alike for at in found)
+            numeric = {at for at, count in counts.items() if 2 * count >= len(alike)}
+            scored.append((total, Grid(dialect, width, numeric, not any(row[-1] for row, _ in alike))))
+    return [grid for total, grid in scored if total == max(total for total, _ in scored)]

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from ...errors import InputError
 from ..table import Block, Column, Span, Table, row_pages, row_spans
@@ -81,7 +80,7 @@ def _table(path: Path, number: int, hdu: Any) -> FitsTable:
         raise cut_short(rows, (path.stat().st_size - start) // row_bytes)
     columns, storage, offset = [], [], 0
     for position, column in enumerate(hdu.columns):
-        if isinstance(hdu, fits.TableHDU):
+        if header["XTENSION"] == "TABLE":
             offset, dtype = column.start - 1, np.dtype(f"S{column.format.width}")
             code = "A" if column.format.format == "A" else "ASCII number"
         else:
@@ -106,6 +105,8 @@ def _table(path: Path, number: int, hdu: Any) -> FitsTable:
 
 
 def tables(path: Path) -> list[Table]:
+    from astropy.io import fits
+
     try:
         with warnings.catch_warnings(action="ignore"), open_bytes(path) as stream, fits.open(stream) as hdus:
             found: list[Table] = [

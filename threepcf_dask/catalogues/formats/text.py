@@ -76,13 +76,20 @@ class TextTable(Table):
                     return list(zip(cuts, [*cuts[1:], None], strict=True))
                 cuts.append(position + end.end())
 
-    def remarks(self, used: set[int]) -> list[str]:
+    def check_whole(self, used: set[int]) -> str | None:
         if self.piece_bytes is None or len(self.columns) - 1 not in used:
-            return []
+            return None
         with self.path.open("rb") as stream:
-            stream.seek(-1, io.SEEK_END)
-            ended = not stream.read(1).strip(b"\r\n \t\x1a")
-        return [] if ended else ["the last line has no line end. If the file was cut short, its last value is wrong"]
+            stream.seek(max(self.start, stream.seek(0, io.SEEK_END) - 4096))
+            tail = stream.read()
+        if not re.search(rb"[\d.,]\Z", tail) or is_comment(decode(tail.splitlines()[-1])):
+            return None
+        # A number that is cut is still a number, but it has fewer decimals than a fixed format gives the others.
+        ends = [re.search(rb"[.,][\deEdD+-]*\Z", re.split(rb"[ \t;|]", line)[-1]) for line in tail.splitlines()[1:]]
+        *others, last = [len(end[0]) if end else 0 for end in ends] or [0]
+        if len(others) >= 20 and len(set(others)) == 1 and last < others[0]:
+            raise InputError("the file is cut short: it ends in the middle of a number. Copy it again")
+        return "the last line has no line end. If the file was cut short, its last value is wrong"
 
     def _blocks(self, span: Span) -> Iterator[bytes]:
         """Whole lines, each ended by a line feed."""
@@ -116,7 +123,7 @@ class TextTable(Table):
     def _tidy(self, block: bytes, *, thoroughly: bool) -> bytes:
         if thoroughly:
             block = block.replace(codecs.BOM_UTF8, b"").replace("\xa0".encode(), b" ")
-        if thoroughly or any(mark in block for mark in (b"#", b"%", b"/", b"!")):
+        if thoroughly or b"#" in block:
             block = _NOT_ROWS.sub(b"", block)
             if self.dialect.delimiter == " ":
                 block = re.sub(rb"[ \t]#[ \t].*", b"", block)
@@ -147,7 +154,7 @@ class TextTable(Table):
         if line_number == number:
             return InputError(f"the last line, {number}, has {problem}: {line!r:.100}. Is the file cut short?")
         return InputError(
-            f"line {line_number} has {problem}: {line!r:.100}{f' (and so do {count - 1:,} more)' * (count > 1)}. "
+            f"line {line_number} has {problem}: {line!r:.100}{f' (at least {count:,} lines are wrong)' * (count > 1)}. "
             "Mend it, or start it with # if it is no row"
         )
 

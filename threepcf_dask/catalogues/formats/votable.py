@@ -47,7 +47,7 @@ def tables(path: Path) -> list[Table]:
             if tag == "FIELD":
                 columns.append(_column(element))
             elif tag == "TABLE":
-                name = element.get("name") or element.get("ID", "")
+                name = element.get("name") or element.get("ID") or ""
                 found.append(VoTable(path=path, format="VOTable", columns=tuple(columns), name=name, number=len(found)))
                 columns = []
             element.clear()

@@ -1,0 +1,147 @@
+"""A report on how a catalogue would be read, ending in a block of configuration."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from ..config.catalogue import CatalogueConfig
+from ..config.cosmology import CosmologyConfig
+from ..config.section import Positive, Section
+from ..errors import InputError
+from .columns import choose_positions, columns_line, quoted
+from .comparing import compare
+from .faults import Faults
+from .formats import list_tables, open_table, reading_errors
+from .recipe import Box, Recipe, describe, make_recipe
+from .scanning import scan_piece
+from .source import Source, catalogue_files, resolve
+from .summary import summarise
+from .table import Table
+from .values import as_text
+from .weights import choose_weight
+
+_COLUMNS_SHOWN = 200
+_EXAMPLE_COSMOLOGY = CosmologyConfig(Om0=0.31)
+
+
+class Setting(Section):
+    """The keys outside a catalogue's own section that bear on how it is read."""
+
+    cosmology: CosmologyConfig | None = None
+    box: tuple[Positive, Positive, Positive] | None = None
+
+    @field_validator("box", mode="before")
+    @classmethod
+    def _cube(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, list) else [given] * 3
+
+
+def _first_values(table: Table) -> list[str]:
+    shown = range(min(len(table.columns), _COLUMNS_SHOWN))
+    try:
+        with reading_errors(table.path, table.format):
+            blocks = list(islice(table.read(table.spans()[0], dict.fromkeys(shown, True)), 1))
+            return [" ".join(as_text(blocks[0][at][:1]).ravel()[:3])[:75] if blocks else "" for at in shown]
+    except InputError:  # a column that cannot be read matters only if it is used
+        return [""] * len(shown)
+
+
+def _layout(table: Table) -> Iterator[str]:
+    yield f"File     {table.path}"
+    yield f"Format   {table.format}" + (f", table {table.name}" if table.name else "")
+    yield f"Columns  {len(table.columns)}" + ("" if table.named else f", without names{table.doubt}")
+    names = [f"{c.name}{f' ({c.width} values)' * bool(c.width)}{f' [{c.unit}]' * bool(c.unit)}" for c in table.columns]
+    for at, value in enumerate(_first_values(table)):
+        yield f"  {at:>4}  {names[at]:<{min(max(map(len, names)), 40)}}  {value}".rstrip()
+
+
+def _contents(source: Source, box: Box | None, problems: list[str]) -> Iterator[str]:
+    scans = [scan_piece(piece, 1) for piece in source.pieces]
+    whole = Faults()
+    for scan in scans:
+        whole.extend(scan.faults)
+    rows = sum(scan.rows for scan in scans)
+    yield f"Rows     {rows:,}" + (f" kept of {whole.rows_read:,}" if rows != whole.rows_read else "")
+    for at, (name, (low, high)) in enumerate(whole.ranges.items()):
+        yield f"{'' if at else 'Ranges':<9}{name}: {low:.8g} to {high:.8g}"
+    try:
+        summary = summarise(source, scans)
+        compare(summary, None, box)
+    except InputError as error:
+        problems.append(str(error))
+        return
+    mean, effective = summary.weight / rows, summary.weight**2 / summary.weight_squared
+    yield f"Weights  sum {summary.weight:.8g}, mean {mean:.6g}, worth {effective:,.0f} equal rows"
+    yield "Extent   " + " x ".join(f"{side:.6g}" for side in np.subtract(summary.high, summary.low)) + " Mpc/h"
+
+
+def _yaml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {_yaml(item)}" for key, item in value.items()) + "}"
+    return quoted(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _block(given: Mapping[str, Any], table: Table | None, recipe: Recipe | None, weight_known: bool) -> Iterator[str]:
+    keys = {key: _yaml(value) for key, value in given.items()}
+    if table and table.name and "extension" not in keys:
+        keys["extension"] = quoted(table.name)
+    if table and recipe:
+        choice = {coordinate.key: coordinate.field for coordinate in recipe.coordinates}
+        keys["columns"] = columns_line(table, choice).removeprefix("columns: ")
+        assumed = {"angle" if c.unit == "deg" else "length": c.unit for c in recipe.coordinates if not c.stated}
+        assumed = {kind: unit for kind, unit in assumed.items() if unit != "km/s"}
+        if assumed:
+            keys["units"] = _yaml({**given.get("units", {}), **assumed}) + "  # assumed: the file does not say"
+        weight = quoted(recipe.weight.text) if recipe.weight else "none"
+        keys.setdefault("weight", weight if weight_known else "NAME  # to be chosen")
+    else:
+        keys.setdefault("columns", "{ra: NAME, dec: NAME, redshift: NAME}  # to be chosen; or x, y and z")
+    yield "data:"
+    yield from (f"  {key}: {value}" for key, value in keys.items())
+
+
+def report(
+    config: CatalogueConfig, given: Mapping[str, Any], cosmology: CosmologyConfig | None, box: Box | None
+) -> Iterator[str]:
+    """The report, line by line. `given` is `config` as it was typed.
+
+    A file that cannot be read is an error. A choice to be made, or bad rows, are part of the report.
+    """
+    files = catalogue_files(config)
+    tables = list_tables(files[0])
+    table, recipe, weight_known, problems = None, None, True, []
+    if files[1:]:
+        yield f"Files    {len(files)}"
+    if tables[1:]:
+        yield "Tables   " + ", ".join(f"{other.name or 'unnamed'} (number {other.number})" for other in tables)
+    try:
+        table = open_table(files[0], config.extension)
+        yield from _layout(table)
+        positions = choose_positions(table, config.columns or {}, periodic=bool(box), cosmology=bool(cosmology))
+        try:
+            choose_weight(table, positions, config.weight, role="data", plain_box=not config.columns)
+        except InputError as error:
+            problems.append(str(error))
+            config, weight_known = config.model_copy(update={"weight": "none"}), False
+        model = cosmology or (None if "x" in positions else _EXAMPLE_COSMOLOGY)
+        recipe = make_recipe(table, config, role="data", cosmology=model, box=box)
+    except InputError as error:
+        problems.append(str(error))
+    if table and recipe:
+        yield f"Read as  {describe(table, recipe)}"
+        yield from _contents(resolve(config, role="data", cosmology=model, box=box), box, problems)
+    for problem in problems:
+        yield f"\nA run would stop: {problem}"
+
+    yield "\n# Configuration, for a file in this folder"
+    yield from _block(given, table, recipe, weight_known)
+    if cosmology:
+        yield f"cosmology: {_yaml(cosmology.name or cosmology.parameters)}"
+    elif recipe and recipe.distances:
+        yield f"cosmology: {_yaml(_EXAMPLE_COSMOLOGY.parameters)}  # an example, used above: put your own"
+    if box:
+        yield f"box: {_yaml(box if len(set(box)) > 1 else box[0])}"
