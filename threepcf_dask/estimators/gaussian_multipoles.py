@@ -41,7 +41,7 @@ class _LogGrid:
         # Each shell must be resolved, and the edges of the largest must look sharp from the smallest.
         finest = min(np.min(widths / shells[:, 1]), 2 * shells[:, 1].min() / shells.max())
         step = np.clip(finest, 1 / 400, 1 / max(8, ell_max / 2)) / STEPS_PER_SHELL
-        low, high = 1e-3 / max(shells.max(), 50), 300 / widths.min()
+        low, high = 1e-3 / max(shells.max(), 50), 3000 / widths.min()
         return cls(low * np.exp(step * np.arange(next_fast_len(math.ceil(np.log(high / low) / step), True))), step)
 
     @property
@@ -93,7 +93,8 @@ def multipole_blocks(
     grid = _LogGrid.resolving(shells, ell_max)
     signal = np.nan_to_num(PchipInterpolator(np.log(k), power, extrapolate=False)(np.log(grid.k)))
     d3r, d3k = 4 * np.pi * grid.r**3 * grid.step, grid.k**3 * grid.step / (2 * np.pi**2)
-    xi_d3r = grid.transform(signal, 0) * d3r
+    # Power at the very top of the grid would put part of xi inside the first radius, where it would be lost.
+    xi_d3r = grid.transform(signal * np.exp(-((4 * grid.k / grid.k[-1]) ** 2)), 0) * d3r
 
     volumes = shell_volumes(shells)
     low, high = np.maximum.outer(shells[:, 0], shells[:, 0]), np.minimum.outer(shells[:, 1], shells[:, 1])
