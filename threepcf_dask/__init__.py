@@ -1,6 +1,29 @@
-"""The three-point correlation function of galaxy surveys, on Dask."""
+"""The three-point correlation function of galaxy surveys, on Dask.
+
+The names in `__all__`, here and in `threepcf_dask.mocks`, are the public interface. All else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, RunError
 from .version import __version__
 
-__all__ = ["InputError", "RunError", "__version__"]
+if TYPE_CHECKING:
+    from .api import measure, plan, reduce, run, status
+    from .products import Result
+
+__all__ = ["InputError", "Result", "RunError", "__version__", "measure", "plan", "reduce", "run", "status"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `threepcf --help` and the workers load only what they need."""
+    if name in __all__:
+        return getattr(import_module(".products" if name == "Result" else ".api", __name__), name)
+    if name == "mocks":
+        return import_module(".mocks", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

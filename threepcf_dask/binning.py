@@ -77,4 +77,7 @@ class Binning:
         """Edges of a fine histogram of pairs, from zero to the longest third side, with every bin's edge among them."""
         reach = self.longest_third_side
         exact = np.concatenate([np.ravel(self.shells), self.third_sides().ravel()])
-        return np.unique(np.concatenate([np.linspace(0, reach, FINE_PAIR_BINS + 1), exact[exact < reach]]))
+        # Small shells need finer bins than equal ones: steps of 1%, by products so that every processor agrees.
+        start, stop = min(high for _, high in self.shells) / 20, 100 * reach / FINE_PAIR_BINS
+        small = np.cumprod([start] + [1.01] * 2000)
+        return np.unique([*np.linspace(0, reach, FINE_PAIR_BINS + 1), *exact[exact < reach], *small[small < stop]])

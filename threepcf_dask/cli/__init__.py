@@ -1,25 +1,54 @@
 """The `threepcf` command. Each module imports the numerical libraries only when its command runs."""
 
-import logging
+import signal
 import sys
+from collections.abc import Sequence
 
 import click
 
 from ..errors import InputError, RunError
 from ..version import __version__
+from . import export, inspect, mock, plot, reports, run
+from .terminal import logging_to_standard_error
+
+_COMMANDS = [
+    run.run,
+    run.demo,
+    reports.plan,
+    reports.status,
+    run.reduce,
+    inspect.inspect,
+    plot.plot,
+    export.export,
+    mock.mock,
+]
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="threepcf")
 def threepcf() -> None:
     """Measure the three-point correlation function of a galaxy survey."""
 
 
-def main() -> None:
-    logging.getLogger("threepcf_dask").addHandler(logging.StreamHandler())
-    logging.getLogger("threepcf_dask").setLevel(logging.INFO)
+def exit_status(arguments: Sequence[str] | None = None) -> int:
+    """Run a command: 0 is done, 1 a failed run, 2 bad input, 130 interrupted."""
+    before = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        threepcf()
+        with logging_to_standard_error():
+            return threepcf.main(arguments, prog_name="threepcf", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
     except (InputError, RunError) as error:
         click.echo(f"error: {error}", err=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        return 2 if isinstance(error, InputError) else 1
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("interrupted. Finished work is kept: run the same command again to resume", err=True)
+        return 130
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    sys.exit(exit_status(arguments))

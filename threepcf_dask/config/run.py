@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ..binning import Binning
-from ..limits import MAX_COVARIANCE_ROWS, MAX_ELL, MAX_OUTPUT_ROWS, MAX_SPLITS, MAX_TASKS
+from ..limits import MAX_COVARIANCE_ROWS, MAX_DIRECT_SHELLS, MAX_ELL, MAX_OUTPUT_ROWS, MAX_SPLITS, MAX_TASKS
 from .catalogue import CatalogueConfig
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
@@ -76,6 +76,8 @@ class Measurement(Section):
                 f"the largest shell ends at {self.binning.r_max:g} Mpc/h, beyond half the shortest side of the box "
                 f"({min(self.box) / 2:g}). Use smaller shells"
             )
+        if self.method == "direct" and len(self.binning.shells) > MAX_DIRECT_SHELLS:
+            raise ValueError(f"the limit for method: direct is {MAX_DIRECT_SHELLS} shells. Use fewer, or method: shd")
         what, limit = ("a covariance", MAX_COVARIANCE_ROWS) if self.covariance else ("a table", MAX_OUTPUT_ROWS)
         self._limit_rows(what, limit)
         return self

@@ -16,7 +16,7 @@ from .target import REGISTERS
 
 # The kinds of pass. FIRST and MORE_FIRST make the T_k and sum m = 0; NEXT steps m up; MORE sums further k at that m.
 FIRST, MORE_FIRST, NEXT, MORE = range(4)
-MOST_TERMS = {FIRST: 11, MORE_FIRST: 8, NEXT: 6 if REGISTERS == 16 else 11, MORE: 6}
+MOST_TERMS = {FIRST: 11, MORE_FIRST: 8, NEXT: 5 if REGISTERS == 16 else 11, MORE: 6}
 TALLIES = 4  # slots before the moments: the sum of w^2, the number of neighbours, and two of padding
 
 
@@ -36,8 +36,8 @@ class Basis(NamedTuple):
 def _passes(m: int, terms: int) -> list[tuple[int, int]]:
     opening, further = (NEXT, MORE) if m else (FIRST, MORE_FIRST)
     count = -(-max(terms - MOST_TERMS[opening], 0) // MOST_TERMS[further])
-    # Further passes are kept full, since a short one waits on its few accumulators.
-    rest = min(count * MOST_TERMS[further], terms - 2) if count else 0
+    # No pass is left very short, since a short one waits on its few accumulators.
+    rest = min(count * MOST_TERMS[further], max(4 * count, terms - MOST_TERMS[opening] + 1), terms - 2) if count else 0
     return [(opening, terms - rest)] + [(further, (rest + index) // count) for index in range(count)]
 
 

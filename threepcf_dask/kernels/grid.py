@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiling import Kernel, inner
+from .vectors import BATCH
 
 LARGEST_GROUP = 256  # bounds what a kernel keeps for the data primaries of one group
 
@@ -14,7 +15,7 @@ LARGEST_GROUP = 256  # bounds what a kernel keeps for the data primaries of one 
 class Grid(NamedTuple):
     """Points sorted by sample, then by x, y and z cell, so that a stretch of a column is contiguous."""
 
-    points: np.ndarray
+    points: np.ndarray  # with spare rows at the end
     first: np.ndarray  # [sample * cells + cell]: the cell's first row
     low: np.ndarray
     side: np.ndarray
@@ -70,10 +71,10 @@ def make_grid(samples: Sequence[np.ndarray], reach: float) -> Grid:
     while np.prod(extent // side + 1) > 1 + total / len(samples):
         side *= 1.26
     shape = (extent // side + 1).astype(np.int64)
-    grid = Grid(np.empty((total, 4)), np.zeros(len(samples) * shape.prod() + 1, np.int64), low, side, shape)
+    grid = Grid(np.zeros((total + BATCH, 4)), np.zeros(len(samples) * shape.prod() + 1, np.int64), low, side, shape)
     offset = 0
     for index, sample in enumerate(samples):
-        _sort_into_cells(np.require(sample, float, "CW"), index, offset, np.empty(len(sample), np.int64), grid)
+        _sort_into_cells(np.require(sample, float, ["C", "W"]), index, offset, np.empty(len(sample), np.int64), grid)
         offset += len(sample)
     return grid
 

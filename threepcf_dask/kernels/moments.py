@@ -10,9 +10,10 @@ from .neighbours import Primary, aligned
 from .target import DOUBLE_LANES, VECTOR_BYTES
 from .vectors import F64, Code, Memory, Value, Variable, emitted, joined, lane_sums
 
-# A block of neighbours is a table with these rows, then T_1, T_2, ... At ell_max 10 it fills two thirds of a 32 kB cache.
+# A block of neighbours is a table with these rows, then T_1, T_2, ... At ell_max 10 it fits a 32 kB cache.
 _X, _Y, _RE, _IM, _Z = range(5)
 _BLOCK_BYTES = 1536
+_LAG = 4
 _ROW_BYTES = _BLOCK_BYTES + 64  # rows must not share cache sets
 
 
@@ -40,20 +41,30 @@ class _Block:
 
     def fill(self, primary: Primary, shell: Value, start: Value, count: Value, totals: Memory) -> None:
         """Write unit vectors and weights. In float32 they are rounded from float64 separations."""
-        code, real, bounds = self.code, self.table.scalar, primary.bounds(shell)
+        code, bounds = self.code, primary.bounds(shell)
         squares, members = (Variable(code.constant(0, F64, DOUBLE_LANES)) for _ in range(2))
-        with code.loop(0, count, self.lanes) as at:
-            parts = [
-                primary.separations(start + at + k, DOUBLE_LANES, bounds) for k in range(0, self.lanes, DOUBLE_LANES)
-            ]
-            inverse = 1 / joined([part.square for part in parts]).to(real).sqrt()
+        lanes, filled = self.lanes, Variable(code.constant(0))
+
+        def normalise(at: Value) -> None:
+            inverse = 1 / self.row(_IM).load(at, lanes).sqrt()
+            for row in (_X, _Y, _Z):
+                self.row(row)[at] = self.row(row).load(at, lanes) * inverse
+
+        with code.loop(0, count, lanes) as at:
+            parts = [primary.separations(start + at + k, DOUBLE_LANES, bounds) for k in range(0, lanes, DOUBLE_LANES)]
             for axis, row in enumerate((_X, _Y, _Z)):
-                unit = joined([part.offset[axis] for part in parts]).to(real) * inverse
-                self.row(row)[at] = unit
+                self.row(row)[at] = joined([part.offset[axis] for part in parts])
             self.row(_RE)[at] = joined([part.weight for part in parts])
+            self.row(_IM)[at] = joined([part.square for part in parts])
             for part in parts:
                 squares.value = part.weight.fma(part.weight, squares.value)
                 members.value += part.weight.differs(0).choose(part.weight.like(1), 0)
+            # The slow square root runs a few turns behind, beside the gathering and not after it.
+            with code.when(at >= _LAG * lanes, likely=True):
+                normalise(filled.value)
+                filled.value += lanes
+        with code.loop(filled.value, count, lanes) as at:
+            normalise(at)
         self.add_up([squares, members], totals)
 
     def add_up(self, sums: Sequence[Variable], totals: Memory) -> None:
@@ -74,7 +85,9 @@ class _Block:
                 base = self.chebyshev(first_k)
                 made, series = 0, [base.load(at - back * self.stride, lanes) for back in (2, 1)]
             for k in range(made, terms):
-                series.append((z + z).fma(series[-1], -series[-2]))
+                # T_(k+n) = 2 T_n T_k - T_(k-n). With n = 2 the odd and even ones do not wait for each other.
+                factor, back = (series[2], 2) if first_k is None and k > 3 else (z, 1)
+                series.append((factor + factor).fma(series[-back], -series[-2 * back]))
                 base[at + k * self.stride] = series[-1]
             for total, polynomial in zip(sums, series[2 - made :], strict=False):
                 total.value = weight.fma(polynomial, total.value)

@@ -15,12 +15,12 @@ import numpy as np
 
 from .compiling import inner
 from .grid import Grid, Groups, cell_of
-from .vectors import F32, F64, I32, I64, Code, Memory, Value, Variable, columns, emitted
+from .vectors import BATCH, F32, F64, I32, I64, Code, Memory, Value, Variable, columns, emitted
 
 BANDS = 256  # equal steps in the squared distance from a group's centre
 PADDING = 32  # spare entries after every list, so that whole vectors can be read and written
 _SCAN = 8  # candidates tested at once
-_LANES_OF_MASK = np.argsort(1 - (np.arange(256)[:, None] >> np.arange(_SCAN) & 1), kind="stable").astype(np.uint8)
+_LANES_OF_MASK = np.argsort(1 - (np.arange(256)[:, None] >> np.arange(_SCAN) & 1), kind="stable").astype(np.int32)
 _SMALLEST_SQUARE = float(np.finfo(float).tiny)
 
 
@@ -33,6 +33,7 @@ class Search(NamedTuple):
     wanted: np.ndarray  # [band]: whether it can reach any shell
     rows: np.ndarray  # while collecting, rows of the grid; after `select`, rows of the candidates
     bands: np.ndarray
+    masks: np.ndarray
 
 
 class Candidates(NamedTuple):
@@ -73,7 +74,7 @@ def make_search(shells: np.ndarray, samples: Sequence[np.ndarray]) -> tuple[Sear
         )
 
     shells, most = np.array(shells, float), room(samples)
-    lists = np.zeros(BANDS + 1, np.uint8), np.empty(most, np.int32), np.empty(most, np.int32)
+    lists = np.zeros(BANDS + 1, np.uint8), np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most, np.uint8)
     search = Search(shells, squared_edges(shells), _LANES_OF_MASK, *lists)
     return search, candidates(room(samples[:1])), candidates(room(samples[1:]))
 
@@ -83,11 +84,17 @@ def _sift(code: Code, points: Memory, start: Value, stop: Value, search: Any, fo
     """Append the wanted rows of a stretch of the grid, with their bands, to the lists of `search`."""
     centre, per_band = [found.frame[axis] for axis in range(3)], found.frame[3] * found.frame[3] * BANDS
     count = Variable(found.first[BANDS + 1].to(I64))
-    with code.loop(start, stop) as row:
-        x, y, z = (points[4 * row + axis] - centre[axis] for axis in range(3))
-        band = (x.fma(x, y.fma(y, z * z)) * per_band).at_most(BANDS).to(I64)
-        search.rows[count.value], search.bands[count.value] = row, band
-        count.value += search.wanted[band]
+    with code.loop(start, stop, BATCH) as first:
+        x, y, z = (
+            each - centre[axis]
+            for axis, each in enumerate(columns([points + 4 * (first + k) for k in range(BATCH)])[:3])
+        )
+        bands = (x.fma(x, y.fma(y, z * z)) * per_band).at_most(BANDS).to(I32)
+        bands = (code.indices(I32, BATCH) < (stop - first).to(I32)).choose(bands, BANDS)
+        listed = [bands.pick([k]) for k in range(BATCH)]
+        for k, wanted in enumerate([search.wanted[band] for band in listed]):
+            search.rows[count.value], search.bands[count.value] = first + k, listed[k]
+            count.value += wanted
     found.first[BANDS + 1] = count.value
 
 
@@ -190,15 +197,21 @@ class Primary:
         if self.ahead is not None:
             least_x = self.ahead.choose(self.offset[0] - 1e-6, -2).to(F32)
 
-        count, stride = Variable(code.constant(0)), found.scaled.shape[1]
-        base = Variable(start.splat(_SCAN))
+        stride, masks, scanned = found.scaled.shape[1], self.search.masks, Variable(code.constant(0))
         with code.loop(start, stop, _SCAN) as at:
             x, y, z, square = (found.scaled.load(part * stride + at, _SCAN) for part in range(4))
             near = abs(x.fma(factors[0], y.fma(factors[1], z.fma(factors[2], square - middle)))) <= half_width
-            mask = (near if self.ahead is None else near & (x >= least_x)).as_bits()
-            rows[count.value] = self.search.lanes_of_mask.load(_SCAN * mask, _SCAN).to(I32) + base.value
-            count.value += mask.ones()
-            base.value += _SCAN
+            masks[scanned.value] = (near if self.ahead is None else near & (x >= least_x)).as_bits()
+            scanned.value += 1
+        masks[scanned.value] = code.constant(0, masks.scalar, BATCH)
+
+        count, base = Variable(code.constant(0)), Variable(start.splat(_SCAN))
+        with code.loop(0, scanned.value, BATCH) as at:
+            batch = [masks[at + step].to(I64) for step in range(BATCH)]
+            for mask, lanes in [(mask, self.search.lanes_of_mask.load(_SCAN * mask, _SCAN)) for mask in batch]:
+                rows[count.value] = lanes + base.value
+                count.value += mask.ones()
+                base.value += _SCAN
         for filler in (0, _SCAN):
             rows[count.value + filler] = found.first[BANDS].splat(_SCAN)
         return count.value

@@ -19,6 +19,10 @@ from numba.extending import intrinsic
 F64, F32 = ir.DoubleType(), ir.FloatType()
 I64, I32, I1 = ir.IntType(64), ir.IntType(32), ir.IntType(1)
 
+# Where stores go to computed addresses, loops do this many loads first. On machines that guard against Spectre v4
+# a load waits for the address of every store before it, which would otherwise chain each turn to the last.
+BATCH = 8
+
 
 def _bits(scalar: ir.Type) -> int:
     return 64 if scalar == F64 else 32 if scalar == F32 else scalar.width
@@ -299,7 +303,7 @@ def _wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: Any) -> 
         array = context.make_array(kind)(context, builder, value)
         shape = [Value(builder, size) for size in cgutils.unpack_tuple(builder, array.shape)]
         return Memory(builder, array.data, context.get_data_type(kind.dtype), shape)
-    if isinstance(kind, types.BaseNamedTuple):
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
         parts = zip(kind.fields, kind.types, cgutils.unpack_tuple(builder, value), strict=True)
         return SimpleNamespace(**{name: _wrap(context, builder, part, item) for name, part, item in parts})
     return Value(builder, value)

@@ -1,0 +1,18 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from threepcf_dask.clusters import open_cluster
+from threepcf_dask.config.cluster import ClusterConfig
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def client(tmp_path_factory):
+    """One worker in this process, so that the kernels are loaded once."""
+    config = ClusterConfig.model_validate({"workers": 1, "dashboard": False})
+    with open_cluster(config, tmp_path_factory.mktemp("cluster")) as cluster:
+        yield cluster.client

@@ -1,0 +1,158 @@
+"""The Python interface. The commands are thin fronts on these functions."""
+
+import math
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .catalogues import as_catalogue
+from .clusters import attach, open_cluster, serve_allocation
+from .config import Config, load_config, parse_config
+from .config.loading import read_mapping, validate, with_overrides
+from .config.run import Measurement
+from .errors import InputError
+from .pipeline.driver import recipe_of, run_one
+from .pipeline.execute import Executor, Progress
+from .pipeline.forecast import described_survey, forecast
+from .pipeline.identity import require_same_run, require_same_suite, settings_of
+from .pipeline.plan import weigh_catalogues
+from .pipeline.recipe import explain_precision
+from .pipeline.reduce import power_table, reduce_stored
+from .pipeline.scan import choose_splitting, find_source, scan
+from .pipeline.status import run_status
+from .pipeline.suite import mock_configs, run_suite
+from .pipeline.workspace import ProgressNote, disk_errors, holding
+from .products import Result
+
+Location = str | PathLike[str]
+Settings = Mapping[str, Any]
+
+
+def _configuration(config: Location | Settings, overrides: Settings | None) -> Config:
+    return parse_config(config, overrides) if isinstance(config, Mapping) else load_config(Path(config), overrides)
+
+
+def run(
+    config: Location | Settings,
+    *,
+    overrides: Settings | None = None,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Measure what a YAML file, or a mapping with the same keys, describes. Run again, it finishes what is missing.
+
+    `overrides` replaces keys, as in `{"triangles.r.bins": 5}`. With a Dask `client`, the `cluster` section is
+    not used. `progress(phase, done, total, note)` is called as tasks finish; `note` says what a cluster waits for.
+    Raises InputError for bad input, before any counting, and RunError if the run cannot finish.
+    """
+    settings = _configuration(config, overrides)
+    output, recipe = settings.output, recipe_of(settings)
+    if client is None and serve_allocation(settings.cluster, output):
+        raise SystemExit(0)
+
+    # What can be refused without a cluster is refused before any job is queued.
+    explain_precision(settings, recipe)
+    power_table(settings.covariance)
+    if settings.suite:
+        mocks = len(mock_configs(settings))
+    else:
+        sources = find_source(settings, "data"), find_source(settings, "randoms") if settings.randoms else None
+    with disk_errors(output), holding(output), ExitStack() as stack:
+        if not overwrite and settings.suite:
+            require_same_suite(output, mocks)
+        elif not overwrite:
+            require_same_run(output, settings_of(settings, recipe))
+        cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else attach(client)
+        notes = ProgressNote(output)
+
+        def report(phase: str, done: int, total: int, note: str | None) -> None:
+            notes.update(phase, note=note, threads=cluster.threads())
+            if progress:
+                progress(phase, done, total, note)
+
+        executor = Executor(cluster, report)
+        if settings.suite:
+            result = run_suite(settings, executor, overwrite)
+        else:
+            result = run_one(settings, *sources, executor, overwrite)
+        notes.update("done", seconds=executor.seconds)
+    return result
+
+
+def measure(
+    data: Any,
+    randoms: Any = None,
+    *,
+    overwrite: bool = False,
+    client: Any = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Result:
+    """Measure catalogues given as arrays of x, y, z [, w], tables, paths, or mappings like the `data` section.
+
+    `settings` are the other keys of the configuration. Without `output` nothing is kept on the disk;
+    a `client` whose workers are on other machines needs an `output` that they share.
+    """
+    output = settings.get("output")
+    beside = Path(output).expanduser().absolute().parent if output else None
+    with disk_errors(beside or Path(tempfile.gettempdir())):
+        if beside:
+            beside.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="threepcf-", dir=beside, ignore_cleanup_errors=True) as scratch:
+            given = {"data": data} if randoms is None else {"data": data, "randoms": randoms}
+            config = {**settings, **{name: as_catalogue(each, Path(scratch), name) for name, each in given.items()}}
+            if not output:
+                config |= {"output": Path(scratch) / "output", "plots": False}
+            return run(config, overwrite=overwrite, client=client, progress=progress)
+
+
+def reduce(directory: Location, *, overrides: Settings | None = None) -> Result:
+    """Rebuild the result of a finished run from its stored counts. Nothing is written: see `Result.write`.
+
+    `overrides` may lower `ell_max` or change the third bins of an SHD run, and change the `covariance`.
+    """
+    return reduce_stored(Path(directory), overrides or {})
+
+
+def status(directory: Location) -> dict[str, Any]:
+    """The tasks done and left in an output folder, and the time to go."""
+    return run_status(Path(directory))
+
+
+def plan(
+    config: Location | Settings,
+    *,
+    overrides: Settings | None = None,
+    galaxies: float | None = None,
+    randoms: float | None = None,
+    volume: float | None = None,
+) -> dict[str, Any]:
+    """Forecast tasks, core-hours, memory and disk, without counting. For a suite, those of its first mock.
+
+    With `galaxies`, no catalogue is read: the survey is uniform in `volume` (Mpc/h)^3, or in the box. It has
+    `randoms` randoms: by default 50 a galaxy, and none in a box whose configuration names none.
+    """
+    if galaxies is None:
+        if randoms is not None or volume is not None:
+            raise InputError("a described survey needs its number of galaxies too")
+        whole = _configuration(config, overrides)
+        one, executor = mock_configs(whole)[0] if whole.suite else whole, Executor()
+        data = scan(find_source(one, "data"), executor, one.regions)
+        others = scan(find_source(one, "randoms"), executor, one.regions) if one.randoms else None
+        splits = choose_splitting(one, data, others).count if others else 0
+        work = weigh_catalogues(recipe_of(one), data.summary, others.summary if others else None, splits)
+        return forecast(recipe_of(one), work, one.chunks)
+
+    mapping = with_overrides(config if isinstance(config, Mapping) else read_mapping(Path(config)), overrides)
+    unused = Config.model_fields.keys() - Measurement.model_fields.keys()
+    wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
+    if randoms is None:
+        randoms = 0 if wanted.box and not mapping.get("randoms") else 50 * galaxies
+    volume = math.prod(wanted.box) if wanted.box else volume
+    if not (1 <= galaxies < 1e13 and (0 if wanted.box else 1) <= randoms < 1e13 and 0 < (volume or 0) < 1e18):
+        raise InputError("a described survey needs a positive number of galaxies and randoms, and a volume or a box")
+    return forecast(*described_survey(wanted, round(galaxies), round(randoms), volume or 0), wanted.chunks, volume)

@@ -1,0 +1,74 @@
+"""The commands that report on a run before and while it counts."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .run import set_option
+from .terminal import duration
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def _table(rows: dict[str, Any]) -> str:
+    return "\n".join(f"{name:<16}{value}" for name, value in rows.items() if value is not None)
+
+
+def _size(count: float) -> str:
+    unit, size = next(
+        pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1] or pair[0] == "kB"
+    )
+    return f"{count / size:.3g} {unit}"
+
+
+def _core_time(hours: float) -> str:
+    return f"{hours:,.1f} core-hours" if hours >= 0.5 else f"{duration(3600 * hours)} of one core"
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@set_option
+@click.option("--galaxies", type=float, help="Describe a uniform survey with this many galaxies, and read no files.")
+@click.option("--randoms", type=float, help="The described survey's randoms.  [default: 50 a galaxy]")
+@click.option("--volume", type=float, help="The described survey's volume in (Mpc/h)^3.")
+@json_option
+def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described: float | None) -> None:
+    """Forecast tasks, core-hours, memory and disk, without counting."""
+    from .. import api
+    from ..config.loading import parse_overrides
+
+    made = api.plan(config, overrides=parse_overrides(assignments), **described)
+    rows = {
+        "galaxies": f"{made['galaxies']:,}, each with about {made['neighbours']:,.0f} others within the largest shell",
+        "randoms": f"{made['randoms']:,} in {made['splits']} splits" if made["randoms"] else "none",
+        "tasks": f"{made['tasks']:,}, the longest {duration(made['longest_task_seconds'])}",
+        "counting": f"{_core_time(made['core_hours'])}, at this machine's speed",
+        "staging": _core_time(made["staging_core_hours"]),
+        "Euclid's code": f"{_core_time(made['paper_core_hours'])}, by its paper's cost model",
+        "memory": f"{_size(made['memory_per_thread_bytes'])} for a worker of one thread",
+        "disk": f"{_size(made['counts_bytes'])} of counts and {_size(made['staged_bytes'])} staged "
+        f"({_size(made['peak_staged_bytes'])} while staging), in {made['files']:,} files",
+    }
+    click.echo(json.dumps(made, indent=2) if as_json else _table(rows))
+
+
+@click.command()
+@click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
+@json_option
+def status(directory: Path, as_json: bool) -> None:
+    """Tasks done and left, and the time to go."""
+    from .. import api
+
+    now = api.status(directory)
+    left = now["tasks_total"] - now["tasks_done"]
+    rows = {
+        "state": ", ".join(filter(None, [now["state"], now["phase"], now["waiting_for"]])),
+        "mocks": f"{now['mocks_done']:,} of {now['mocks_total']:,} done" if "mocks_total" in now else None,
+        "tasks": f"{now['tasks_done']:,} done, {left:,} left" if now["tasks_total"] else "not yet planned",
+        "counted": _core_time(now["core_seconds_done"] / 3600),
+        "left to count": _core_time(now["core_seconds_left"] / 3600) if left else None,
+        "time to go": f"about {duration(now['seconds_left'])}" if now["seconds_left"] else None,
+    }
+    click.echo(json.dumps(now, indent=2) if as_json else _table(rows))

@@ -1,0 +1,1 @@
+"""From catalogue files to products: scan, stage, plan, count and reduce."""

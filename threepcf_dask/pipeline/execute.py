@@ -1,0 +1,149 @@
+"""Running many tasks of one kind, on a Dask cluster or in this process."""
+
+import queue
+import threading
+import time
+import uuid
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from ..errors import RunError
+
+# Called with the phase, tasks done, tasks in all, and what the cluster is waiting for, if anything.
+Progress = Callable[[str, int, int, str | None], None]
+
+_MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
+
+
+class Workers(Protocol):
+    """What the pipeline needs of a cluster."""
+
+    @property
+    def client(self) -> Any: ...
+
+    def check(self) -> str | None: ...
+
+    def threads(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Runs tasks on `workers`, or one after another in this process if there are none."""
+
+    workers: Workers | None = None
+    progress: Progress | None = None
+    stopped: threading.Event = field(default_factory=threading.Event)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def map(
+        self, phase: str, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]], total: int, *,
+        results: bool = True, done_before: int = 0,
+    ) -> list[Any]:  # fmt: skip
+        """`function(*each)` for `total` tuples of arguments, in their order. Tasks must be safe to repeat."""
+        answers: list[Any] = [None] * total
+        done = done_before
+
+        def report(note: str | None) -> None:
+            if self.progress:
+                self.progress(phase, done, done_before + total, note)
+
+        with self.timed(phase):
+            report(None)
+            if self.workers is None:
+                finished: Iterator[tuple[int, Any]] = enumerate(function(*each) for each in arguments)
+            else:
+                finished = self._on_workers(self.workers, phase, function, enumerate(arguments), results, report)
+            for index, answer in finished:
+                answers[index], done = answer, done + 1
+                report(None)
+        return answers
+
+    @contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[phase] = self.seconds.get(phase, 0.0) + time.perf_counter() - began
+
+    def _on_workers(
+        self, workers: Workers, phase: str, function: Callable[..., Any],
+        waiting: Iterator[tuple[int, tuple[Any, ...]]], results: bool, report: Callable[[str | None], None],
+    ) -> Iterator[tuple[int, Any]]:  # fmt: skip
+        """Keep a few tasks a thread in flight, and let go of each as it ends so that none is computed twice."""
+        from distributed import KilledWorker
+
+        flying: dict[Any, tuple[int, tuple[Any, ...]]] = {}
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        deaths: Counter[int] = Counter()
+
+        def submit(index: int, each: tuple[Any, ...]) -> None:
+            key = f"{phase}-{index}-{uuid.uuid4().hex[:16]}"
+            future = workers.client.submit(_Call(function, each), key=key, priority=-index)
+            flying[future] = index, each
+            future.add_done_callback(ended.put)
+
+        try:
+            while True:
+                if self.stopped.is_set():
+                    raise RunError("the run was stopped")
+                note, room = workers.check(), 32 + 3 * workers.threads()
+                while len(flying) < room and (task := next(waiting, None)):
+                    submit(*task)
+                if not flying:
+                    return
+                try:
+                    future = ended.get(timeout=0.25)
+                    index, each = flying[future]
+                    answer = future.result(timeout=5) if results or future.status != "finished" else None
+                except queue.Empty:
+                    report(note)
+                    continue
+                except KilledWorker:
+                    deaths[index] += 1
+                    if deaths[index] >= _MOST_DEATHS:
+                        raise RunError(
+                            f"workers keep dying under {phase} task {index}. They may be short of memory or walltime: "
+                            "see `threepcf plan`. Finished work is kept."
+                        ) from None
+                    submit(index, each)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    future.add_done_callback(ended.put)  # its worker died with the answer: wait for it again
+                    continue
+                except CancelledError:
+                    workers.check()
+                    raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
+                else:
+                    yield index, answer
+                del flying[future]
+                future.release()
+        finally:
+            for future in flying:
+                future.release()
+
+
+@dataclass(frozen=True)
+class _Call:
+    """A call as one opaque object, so that Dask does not search its arguments for keys and collections."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self) -> Any:
+        return self.function(*self.arguments)
+
+
+def stop_if_worker_is_closing() -> None:
+    """For long tasks to call now and then, so that an interrupted run does not leave them computing."""
+    from distributed import Reschedule, get_worker
+
+    try:
+        status = get_worker().status.name
+    except ValueError:
+        return
+    if status in ("closing", "closed"):
+        raise Reschedule
