@@ -43,8 +43,8 @@ def node_values(
     """The nodes of the bins that the cuts span, and K[row, node] there.
 
     `function` maps increasing separations to K[row, s]. It must be zero outside the cuts and close to a
-    polynomial of low degree between two of them. A bin that holds a cut gets a least-squares fit of K over its
-    volume, so smooth pair counts give the right sum even where K changes within a bin.
+    polynomial of low degree between two of them. A bin that holds a cut, or is near the pole at s = 0, gets a
+    least-squares fit of K over its volume, so smooth pair counts give the right sum even if K changes within it.
     """
     cuts = np.unique(np.clip(cuts, edges[0], edges[-1]))
     first, last = np.searchsorted(edges, cuts[0], side="right") - 1, np.searchsorted(edges, cuts[-1])
@@ -54,7 +54,8 @@ def node_values(
 
     ends = np.union1d(edges[first : last + 1], cuts)
     holder = np.searchsorted(low, ends[:-1], side="right") - 1
-    rough = ((np.bincount(holder, minlength=len(low)) > 1) & _is_wide(low, high))[holder]
+    is_cut = np.bincount(holder, minlength=len(low)) > 1
+    rough = ((is_cut & _is_wide(low, high)) | (high > 1.02 * low))[holder]
     if rough.any():
         holder, start, stop = holder[rough], ends[:-1][rough], ends[1:][rough]
         bins, offsets = np.unique(holder, return_index=True)

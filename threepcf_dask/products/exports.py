@@ -27,10 +27,13 @@ def export(result: "Result", directory: Path, format: str) -> list[Path]:
         if (part := getattr(result, name)) is not None:
             paths.append(directory / f"{name}.{format if name in TABLES else 'csv'}")
             with output_file(paths[-1]) as temporary:
-                if name in TABLES:
-                    _described(part, result).write(temporary, format=f"ascii.{format}")
-                else:
+                if name in IMAGES:
                     np.savetxt(temporary, part, fmt="%.17g", delimiter=",")
+                elif format == "ecsv":
+                    _described(part, result).write(temporary, format="ascii.ecsv")
+                else:  # flags as 0 and 1, so that every field is a number
+                    flags = {column.name: "d" for column in part.itercols() if column.dtype == bool}
+                    part.copy().write(temporary, format="ascii.csv", formats=flags)
     return paths
 
 

@@ -39,7 +39,7 @@ KEYWORDS = {
 
 def to_json(record: dict[str, Any]) -> str:
     """Printable ASCII, which is all that FITS text may hold, with the keys in a fixed order."""
-    return json.dumps(record, sort_keys=True, default=_plain)
+    return json.dumps(json.loads(json.dumps(record, default=_plain)), sort_keys=True)  # keys sort once they are text
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,136 @@
+"""Writing and reading result.fits."""
+
+import re
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from numpy.testing import assert_array_equal, assert_equal
+from products.samples import RECORDS, SINGLE, invented, result_of, suite_of
+
+from threepcf_dask.errors import InputError, RunError
+from threepcf_dask.products import Result, build_result, fits_file, with_covariance
+
+
+def jackknifed():
+    counts = invented()
+    counts.rrr[:, 0, 0] = 0
+    rng = np.random.default_rng(0)
+    return with_covariance(
+        build_result(counts, **RECORDS),
+        kind="jackknife",
+        multipoles=rng.random((18, 18)),
+        triangles=rng.random((10, 10)),
+        sample_multipoles=rng.random((2, 18)),
+        sample_triangles=rng.random((2, 10)),
+        regions=np.array([[[-np.inf, 1, 2], [3, 4, 5]], [[3, 1, 2], [np.inf, 4, 5]]]),
+        keywords={"samples": np.int64(2), "hartlap_triangles": 1 / 3, "hartlap_multipoles": np.nan},
+    )
+
+
+@pytest.fixture
+def path(tmp_path):
+    jackknifed().write(tmp_path)
+    return tmp_path / "result.fits"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("make", [result_of, jackknifed, lambda: suite_of(SINGLE, "direct")])
+def test_everything_comes_back_and_writes_the_same_bytes(make, tmp_path):
+    result = make()
+    result.write(tmp_path)
+    again = Result.read(str(tmp_path))
+    for part in fields(Result):
+        found, expected = getattr(again, part.name), getattr(result, part.name)
+        if isinstance(expected, Table):
+            assert (found.colnames, dict(found.meta)) == (expected.colnames, dict(expected.meta))
+            for name in expected.colnames:
+                assert_array_equal(found[name], expected[name], strict=True)
+        else:
+            assert_equal(found, expected)
+    again.write(tmp_path / "new" / "copy.fits")
+    assert (tmp_path / "new" / "copy.fits").read_bytes() == (tmp_path / "result.fits").read_bytes()
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_file_is_plain_fits_without_dates(path):
+    with fits.open(path, checksum=True) as hdus:
+        hdus.verify("exception")
+        assert [hdu.name for hdu in hdus[1:4]] == ["MULTIPOLES", "TRIANGLES", "XI"]
+        assert hdus["TRIANGLES"].header["PARAM"] == "SIDE"
+        assert hdus["COV_TRIANGLES"].header["HARTLAP_TRIANGLES"] == pytest.approx(1 / 3)
+        assert hdus["SAMPLE_MULTIPOLES"].data.shape == (2, 18)
+        assert list(hdus["REGIONS"].data[0]) == [0, -np.inf, 3, 1, 4, 2, 5]
+        assert not any(re.search(r"\d\d:\d\d|DATE", hdu.header.tostring()) for hdu in hdus)
+    assert len(Table.read(path, hdu="XI")) == 3
+
+
+def test_any_text_is_stored_whole(tmp_path):
+    config = {
+        "path": "/données/銀河 'a' \"b\" \\ &\n\t\x00\x7f\udcff  ",
+        "": "x" * 100_000,
+        "n": [2**63, 0.1, None, True],
+    }
+    build_result(invented(), config=config, fingerprints={}, info=config).write(tmp_path)
+    assert Result.read(tmp_path).config == Result.read(tmp_path).info == config
+
+
+def test_a_flipped_bit_in_any_block_is_noticed(path):
+    whole = path.read_bytes()
+    blocks = [start for start in range(0, len(whole), 2880) if whole[start : start + 2880].strip() != b"END"]
+    for offset in np.add(blocks, 100):
+        path.write_bytes(whole[:offset] + bytes([whole[offset] ^ 1]) + whole[offset + 1 :])
+        with pytest.raises(InputError, match=r"result\.fits is damaged"):
+            Result.read(path)
+
+
+def test_a_file_cut_anywhere_is_noticed(path):
+    whole = path.read_bytes()
+    for size in (*range(0, len(whole), 2880), 1000, len(whole) - 2879):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match=r"result\.fits is damaged"):
+            Result.read(path)
+
+
+def test_missing_and_foreign_files(tmp_path):
+    for missing in (tmp_path, tmp_path / "absent"):
+        with pytest.raises(InputError, match="does not exist"):
+            Result.read(missing)
+    Table({"RA": [1.0]}).write(tmp_path / "galaxies.fits")
+    with pytest.raises(InputError, match="not written by threepcf-dask"):
+        Result.read(tmp_path / "galaxies.fits")
+    (tmp_path / "run.yaml").write_text("box: 100\n")
+    with pytest.raises(InputError, match="not a result file"):
+        Result.read(tmp_path / "run.yaml")
+
+
+def test_a_newer_format_is_refused(path):
+    fits.setval(path, "FORMAT", value=fits_file.FORMAT_VERSION + 1)
+    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        Result.read(path)
+
+
+def test_an_older_format_is_migrated(path, monkeypatch):
+    monkeypatch.setattr(fits_file, "FORMAT_VERSION", 2)
+    monkeypatch.setitem(fits_file.MIGRATIONS, 1, lambda parts: parts | {"info": {"migrated": True}})
+    assert Result.read(path).info == {"migrated": True}
+
+
+def test_a_failed_write_keeps_the_old_file(path, monkeypatch):
+    def fill_the_disk(self, name):
+        name.write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(fits.HDUList, "writeto", fill_the_disk)
+    with pytest.raises(RunError, match="No space left"):
+        replace(result_of(), info={}).write(path)
+    assert list(path.parent.iterdir()) == [path]
+    assert path.read_bytes() == before
+
+
+def test_a_place_that_cannot_be_written_is_bad_input(path):
+    with pytest.raises(InputError, match="cannot write"):
+        result_of().write(path / "inside.fits")
