@@ -21,7 +21,7 @@ from .legendre import bin_shares, shell_volumes, third_bins, triangle_rows
 from .pair_kernels import Block, angular_blocks, multipole_blocks, side_blocks
 from .two_point import mean_density
 
-KEPT_BYTES = 2**27  # larger kernels are made again, a block at a time, whenever they are needed
+KEPT_BYTES = 2**28  # larger kernels are made again, a block at a time, whenever they are needed
 
 
 def connected_multipoles(counts: Counts) -> tuple[np.ndarray, np.ndarray]:

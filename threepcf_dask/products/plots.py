@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from ..errors import InputError
 from .writing import output_file
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # Labels are plain Unicode and margins are fixed: mathtext and automatic layout each cost more than the drawing.
 R12, R13, R23 = (f"{name} [Mpc/h]" for name in ("r₁₂", "r₁₃", "r₂₃"))
+ELL = "\N{SCRIPT SMALL L}"
 THIRD_LABELS = {"SIDE": R23, "THETA": "θ [rad]", "COSTHETA": "cos θ"}
 COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.6")
 MOST_CURVES = 6
@@ -63,7 +64,7 @@ def _panels(rows: int, title: str) -> tuple[Figure, list[Axes]]:
     """Panels above each other that share their x axis."""
     height = 1.9 + 2.4 * rows
     figure = Plot(figsize=(8, height))
-    margins = {"left": 0.12, "right": 0.97, "bottom": 0.6 / height, "top": 1 - 0.45 / height, "hspace": 0.08}
+    margins = {"left": 0.14, "right": 0.97, "bottom": 0.6 / height, "top": 1 - 0.45 / height, "hspace": 0.08}
     panels = list(figure.subplots(rows, sharex=True, squeeze=False, gridspec_kw=margins)[:, 0])
     panels[0].set_title(title, y=1)
     for axes in panels:
@@ -106,8 +107,13 @@ def _finish(axes: Axes, label: str, values: Any, legend: bool = True) -> None:
     """Label the y axis, and make it logarithmic away from zero if a few values would flatten the rest."""
     median, largest = _typical(np.array(values))
     if largest > 30 * median:
-        linear = 10.0 ** math.ceil(math.log10(max(median, 1e-6 * largest)))
-        axes.set_yscale("symlog", linthresh=linear)
+        highest = math.floor(math.log10(largest))
+        lowest = min(math.ceil(math.log10(median)), highest - 1)
+        linear, stride = 10.0**lowest, 1 + (highest - lowest) // 4
+        decades = 10.0 ** np.arange(lowest, highest + 2, stride)
+        axes.set_yscale("symlog", linthresh=linear, linscale=stride)
+        axes.yaxis.set_major_locator(FixedLocator([*-decades, 0, *decades]))
+        axes.yaxis.set_minor_locator(NullLocator())
         axes.autoscale_view()
         label += f"  (linear within ±{linear:g})"
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
@@ -128,7 +134,7 @@ def _multipoles(result: "Result") -> Figure:
         return _maps(cube, np.append(result.xi["R_MIN"], result.xi["R_MAX"][-1]))
     figure, (axes,) = _panels(1, _shells(table))
     _series(axes, np.array(table["ELL"]), table, "ZETA")
-    axes.set_xlabel("multipole l")
+    axes.set_xlabel(f"multipole {ELL}")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _finish(axes, "Legendre coefficient of ζ", table["ZETA"])
     return figure
@@ -157,7 +163,7 @@ def _maps(cube: np.ndarray, edges: np.ndarray) -> Figure:
         if logarithmic:
             axes.set(xscale="log", yscale="log")
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 2}
-        axes.text(0.05, 0.95, f"l = {ell}", transform=axes.transAxes, va="top", bbox=box)
+        axes.text(0.05, 0.95, f"{ELL} = {ell}", transform=axes.transAxes, va="top", bbox=box)
         for axis, label, outer in ((axes.xaxis, R12, ell + columns >= len(cube)), (axes.yaxis, R13, column == 0)):
             axis.set_minor_locator(NullLocator())
             axis.set_ticks(ticks if outer else [], map(_tick, ticks) if outer else [])
@@ -247,6 +253,7 @@ def _correlation(result: "Result") -> Figure:
         sigma = np.sqrt(np.where(np.diagonal(shown) > 0, np.diagonal(shown), np.nan))
         ends = (-0.5, len(covariance) - 0.5)
         image = axes.imshow(shown / np.outer(sigma, sigma), COLOURS, Normalize(-1, 1), origin="lower", extent=ends * 2)
+        image.set_interpolation("nearest")  # averaging pixels would wash out the diagonal
         axes.set(xlabel=f"row of {name}", ylabel=f"row of {name}")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
