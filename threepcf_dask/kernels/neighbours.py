@@ -1,8 +1,8 @@
 """Finding the neighbours of a primary in one shell, in three steps.
 
 1. `collect`, once for a group of primaries: copy the points near it, sorted by distance from its centre.
-2. `select`, for a primary and a shell: scan the band of those candidates that can reach the shell, in
-   float32 and with a margin, and list the ones that may be in it.
+2. `select`, for a primary and a shell: scan the band of those candidates that can reach the shell, by
+   16-bit distances and with a margin, and list the ones that may be in it.
 3. `separations`: decide in float64 from the original coordinates, and give the others zero weight.
 
 Only step 3 decides, so every kernel, precision and chunking puts a pair in the same shell.
@@ -18,8 +18,10 @@ from .grid import Grid, Groups, cell_of
 from .vectors import BATCH, F32, F64, I32, I64, Code, Memory, Value, Variable, columns, emitted
 
 BANDS = 256  # equal steps in the squared distance from a group's centre
-PADDING = 32  # spare entries after every list, so that whole vectors can be read and written
-_SCAN = 8  # candidates tested at once
+PADDING = 80  # spare entries after every list, so that whole vectors can be read and written
+_SCAN = 8  # candidates in one mask
+_STRETCH = _SCAN * BATCH
+_KEYS, _NO_KEY = 32_000, 32_767  # steps in the squared distance from a primary, and beyond them all
 _LANES_OF_MASK = np.argsort(1 - (np.arange(256)[:, None] >> np.arange(_SCAN) & 1), kind="stable").astype(np.int32)
 _SMALLEST_SQUARE = float(np.finfo(float).tiny)
 
@@ -33,6 +35,7 @@ class Search(NamedTuple):
     wanted: np.ndarray  # [band]: whether it can reach any shell
     rows: np.ndarray  # while collecting, rows of the grid; after `select`, rows of the candidates
     bands: np.ndarray
+    keys: np.ndarray
     masks: np.ndarray
 
 
@@ -74,8 +77,8 @@ def make_search(shells: np.ndarray, samples: Sequence[np.ndarray]) -> tuple[Sear
         )
 
     shells, most = np.array(shells, float), room(samples)
-    lists = np.zeros(BANDS + 1, np.uint8), np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most, np.uint8)
-    search = Search(shells, squared_edges(shells), _LANES_OF_MASK, *lists)
+    lists = (np.empty(most, kind) for kind in (np.int32, np.int32, np.int16, np.uint8))
+    search = Search(shells, squared_edges(shells), _LANES_OF_MASK, np.zeros(BANDS + 1, np.uint8), *lists)
     return search, candidates(room(samples[:1])), candidates(room(samples[1:]))
 
 
@@ -115,17 +118,15 @@ def _sort_by_band(code: Code, points: Memory, search: Any, found: Any) -> None:
         to = cursor[0]
         found.points[4 * to.to(I64)] = points.load(4 * search.rows[at].to(I64), 4)
         cursor[0] = to + 1
-    for filler in range(4):
-        found.points[4 * (count + filler)] = code.constant(0, F64, 4)
+    for part in range(4):  # beyond every shell, and weightless
+        found.points[4 * count + part] = found.frame[part] + 2 / found.frame[3] if part < 3 else code.constant(0, F64)
 
     stride, frame = found.scaled.shape[1], [found.frame[part] for part in range(4)]
     with code.loop(0, count, 4) as at:
         position = columns([found.points + 4 * (at + lane) for lane in range(4)])
         x, y, z = (((position[axis] - frame[axis]) * frame[3]).to(F32) for axis in range(3))
-        for part, values in enumerate([x, y, z, x.fma(x, y.fma(y, z * z))]):
+        for part, values in enumerate([x, y, z, x.fma(x, y.fma(y, z * z)) * _KEYS]):
             found.scaled[part * stride + at] = values
-    for part in range(4):
-        found.scaled[part * stride + count] = code.constant(np.inf if part == 3 else 0, F32, _SCAN)
 
 
 @inner
@@ -180,6 +181,21 @@ class Primary:
         x, y, z = self.offset = [(self.position[axis] - found.frame[axis]) * self.scale for axis in range(3)]
         self.offset_squared = x * x + y * y + z * z
         self.distance = self.offset_squared.sqrt() + 1e-9
+        self._write_keys()
+
+    def _write_keys(self) -> None:
+        """Each candidate's squared distance as a small integer: |c - p|^2 = |c|^2 - 2 c.p + |p|^2."""
+        code, found, stride = self.code, self.found, self.found.scaled.shape[1]
+        factors, constant = [(-2 * _KEYS * offset).to(F32) for offset in self.offset], _KEYS * self.offset_squared
+        if self.ahead is not None:
+            least_x = self.ahead.choose(self.offset[0] - 1e-6, -2).to(F32)
+        count = found.first[BANDS]
+        with code.loop(0, count, _SCAN) as at:
+            x, y, z, square = (found.scaled.load(part * stride + at, _SCAN) for part in range(4))
+            key = x.fma(factors[0], y.fma(factors[1], z.fma(factors[2], square + constant)))
+            key = key if self.ahead is None else (x >= least_x).choose(key, _NO_KEY)
+            self.search.keys[at] = key.to(I32).at_most(_NO_KEY).at_least(-_NO_KEY - 1)
+        self.search.keys[count] = code.constant(_NO_KEY, I32, _STRETCH)
 
     def select(self, shell: Value) -> Value:
         """List the candidates that may be in the shell in `search.rows`, followed by fillers. Returns their number."""
@@ -188,22 +204,14 @@ class Primary:
         nearest, farthest = (low - self.distance).at_least(0), high + self.distance
         start = found.first[(nearest * nearest * BANDS).at_most(BANDS).to(I64)]
         stop = found.first[(farthest * farthest * BANDS + 1).at_most(BANDS).to(I64)]
+        # Float32 loses under 1e-6 of the square of |c| + |p|, which is at most 4: an eighth of a key.
+        least, most = (low * low * _KEYS - 0.25).to(I32), (high * high * _KEYS + 0.25).to(I32)
 
-        # |c - p|^2 = |c|^2 - 2 c.p + |p|^2. Float32 loses under 1e-6 of the square of |c| + |p|.
-        margin = 4e-6 * (farthest + self.distance) * (farthest + self.distance)
-        middle = ((high * high + low * low) * 0.5 - self.offset_squared).to(F32)
-        half_width = ((high * high - low * low) * 0.5 + margin).to(F32)
-        factors = [(-2 * offset).to(F32) for offset in self.offset]
-        if self.ahead is not None:
-            least_x = self.ahead.choose(self.offset[0] - 1e-6, -2).to(F32)
-
-        stride, masks, scanned = found.scaled.shape[1], self.search.masks, Variable(code.constant(0))
-        with code.loop(start, stop, _SCAN) as at:
-            x, y, z, square = (found.scaled.load(part * stride + at, _SCAN) for part in range(4))
-            near = abs(x.fma(factors[0], y.fma(factors[1], z.fma(factors[2], square - middle)))) <= half_width
-            masks[scanned.value] = (near if self.ahead is None else near & (x >= least_x)).as_bits()
-            scanned.value += 1
-        masks[scanned.value] = code.constant(0, masks.scalar, BATCH)
+        masks, scanned = self.search.masks, Variable(code.constant(0))
+        with code.loop(start, stop, _STRETCH) as at:
+            keys = self.search.keys.load(at, _STRETCH)
+            masks.store_bits(scanned.value, (keys >= least) & (keys <= most))
+            scanned.value += _STRETCH // _SCAN
 
         count, base = Variable(code.constant(0)), Variable(start.splat(_SCAN))
         with code.loop(0, scanned.value, BATCH) as at:

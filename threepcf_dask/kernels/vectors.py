@@ -71,6 +71,7 @@ class Value:
     __sub__, __rsub__ = _arithmetic("fsub", "sub"), _arithmetic("fsub", "sub", True)
     __mul__, __rmul__ = _arithmetic("fmul", "mul"), _arithmetic("fmul", "mul", True)
     __truediv__, __rtruediv__ = _arithmetic("fdiv", None), _arithmetic("fdiv", None, True)
+    __rshift__ = _arithmetic(None, "ashr")
     __and__, __or__ = _arithmetic(None, "and_"), _arithmetic(None, "or_")
     __lt__, __le__, __gt__, __ge__ = (_comparison(symbol) for symbol in ("<", "<=", ">", ">="))
     equals, differs = _comparison("=="), _comparison("!=")
@@ -123,11 +124,6 @@ class Value:
         else:
             how = "trunc" if not wider else "zext" if _bits(self.scalar) <= 8 else "sext"
         return Value(self.builder, getattr(self.builder, how)(self.ir, _shaped(scalar, self.lanes)))
-
-    def as_bits(self) -> "Value":
-        """A mask as an integer, with lane 0 in the lowest bit."""
-        packed = self.builder.bitcast(self.ir, ir.IntType(self.lanes))
-        return Value(self.builder, self.builder.zext(packed, I64))
 
     def splat(self, lanes: int) -> "Value":
         if self.lanes > 1 or lanes == 1:
@@ -204,6 +200,10 @@ class Memory:
     def __setitem__(self, index: Any, value: Value) -> None:
         """Store a number, or a vector from this element on."""
         self.builder.store(value.to(self.scalar).ir, self._address(index, value.lanes), align=_bits(self.scalar) // 8)
+
+    def store_bits(self, index: Any, mask: Value) -> None:
+        """Store a mask in an array of bytes, with lane 0 in the lowest bit of the first."""
+        self[index] = Value(self.builder, self.builder.bitcast(mask.ir, _shaped(self.scalar, mask.lanes // 8)))
 
     def add(self, index: Any, value: Value) -> None:
         self[index] = self.load(index, value.lanes) + value
