@@ -4,6 +4,8 @@ Triplets of a split alone serve both NNN and RRR, and triplets of the data alone
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
 from .sums import Sums
 from .target import DOUBLE_LANES
-from .vectors import F64, I64, Code, Memory, Value, Variable, emitted
+from .vectors import BATCH, F64, I64, Code, Memory, Value, Variable, emitted
 
 _COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
 _CELLS = 4096
@@ -88,17 +90,20 @@ def _emit_partners(
 
     with code.loop(start, stop, _BATCH) as base:
         count = (stop - base).at_most(_BATCH)
-        with code.loop(0, count, max(DOUBLE_LANES, _COPIES)) as at:
-            lanes = max(DOUBLE_LANES, _COPIES)
-            tally.cells[at] = cell_of_key(lookup, third(base + at, lanes, exact=False))
-            weights = part(_WEIGHT, base + at, lanes) * mine[_WEIGHT]
-            tally.weights[at] = (code.indices(F64, lanes) < count - at).choose(weights, 0)
-        with code.loop(0, count, _COPIES) as first:
-            for at in (first + step for step in range(_COPIES)):
-                found = Variable(lookup.table[tally.cells[at]].to(I64))
-                with code.when(found.value < 0, likely=False):
-                    found.value = walk_to_bin(code, lookup, -1 - found.value, third(base + at, 1, exact=True))
-                row.add(found.value * _COPIES + others.slots[base + at], tally.weights[at])
+        with code.loop(0, count, BATCH) as at:
+            tally.cells[at] = cell_of_key(lookup, third(base + at, BATCH, exact=False))
+            tally.weights[at] = part(_WEIGHT, base + at, BATCH) * mine[_WEIGHT]
+        tally.weights[count] = code.constant(0, F64, BATCH)
+        with code.loop(0, count, BATCH) as first:
+            bins = [Variable(lookup.table[tally.cells[first + step]].to(I64)) for step in range(BATCH)]
+            with code.when(reduce(or_, (found.value for found in bins)) < 0, likely=False):
+                for step, found in enumerate(bins):
+                    with code.when(found.value < 0):
+                        value = third(base + first + step, 1, exact=True)
+                        found.value = walk_to_bin(code, lookup, -1 - found.value, value)
+            places = [found.value * _COPIES + others.slots[base + first + step] for step, found in enumerate(bins)]
+            for step, place in enumerate(places):
+                row.add(place, tally.weights[first + step])
 
 
 @emitted

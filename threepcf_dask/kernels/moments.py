@@ -104,9 +104,7 @@ class _Block:
                 line[_IM] = z.like(0)
             made, series = (2, [z.like(1), z]) if first_k is None else (0, [chebyshev[-2], chebyshev[-1]])
             for k in range(made, terms):
-                # T_(k+n) = 2 T_n T_k - T_(k-n). With n = 2 the odd and even ones do not wait for each other.
-                factor, back = (series[2], 2) if first_k is None and k > 3 else (z, 1)
-                series.append((factor + factor).fma(series[-back], -series[-2 * back]))
+                series.append((z + z).fma(series[-1], -series[-2]))
                 chebyshev[k] = series[-1]
             for total, polynomial in zip(sums, series[2 - made :], strict=False):
                 total.value = weight.fma(polynomial, total.value)

@@ -10,7 +10,7 @@ from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
 from .target import DOUBLE_LANES
-from .vectors import F32, F64, I1, I64, Code, Memory, Value, emitted
+from .vectors import BATCH, F32, F64, I1, I64, Code, Memory, Value, emitted
 
 _CELLS = 8192
 _BATCH = 256
@@ -44,8 +44,8 @@ def _emit_pairs(
     code: Code, points: Memory, row: Value, repeats: Value, search: Any, found: Any, histogram: Any, which: Value
 ) -> None:
     primary, lookup = Primary(code, points + 4 * row, search, found, code.constant(1, I1)), histogram.lookup
-    shell, bins = code.constant(0), histogram.recent.shape[1]
-    selected, bounds, out = primary.select(shell), primary.bounds(shell), histogram.recent + which * bins
+    shell, size = code.constant(0), histogram.recent.shape[1]
+    selected, bounds, out = primary.select(shell), primary.bounds(shell), histogram.recent + which * size
     with code.loop(0, selected, _BATCH) as base:
         count = (selected - base).at_most(_BATCH)
         with code.loop(0, count, DOUBLE_LANES) as at:
@@ -53,15 +53,22 @@ def _emit_pairs(
             square = near.square.at_most(bounds[1])
             histogram.cells[at] = cell_of_key(lookup, (square * (1 / bounds[1])).to(F32).sqrt())
             histogram.squares[at], histogram.weights[at] = square, near.weight * (primary.weight * repeats)
+        for spare in (histogram.cells, histogram.squares, histogram.weights):
+            spare[count] = code.constant(0, spare.scalar, BATCH)
+        with code.loop(0, count, BATCH) as first:
+            squares = [histogram.squares[first + step] for step in range(BATCH)]
+            # A quarter of the cells hold an edge, too many to guess: the first step takes no branch.
+            bins = [lookup.table[histogram.cells[first + step]].to(I64) for step in range(BATCH)]
+            bins = [low + (square >= lookup.edges[low]) for low, square in zip(bins, squares, strict=True)]
+            for step, (low, square) in enumerate(zip(bins, squares, strict=True)):
+                histogram.cells[first + step] = walk_to_bin(code, lookup, low, square)
         for with_moments in code.cases(histogram.with_moments.to(I64), (0, 1)):
-            with code.loop(0, count) as at:
-                square, weight = histogram.squares[at], histogram.weights[at]
-                # A quarter of the cells hold an edge, too many to guess: the first step takes no branch.
-                lowest = lookup.table[histogram.cells[at]].to(I64)
-                index = walk_to_bin(code, lookup, lowest + (square >= lookup.edges[lowest]), square)
-                for power in range(3 if with_moments else 1):
-                    out.add(power * bins + index, weight)
-                    weight *= square
+            with code.loop(0, count, BATCH) as first:
+                for step, index in enumerate([histogram.cells[first + step].to(I64) for step in range(BATCH)]):
+                    square, weight = histogram.squares[first + step], histogram.weights[first + step]
+                    for power in range(3 if with_moments else 1):
+                        out.add(power * size + index, weight)
+                        weight *= square
 
 
 @emitted
