@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
+from surveys import long_survey
 
+import threepcf_dask as tp
 from threepcf_dask.clusters import open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
 
@@ -16,3 +18,9 @@ def client(tmp_path_factory):
     config = ClusterConfig.model_validate({"workers": 1, "dashboard": False})
     with open_cluster(config, tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster.client
+
+
+@pytest.fixture(scope="session")
+def undisturbed(client, tmp_path_factory):
+    """The result of `long_survey` when nothing goes wrong."""
+    return tp.run(long_survey(tmp_path_factory.mktemp("undisturbed")), client=client)

@@ -34,6 +34,20 @@ def write_survey(folder, data, randoms=None, **settings):
     return folder / "run.yaml"
 
 
+def long_survey(folder, **settings):
+    """A run of many short tasks, more than a driver keeps in flight, for tests that interfere with it."""
+    triangles = {"r": {"min": 5, "max": 50, "bins": 3}}
+    return write_survey(
+        folder, scatter(1, 4000, 200), scatter(2, 16_000, 200), triangles=triangles, chunks=100, **settings
+    )
+
+
+def partial_files(output):
+    """Each finished task's file, with what changes if it is written again."""
+    files = (output / "counts.zarr/partials").glob("c.*.0")
+    return {file.name: (file.stat().st_ino, file.stat().st_mtime_ns) for file in files}
+
+
 def same_bits(one, other):
     tables = [(getattr(one, name), getattr(other, name)) for name in ("multipoles", "triangles", "xi")]
     return all(a.as_array().tobytes() == b.as_array().tobytes() for a, b in tables if a is not None)

@@ -3,13 +3,13 @@
 import math
 import tempfile
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .catalogues import as_catalogue
-from .clusters import attach, open_cluster, serve_allocation
+from .clusters import Cluster, open_cluster, taking_part
 from .config import Config, load_config, parse_config
 from .config.loading import read_mapping, validate, with_overrides
 from .config.run import Measurement
@@ -50,10 +50,12 @@ def run(
     Raises InputError for bad input, before any counting, and RunError if the run cannot finish.
     """
     settings = _configuration(config, overrides)
-    output, recipe = settings.output, recipe_of(settings)
-    if client is None and serve_allocation(settings.cluster, output):
-        raise SystemExit(0)
+    with taking_part(settings.cluster, settings.output) if client is None else nullcontext():
+        return _drive(settings, overwrite, client, progress)
 
+
+def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | None) -> Result:
+    output, recipe = settings.output, recipe_of(settings)
     # What can be refused without a cluster is refused before any job is queued.
     explain_precision(settings, recipe)
     power_table(settings.covariance)
@@ -66,7 +68,7 @@ def run(
             require_same_suite(output, mocks)
         elif not overwrite:
             require_same_run(output, settings_of(settings, recipe))
-        cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else attach(client)
+        cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else Cluster(client)
         notes = ProgressNote(output)
 
         def report(phase: str, done: int, total: int, note: str | None) -> None:

@@ -76,7 +76,7 @@ def test_randoms_are_written_in_pages(tmp_path, monkeypatch):
         ("uniform --ra 350 10 --dec 0 1 --redshift 0 1", "start below zero"),
         (f"uniform {PATCH} --randoms 0", "only a periodic box"),
         ("uniform --density nan", "density must be a positive"),
-        ("uniform --density 1e3", "points in memory"),
+        ("uniform --density 1e3 --randoms 0", "points in memory"),
         ("uniform --seed -1", "seed"),
         ("uniform -n 0", "realisations"),
         ("gaussian --sigma8 0.8", "below -1"),

@@ -1,36 +1,37 @@
 """Opening and watching the cluster that a run's tasks go to."""
 
-import logging
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from distributed import Client, LocalCluster
-
 from ..config.cluster import ClusterConfig
-from .base import Cluster, attach
+from .base import Cluster
 
-__all__ = ["Cluster", "attach", "open_cluster", "serve_allocation"]
-
-
-@contextmanager
-def open_cluster(config: ClusterConfig, workdir: Path) -> Iterator[Cluster]:
-    workers = config.workers or len(os.sched_getaffinity(0))
-    with (
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=False,
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            silence_logs=logging.ERROR,
-            memory_limit=0,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield Cluster(client)
+__all__ = ["Cluster", "open_cluster", "taking_part"]
 
 
-def serve_allocation(config: ClusterConfig, workdir: Path) -> bool:
-    return False
+def open_cluster(config: ClusterConfig, folder: Path) -> AbstractContextManager[Cluster]:
+    """A cluster for the length of a `with` block. Keys and logs go in `folder`, which the workers must share."""
+    if config.kind == "local":
+        from .local import open_local
+
+        return open_local(config)
+    if config.kind == "scheduler":
+        from .existing import open_existing
+
+        return open_existing(config)
+    if config.kind == "allocation":
+        from .allocation import open_allocation
+
+        return open_allocation(config, folder)
+    from .batch import open_batch
+
+    return open_batch(config, folder)
+
+
+def taking_part(config: ClusterConfig, folder: Path) -> AbstractContextManager[None]:
+    """Wraps a whole run. In an allocation only the first process enters: the others serve it as workers, and exit."""
+    if config.kind != "allocation":
+        return nullcontext()
+    from .allocation import driver_or_worker
+
+    return driver_or_worker(config, folder)

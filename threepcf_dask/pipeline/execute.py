@@ -1,5 +1,6 @@
 """Running many tasks of one kind, on a Dask cluster or in this process."""
 
+import pickle
 import queue
 import threading
 import time
@@ -12,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ..errors import RunError
+from ..version import __version__
 
 # Called with the phase, tasks done, tasks in all, and what the cluster is waiting for, if anything.
 Progress = Callable[[str, int, int, str | None], None]
@@ -81,7 +83,7 @@ class Executor:
 
         def submit(index: int, each: tuple[Any, ...]) -> None:
             key = f"{phase}-{index}-{uuid.uuid4().hex[:16]}"
-            future = workers.client.submit(_Call(function, each), key=key, priority=-index)
+            future = workers.client.submit(pickle.loads, pickle.dumps(_Call(function, each)), key=key, priority=-index)
             flying[future] = index, each
             future.add_done_callback(ended.put)
 
@@ -114,6 +116,12 @@ class Executor:
                         raise
                     future.add_done_callback(ended.put)  # its worker died with the answer: wait for it again
                     continue
+                except ImportError as error:
+                    raise RunError(
+                        f"a worker cannot run our tasks: {error}. Give it the driver's environment"
+                    ) from None
+                except MemoryError:
+                    raise RunError(f"{phase} task {index} ran out of memory: see `threepcf plan`") from None
                 except CancelledError:
                     workers.check()
                     raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
@@ -128,13 +136,22 @@ class Executor:
 
 @dataclass(frozen=True)
 class _Call:
-    """A call as one opaque object, so that Dask does not search its arguments for keys and collections."""
+    """A call that is made by unpickling it.
+
+    So the scheduler sees only bytes: it needs none of our code, and does not search the arguments for keys.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
 
-    def __call__(self) -> Any:
-        return self.function(*self.arguments)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _call, (__version__, self.function, self.arguments)
+
+
+def _call(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    if version != __version__:
+        raise ImportError(f"it has threepcf-dask {__version__}, and the driver has {version}")
+    return function(*arguments)
 
 
 def stop_if_worker_is_closing() -> None:

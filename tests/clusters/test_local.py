@@ -1,0 +1,84 @@
+"""Local clusters, schedulers that are already running, and the dashboard."""
+
+import re
+import socket
+
+import psutil
+import pytest
+from distributed import LocalCluster
+from support import listening, program
+from surveys import long_survey, same_bits, scatter, write_survey
+
+import threepcf_dask as tp
+from threepcf_dask.clusters import existing, open_cluster
+from threepcf_dask.config.cluster import ClusterConfig
+from threepcf_dask.pipeline import execute
+
+QUIET = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+
+@pytest.mark.parametrize("processes", [False, True])
+def test_a_local_cluster_listens_on_loopback_only_and_is_stopped(tmp_path, processes):
+    me = psutil.Process()
+    before = listening([me])
+    with open_cluster(ClusterConfig(workers=1, processes=processes), tmp_path) as cluster:
+        worker = psutil.Process(cluster.client.submit(lambda: psutil.Process().pid).result())
+        assert {host for host, _ in listening([me, worker]) - before} == {"127.0.0.1"}
+    assert (worker != me) == processes
+    assert listening([me]) <= before
+    assert worker == me or not worker.is_running()
+
+
+def test_an_existing_scheduler_by_address_or_file_is_left_running(tmp_path, client):
+    config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200))
+    expected = tp.run(config, client=client)
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp", **QUIET) as cluster, cluster.get_client() as other:
+        other.write_scheduler_file(tmp_path / "scheduler.json")
+        for section in (cluster.scheduler_address, {"scheduler_file": "scheduler.json"}):
+            assert same_bits(tp.run(config, overrides={"cluster": section}, overwrite=True), expected)
+        assert other.submit(abs, -1).result() == 1
+
+
+def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
+    monkeypatch.setattr(existing, "_PATIENCE", 0.5)
+    config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200))
+    with pytest.raises(tp.RunError, match="did not appear"):
+        tp.run(config, overrides={"cluster": {"scheduler_file": "none.json"}})
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # and does not listen
+        with pytest.raises(tp.RunError, match="cannot connect"):
+            tp.run(config, overrides={"cluster": f"tcp://127.0.0.1:{ours.getsockname()[1]}"})
+
+
+def test_a_worker_with_another_version_counts_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(execute, "__version__", "0.0.0")
+    config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200), cluster={"workers": 1, "processes": True})
+    with pytest.raises(tp.RunError, match=r"the driver has 0\.0\.0"):
+        tp.run(config)
+
+
+TASKS_SHOWN = """() => [...(window.Bokeh?.documents[0]?._all_models.values() ?? [])]
+    .filter(model => model.type == 'ColumnDataSource').flatMap(model => [...(model.data.name ?? [])])"""
+
+
+def test_a_browser_finds_our_tasks_on_the_dashboard(tmp_path, caplog):
+    from playwright.sync_api import sync_playwright
+
+    chromium, shown = program("chromium", "chromium-browser", "google-chrome"), set()
+    caplog.set_level("INFO", "threepcf_dask")
+
+    def look(phase, done, total, note):
+        if phase == "count" and done == 20 and not shown:
+            only_loopback = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+            with (
+                sync_playwright() as tools,
+                tools.chromium.launch(executable_path=chromium, args=only_loopback) as browser,
+            ):
+                page = browser.new_page()
+                page.goto(re.search(r"dashboard: (http://127.0.0.1:\S+)", caplog.text)[1], timeout=120_000)
+                page.wait_for_function(f"({TASKS_SHOWN})().includes('count')", timeout=120_000)
+                shown.update(page.evaluate(TASKS_SHOWN))
+
+    tp.run(long_survey(tmp_path, cluster={"workers": 1}), progress=look)
+    assert "count" in shown
+    assert not [name for name in shown if "loads" in name]

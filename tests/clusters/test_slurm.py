@@ -1,0 +1,171 @@
+"""Runs on a real Slurm with two nodes, on loopback."""
+
+import os
+import re
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from support import COMMAND, ROOT, listening, program, running, threepcf, wait_for
+from surveys import long_survey, partial_files, same_bits
+
+import threepcf_dask as tp
+
+SLURM = {"kind": "slurm", "jobs": 2, "cores": 2, "processes": 1, "memory": "2GB", "interface": "lo", "walltime": "9:00"}
+
+
+def ask(*command):
+    return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+
+
+def jobs(states="pending,running"):
+    return ask("squeue", "--noheader", f"--states={states}", "--format=%i").split()
+
+
+@pytest.fixture(scope="session")
+def slurm_conf(tmp_path_factory):
+    for name in ("sbatch", "slurmctld", "slurmd", "munged"):
+        program(name)
+    folder, script = tmp_path_factory.mktemp("slurm"), ROOT / "deploy/local-slurm.sh"
+    started = subprocess.run([script, "start", folder], capture_output=True, text=True)
+    if started.returncode == 3 and not os.environ.get("THREEPCF_TEST_EVERYTHING"):
+        pytest.skip(started.stderr)
+    assert started.returncode == 0, started.stderr
+    yield folder / "slurm.conf"
+    ask(script, "stop", folder)
+
+
+@pytest.fixture(autouse=True)
+def slurm(slurm_conf, monkeypatch):
+    """However a run ends, it must leave no job behind."""
+    monkeypatch.setenv("SLURM_CONF", str(slurm_conf))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    yield
+    left = jobs()
+    if left:
+        ask("scancel", *left)
+    assert not left
+
+
+def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, caplog):
+    """The folder's name would run a command, or move the logs, if it were pasted into a script."""
+    output = tmp_path / "it's 100%j $(touch hacked) `x`; é"
+    config = long_survey(tmp_path, cluster=SLURM | {"processes": 2, "job_name": "two words"}, output=output.name)
+    caplog.set_level("INFO", "threepcf_dask")
+    seen = {}
+
+    def workers_started():
+        return sum(log.read_text().count("Registered to") for log in (output / "logs").glob("*.log"))
+
+    def interfere(phase, done, total, note):
+        if phase == "count" and "keys" not in seen:
+            wait_for(lambda: workers_started() == 4)
+            seen["keys"] = {path.stat().st_mode & 0o777 for path in [output / ".keys", *output.glob(".keys/*")]}
+            workers = [p for p in psutil.process_iter(["cmdline"]) if str(output) in " ".join(p.info["cmdline"] or [])]
+            family = [psutil.Process(), *workers, *(child for each in workers for child in each.children())]
+            seen["hosts"], seen["workers"] = {host for host, _ in listening(family)}, len(workers)
+        if phase == "count" and done >= 30 and "cancelled" not in seen:
+            seen["cancelled"] = jobs()[0]
+            ask("scancel", seen["cancelled"])
+            wait_for(lambda: workers_started() == 6)
+            seen["after"] = jobs("running")
+
+    result = tp.run(config, progress=interfere)
+    assert same_bits(result, undisturbed)
+    assert set(tp.status(output)["hosts"]) == {"n1", "n2"}
+    assert len(seen["after"]) == 2
+    assert seen["cancelled"] not in seen["after"]
+    assert (seen["keys"], seen["hosts"], seen["workers"]) == ({0o700, 0o600}, {"127.0.0.1"}, 2)
+    assert not (output / ".keys").exists()
+    assert "ssh -N -L" in caplog.text
+    assert not [*tmp_path.rglob("hacked"), *Path().glob("hacked"), *Path().glob("slurm-*.out")]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"queue": "nowhere"}, "invalid partition specified: nowhere"),
+        ({"queue": "short", "walltime": "02:00:00"}, "PartitionTimeLimit"),
+        ({"job_script_prologue": ["export PYTHONHOME=/nowhere"]}, "No module named 'encodings'"),
+        ({"python": "/nowhere/python", "jobs": 1}, "/nowhere/python: No such file"),
+        ({"job_script_prologue": ["echo loading", "sleep 300"], "jobs": 1, "start_timeout": 2}, "    loading"),
+    ],
+    ids=["partition", "walltime", "environment", "interpreter", "hanging"],
+)
+def test_a_hopeless_job_ends_the_run_with_the_cause(tmp_path, keys, cause):
+    done = threepcf("run", long_survey(tmp_path, cluster=SLURM | keys), timeout=60)
+    assert done.returncode == 1
+    assert cause in done.stderr.partition("error: ")[2]
+    assert "threepcf_dask/" not in done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_queueing_is_shown_and_a_signal_cancels_the_jobs(tmp_path, number, monkeypatch):
+    """The user's jobqueue.yaml holds the jobs back."""
+    (tmp_path / "dask").mkdir()
+    (tmp_path / "dask/jobqueue.yaml").write_text("jobqueue: {slurm: {job-extra-directives: [--begin=now+1hour]}}")
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path / "dask"))
+    log = tmp_path / "log"
+    with running([*COMMAND, "run", long_survey(tmp_path, cluster=SLURM)], log) as driver:
+        wait_for(lambda: "2 jobs queued (BeginTime)" in log.read_text())
+        wait_for(lambda: "queued" in (tp.status(tmp_path / "out")["waiting_for"] or ""))
+        dashboard = int(re.search(r"http://127.0.0.1:(\d+)", log.read_text())[1])
+        (scheduler,) = listening([driver]) - {("127.0.0.1", dashboard)}
+        assert not served_without_a_key(scheduler)
+        driver.send_signal(number)
+        assert driver.wait(60) == 130
+    assert not (tmp_path / "out/.keys").exists()
+    assert "Traceback" not in log.read_text()
+
+
+def served_without_a_key(address):
+    """Whether our own scheduler greets a client that has no certificate."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    with socket.create_connection(address, 30) as plain, context.wrap_socket(plain) as stream:
+        try:
+            return bool(stream.recv(1))
+        except (ssl.SSLError, ConnectionError):
+            return False
+
+
+def submit(script, *arguments, options=()):
+    """Run a script of deploy/ to its end, and return its status and output."""
+    log = Path(arguments[0]).with_name(f"{time.monotonic_ns()}.log")
+    job = ask("sbatch", "--parsable", f"--output={log}", *options, ROOT / "deploy" / script, *arguments).strip()
+    wait_for(lambda: job not in jobs("pending,running,completing"), 200)
+    return ask("squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T").strip(), log.read_text()
+
+
+def test_a_run_inside_one_allocation(tmp_path, undisturbed):
+    config = long_survey(tmp_path)
+    state, log = submit("allocation.sbatch", config, "--set", "cluster.interface=lo", options=["--ntasks=3"])
+    assert state == "COMPLETED", log
+    assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)
+    assert set(tp.status(tmp_path / "out")["hosts"]) <= {"n1", "n2"}
+    assert not (tmp_path / "out/.keys").exists()
+
+
+def test_bad_input_frees_the_allocation(tmp_path):
+    state, log = submit("allocation.sbatch", long_survey(tmp_path), "--set", "data.path=no.fits", options=["-n2"])
+    assert state == "FAILED"
+    assert log.count("no.fits: there is no such file") == 1
+
+
+def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
+    config = long_survey(tmp_path, cluster=SLURM | {"jobs": 1})
+    tp.run(config, client=client)
+    for task in (3, 50):
+        (tmp_path / f"out/counts.zarr/partials/c.{task}.0").unlink()
+    before = partial_files(tmp_path / "out")
+    state, log = submit("driver.sbatch", config)
+    assert state == "COMPLETED", log
+    assert "2 of 100 tasks to count" in log
+    assert before.items() < partial_files(tmp_path / "out").items()
+    assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)

@@ -1,0 +1,46 @@
+"""A cluster on this machine, on loopback."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster, Worker
+
+from ..config.cluster import ClusterConfig
+from .base import Cluster
+from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
+
+# The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
+_MOST_IN_ONE_PROCESS = 4
+
+
+class _LoopbackWorker(Worker):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options | {"dashboard": False, "dashboard_address": LOOPBACK})
+
+
+@contextmanager
+def open_local(config: ClusterConfig) -> Iterator[Cluster]:
+    workers = config.workers or CPU_COUNT
+    processes = workers > _MOST_IN_ONE_PROCESS if config.processes is None else config.processes
+    with ExitStack() as stack:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline, and none is needed
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=processes,
+                worker_class=None if processes else _LoopbackWorker,
+                host="127.0.0.1" if processes else None,  # in one process there is no socket
+                scheduler_kwargs=scheduler_options(config),
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,  # Dask's answer to a full memory is to pause, which would be a silent wait
+            )
+        stack.enter_context(cluster)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        serve_dashboard(cluster, config, remote="SSH_CONNECTION" in os.environ)
+        yield Cluster(client, patience=60)

@@ -1,0 +1,110 @@
+"""The job scripts. dask-jobqueue pastes values into them as they are, so text is quoted here first."""
+
+import inspect
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import dask
+
+from ..config.cluster import ClusterConfig
+from ..config.section import unknown_key
+from ..errors import InputError
+from .dashboard import LOOPBACK
+from .jobqueue import JOBS, Job
+from .keys import key_files, security_of
+
+ENDED = "threepcf: the job ended with status"
+_FOR_THE_CLUSTER = ("scheduler_options", "shared_temp_directory", "log_directory")
+_NOT_OFFERED = ("self", "scheduler", "name", "protocol", "extra", "job_extra", "env_extra", "header_skip")
+_SHELL_CODE = ("job_script_prologue", "worker_extra_args", "python")
+_DIRECTIVES = ("queue", "account", "project", "job_name")
+
+
+def _known_keys(job_class: type) -> list[str]:
+    parameters = [*inspect.signature(Job).parameters.values(), *inspect.signature(job_class).parameters.values()]
+    names = {each.name for each in parameters if each.kind is not each.VAR_KEYWORD} - set(_NOT_OFFERED)
+    return sorted({*names, *_FOR_THE_CLUSTER, "kind", "jobs", "workers", "start_timeout", "dashboard"})
+
+
+def _with_variables(text: str) -> str:
+    """Quoted for the shell, except that $NAME is filled in on the node."""
+    parts = re.split(r"(\$\w+|\$\{\w+\})", os.path.expanduser(text))
+    return "".join(f'"{part}"' if index % 2 else shlex.quote(part) for index, part in enumerate(parts) if part)
+
+
+class Scripts:
+    """Makes the jobs of one run, from the `cluster` section and the user's jobqueue.yaml."""
+
+    def __init__(self, config: ClusterConfig, folder: Path) -> None:
+        self.config, self.job_class = config, JOBS[config.kind]
+        known = _known_keys(self.job_class)
+        for key, value in config.jobqueue.items():
+            if key not in known:
+                raise InputError(f"cluster: {unknown_key(key, known)}")
+            texts = value if isinstance(value, list) else [value]
+            if key not in _SHELL_CODE and any(isinstance(text, str) and not text.isprintable() for text in texts):
+                raise InputError(f"cluster.{key}: a line break or control character cannot go in a job script")
+        if not isinstance(config.jobqueue.get("walltime", ""), str):
+            raise InputError("cluster.walltime: give hours, minutes and seconds, such as '02:00:00'")
+        self.interface = config.interface or self.setting("interface")
+        self.logs = self._folder("log_directory") or folder / "logs"
+        shared = self._folder("shared_temp_directory")
+        self.keys = shared / f".threepcf-keys-{os.urandom(6).hex()}" if shared else folder / ".keys"
+        try:
+            self.example = self.job("tls://127.0.0.1:0", "example")
+        except (ValueError, TypeError, AttributeError, KeyError, ZeroDivisionError) as error:
+            missing = [key for key in ("cores", "memory") if self.setting(key) is None]
+            cause = f"a job needs {' and '.join(missing)}, as in `cores: 16, memory: 32GB`" if missing else error
+            raise InputError(f"cluster: {cause}") from None
+        if self.example.worker_process_threads < 1:
+            raise InputError("cluster: a job needs at least as many cores as processes")
+
+    def setting(self, key: str) -> Any:
+        section = self.config.jobqueue.get("config_name", self.config.kind)
+        return self.config.jobqueue.get(key, dask.config.get(f"jobqueue.{section}.{key}", None))
+
+    def _folder(self, key: str) -> Path | None:
+        given = self.setting(key)
+        return Path(os.path.expandvars(str(given))).expanduser().absolute() if given else None
+
+    def _lines(self, key: str) -> list[str]:
+        given = self.setting(key) or []
+        return [given] if isinstance(given, str) else list(map(str, given))
+
+    def log(self, name: str) -> Path:
+        return self.logs / f"{name}.log"
+
+    def job(self, scheduler: str, name: str) -> Any:
+        """A job, not yet submitted. Its log appears when it starts, and ends with `ENDED` unless it is killed."""
+        options = {key: value for key, value in self.config.jobqueue.items() if key not in _FOR_THE_CLUSTER}
+        options["job_name"] = self.config.jobqueue.get("job_name", "threepcf")
+        options |= {key: shlex.quote(str(options[key])) for key in _DIRECTIVES if key in options}
+        if local := self.setting("local_directory"):
+            options["local_directory"] = _with_variables(str(local))
+        if self.config.kind != "htcondor":  # whose directives are a mapping
+            options["job_extra_directives"] = self._lines("job_extra_directives")
+        if self.config.kind != "slurm" and re.fullmatch(r"[\w./-]+", str(self.logs)):
+            options["log_directory"] = str(self.logs)  # for the batch system's own messages
+        options["interface"] = self.interface and shlex.quote(self.interface)
+        options["python"] = self.setting("python") or shlex.quote(sys.executable)
+        options["job_script_prologue"] = [
+            f"exec >> {shlex.quote(str(self.log(name)))} 2>&1",
+            f"trap 'echo \"{ENDED} $?\"' EXIT",
+            "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",  # a paused worker would be a silent wait
+            *self._lines("job_script_prologue"),
+        ]
+        quiet = ["--no-dashboard", "--dashboard-address", LOOPBACK]
+        options["worker_extra_args"] = quiet + self._lines("worker_extra_args")
+        if self.config.security:
+            options |= {"protocol": "tls://", "security": security_of(*map(shlex.quote, key_files(self.keys)))}
+        job = self.job_class(scheduler, name=name, **options)
+        if self.config.kind == "slurm":
+            # Slurm expands % in a file name, unless the name has a backslash.
+            log = str(self.log(name))
+            log = log.replace("\\", "\\\\") if "\\" in log else log.replace("%", "%%")
+            job.submit_command += " " + shlex.join([f"--output={log}", f"--error={log}", "--open-mode=append"])
+        return job
