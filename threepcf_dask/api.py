@@ -1,5 +1,7 @@
 """The Python interface. The commands are thin fronts on these functions."""
 
+from __future__ import annotations
+
 import math
 import tempfile
 from collections.abc import Mapping
@@ -8,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from . import products
 from .catalogues import as_catalogue
 from .clusters import Cluster, open_cluster, taking_part
 from .config import Config, load_config, parse_config
@@ -25,7 +28,6 @@ from .pipeline.scan import choose_splitting, find_source, scan
 from .pipeline.status import run_status
 from .pipeline.suite import mock_configs, run_suite
 from .pipeline.workspace import ProgressNote, disk_errors, holding
-from .products import Result
 
 Location = str | PathLike[str]
 Settings = Mapping[str, Any]
@@ -42,7 +44,7 @@ def run(
     overwrite: bool = False,
     client: Any = None,
     progress: Progress | None = None,
-) -> Result:
+) -> products.Result:
     """Measure what a YAML file, or a mapping with the same keys, describes. Run again, it finishes what is missing.
 
     `overrides` replaces keys, as in `{"triangles.r.bins": 5}`. With a Dask `client`, the `cluster` section is
@@ -54,7 +56,7 @@ def run(
         return _drive(settings, overwrite, client, progress)
 
 
-def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | None) -> Result:
+def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | None) -> products.Result:
     output, recipe = settings.output, recipe_of(settings)
     # What can be refused without a cluster is refused before any job is queued.
     explain_precision(settings, recipe)
@@ -93,7 +95,7 @@ def measure(
     client: Any = None,
     progress: Progress | None = None,
     **settings: Any,
-) -> Result:
+) -> products.Result:
     """Measure catalogues given as arrays of x, y, z [, w], tables, paths, or mappings like the `data` section.
 
     `settings` are the other keys of the configuration. Without `output` nothing is kept on the disk;
@@ -112,7 +114,7 @@ def measure(
             return run(config, overwrite=overwrite, client=client, progress=progress)
 
 
-def reduce(directory: Location, *, overrides: Settings | None = None) -> Result:
+def reduce(directory: Location, *, overrides: Settings | None = None) -> products.Result:
     """Rebuild the result of a finished run from its stored counts. Nothing is written: see `Result.write`.
 
     `overrides` may lower `ell_max` or change the third bins of an SHD run, and change the `covariance`.

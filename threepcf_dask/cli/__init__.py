@@ -1,5 +1,6 @@
 """The `threepcf` command. Each module imports the numerical libraries only when its command runs."""
 
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -51,4 +52,8 @@ def exit_status(arguments: Sequence[str] | None = None) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    sys.exit(exit_status(arguments))
+    # Importing makes millions of objects that live to the end. Collecting them, then and at exit, takes a second.
+    gc.set_threshold(50_000)
+    status = exit_status(arguments)
+    gc.freeze()
+    sys.exit(status)

@@ -1,5 +1,7 @@
 """One measurement, from scanned catalogues to result.fits. Every step skips what is already done."""
 
+from __future__ import annotations
+
 import logging
 import shutil
 from pathlib import Path
@@ -7,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import products
 from ..catalogues import Source, Summary, compare
 from ..config import Config
 from ..errors import RunError
-from ..products import Result, save_plots
 from .count import count, describe_tasks
 from .execute import Executor
 from .identity import PLOTS, RESULT, clear, require_same_run, settings_of, stored_config
@@ -89,7 +91,9 @@ def _open_store(config: Config, data: Scanned, randoms: Stager | None, overwrite
     return Store.new(config.output, recipe, plan, **about, **asked), True
 
 
-def _count_what_is_missing(store: Store, new: bool, data: Stager, randoms: Stager | None, executor: Executor) -> Tally:
+def _count_what_is_missing(
+    store: Store, new: bool, data: Stager, randoms: Stager | None, executor: Executor, plots: bool
+) -> Tally:
     plan, summary = store.plan, data.catalogue.summary
     typical_weight = (summary.weight_squared / summary.rows) ** 0.5
     if not new:
@@ -106,7 +110,10 @@ def _count_what_is_missing(store: Store, new: bool, data: Stager, randoms: Stage
         tasks = describe_tasks(missing, plan, store.recipe, *staged, typical_weight)
         arguments = ((task, store.recipe, store.partials) for task in tasks)
         try:
-            executor.map("count", count, arguments, len(missing), results=False, done_before=plan.tasks - len(missing))
+            executor.map(
+                "count", count, arguments, len(missing), results=False,
+                done_before=plan.tasks - len(missing), near_the_end=lambda: products.preload(plots),
+            )  # fmt: skip
         except DamagedStage as damaged:
             log.warning("%s is damaged: staging it again", damaged)
             for stager in filter(None, (data, randoms)):
@@ -120,7 +127,7 @@ def _count_what_is_missing(store: Store, new: bool, data: Stager, randoms: Stage
     )
 
 
-def replace_products(result: Result, output: Path, plot: bool) -> None:
+def replace_products(result: products.Result, output: Path, plot: bool) -> None:
     """Write result.fits, and the first plot if it is asked for or was there. Plots of an earlier result go."""
     kind = "triangles" if result.multipoles is None else "multipoles"
     plot = plot or (output / f"{kind}.png").exists()
@@ -130,10 +137,10 @@ def replace_products(result: Result, output: Path, plot: bool) -> None:
         for name in PLOTS:
             (output / name).unlink(missing_ok=True)
     if plot:
-        save_plots(result, output, [kind])
+        products.save_plots(result, output, [kind])
 
 
-def write_products(result: Result, config: Config) -> None:
+def write_products(result: products.Result, config: Config) -> None:
     replace_products(result, config.output, config.plots)
     if not config.keep_staged:
         shutil.rmtree(config.output / STAGED, ignore_errors=True)
@@ -141,12 +148,12 @@ def write_products(result: Result, config: Config) -> None:
 
 def measure_scanned(
     config: Config, data: Scanned, randoms: Stager | None, executor: Executor, overwrite: bool
-) -> Result:
+) -> products.Result:
     compare(data.summary, randoms.catalogue.summary if randoms else None, config.box)
     with executor.timed("plan"):
         store, new = _open_store(config, data, randoms, overwrite)
     stager = Stager(data, Splitting(1, data.summary.rows), config.box, config.output)
-    summed = _count_what_is_missing(store, new, stager, randoms, executor)
+    summed = _count_what_is_missing(store, new, stager, randoms, executor, config.plots)
     with executor.timed("products"):
         result = make_result(store, summed)
         write_products(result, config)
@@ -162,6 +169,8 @@ def prepare_randoms(config: Config, data: Scanned, source: Source | None, execut
     return Stager(randoms, splitting, config.box, config.output)
 
 
-def run_one(config: Config, data: Source, randoms: Source | None, executor: Executor, overwrite: bool) -> Result:
+def run_one(
+    config: Config, data: Source, randoms: Source | None, executor: Executor, overwrite: bool
+) -> products.Result:
     scanned = scan(data, executor, config.regions)
     return measure_scanned(config, scanned, prepare_randoms(config, scanned, randoms, executor), executor, overwrite)

@@ -43,9 +43,12 @@ class Executor:
 
     def map(
         self, phase: str, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]], total: int, *,
-        results: bool = True, done_before: int = 0,
+        results: bool = True, done_before: int = 0, near_the_end: Callable[[], None] | None = None,
     ) -> list[Any]:  # fmt: skip
-        """`function(*each)` for `total` tuples of arguments, in their order. Tasks must be safe to repeat."""
+        """`function(*each)` for `total` tuples of arguments, in their order. Tasks must be safe to repeat.
+
+        `near_the_end` is called once, as the last tasks run and the first core falls idle.
+        """
         answers: list[Any] = [None] * total
         done = done_before
 
@@ -62,6 +65,9 @@ class Executor:
             for index, answer in finished:
                 answers[index], done = answer, done + 1
                 report(None)
+                if near_the_end and self.workers and done_before + total - done <= self.workers.threads():
+                    near_the_end()
+                    near_the_end = None
         return answers
 
     @contextmanager

@@ -5,9 +5,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from .. import products
 from ..config import Config
 from ..errors import InputError
-from ..products import Result
 from .digests import digest
 from .recipe import Recipe
 from .stage import STAGED
@@ -69,7 +69,7 @@ def require_same_run(output: Path, settings: dict[str, Any], fingerprints: dict[
     if manifest is None:
         if fingerprints is not None and (output / RESULT).exists():
             try:
-                same = Result.read(output).fingerprints == all_fingerprints(settings, fingerprints)
+                same = products.Result.read(output).fingerprints == all_fingerprints(settings, fingerprints)
             except InputError:
                 same = False
             if not same:

@@ -1,5 +1,7 @@
 """From summed counts to a Result, with its covariance."""
 
+from __future__ import annotations
+
 import json
 import logging
 from collections.abc import Mapping
@@ -9,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import products
 from ..config.covariance import Covariance
 from ..config.loading import validate, with_overrides
 from ..config.run import Measurement
 from ..errors import InputError
 from ..estimators.counts import Counts
-from ..products import Result, build_result, mean_result, with_covariance
 from .digests import digest
 from .identity import all_fingerprints, differences
 from .store import Store, mock_folder, require_manifest
@@ -34,7 +36,7 @@ def power_table(covariance: Covariance | None) -> list[list[float]] | None:
     return [column.tolist() for column in read_power(covariance.power)]
 
 
-def _gaussian(result: Result, counts: Counts, wanted: Covariance, manifest: dict[str, Any]) -> Result:
+def _gaussian(result: products.Result, counts: Counts, wanted: Covariance, manifest: dict[str, Any]) -> products.Result:
     from ..estimators.gaussian import effective_survey, gaussian_covariances
 
     volume, density, info = wanted.volume, wanted.density, manifest["info"]
@@ -55,25 +57,27 @@ def _gaussian(result: Result, counts: Counts, wanted: Covariance, manifest: dict
         counts, k, power, volume, density, splits=info["splits"], random_noise=noise
     )
     keywords = {"VOLUME": volume, "DENSITY": density}
-    return with_covariance(result, kind="gaussian", multipoles=multipoles, triangles=triangles, keywords=keywords)
+    return products.with_covariance(
+        result, kind="gaussian", multipoles=multipoles, triangles=triangles, keywords=keywords
+    )
 
 
 def _resampled(
-    result: Result, by_region: list[Counts], config: Measurement, wanted: Covariance, store: Store
-) -> Result:
+    result: products.Result, by_region: list[Counts], config: Measurement, wanted: Covariance, store: Store
+) -> products.Result:
     from ..estimators.resampling import resample
 
     kind: Any = wanted.kind
     made = resample(
         [replace(each, pairs=None) for each in by_region], kind=kind, samples=wanted.samples, seed=config.seed
     )
-    return with_covariance(
+    return products.with_covariance(
         result, kind=kind, multipoles=made.multipoles, triangles=made.triangles,
         sample_multipoles=made.sample_multipoles, sample_triangles=made.sample_triangles, regions=store.plan.regions,
     )  # fmt: skip
 
 
-def make_result(store: Store, summed: Tally) -> Result:
+def make_result(store: Store, summed: Tally) -> products.Result:
     """The products that the manifest's configuration asks for."""
     manifest = store.manifest
     config = _measurement(manifest["config"])
@@ -88,7 +92,7 @@ def make_result(store: Store, summed: Tally) -> Result:
 
     counts = counts_of(summed.sums.sum(axis=0))
     fingerprints = all_fingerprints(manifest["settings"], manifest["fingerprints"])
-    result = build_result(counts, config=manifest["config"], fingerprints=fingerprints, info=manifest["info"])
+    result = products.build_result(counts, config=manifest["config"], fingerprints=fingerprints, info=manifest["info"])
     if config.covariance is None:
         return result
     if config.covariance.kind == "gaussian":
@@ -130,13 +134,13 @@ def json_ready(mapping: dict[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(mapping, default=lambda value: np.asarray(value).tolist()))
 
 
-def suite_result(results: list[Result], config: dict[str, Any]) -> Result:
+def suite_result(results: list[products.Result], config: dict[str, Any]) -> products.Result:
     names = results[0].fingerprints
     fingerprints = {name: digest([result.fingerprints[name] for result in results]) for name in names}
-    return mean_result(results, config=config, fingerprints=fingerprints, info={"mocks": len(results)})
+    return products.mean_result(results, config=config, fingerprints=fingerprints, info={"mocks": len(results)})
 
 
-def reduce_stored(output: Path, overrides: Mapping[str, Any]) -> Result:
+def reduce_stored(output: Path, overrides: Mapping[str, Any]) -> products.Result:
     """Rebuild the result of a finished run, or suite, from its store alone."""
     manifest = require_manifest(output)
     if "mocks" in manifest:

@@ -1,5 +1,7 @@
 """A suite of mocks: many runs on one cluster, and their mean and covariance."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -7,11 +9,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from .. import products
 from ..catalogues import catalogue_files
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..errors import InputError
-from ..products import Result
 from .driver import measure_scanned, prepare_randoms, write_products
 from .execute import Executor
 from .identity import clear, require_same_suite, stored_config
@@ -67,7 +69,7 @@ def _only_warnings() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def run_suite(config: Config, executor: Executor, overwrite: bool) -> Result:
+def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.Result:
     """The first mock runs alone and logs its choices; `splits: auto` follows its size. The rest run side by side."""
     mocks, separate = mock_configs(config), config.suite is not None and config.suite.randoms == "separate"
     first = scan(find_source(mocks[0], "data"), executor)
@@ -80,7 +82,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> Result:
     write_manifest(config.output, {"mocks": len(mocks), "config": stored_config(config)})
     quiet = replace(executor, progress=None, seconds={})
 
-    def measure(mock: Config) -> Result:
+    def measure(mock: Config) -> products.Result:
         data = scan(find_source(mock, "data"), quiet)
         randoms: Stager | None = shared
         if separate and shared:

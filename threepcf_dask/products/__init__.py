@@ -1,7 +1,35 @@
-"""What users hold: the Result, its FITS file, plots and exports."""
+"""What users hold: the Result, its FITS file, plots and exports.
 
-from .build import build_result
-from .covariance import mean_result, with_covariance
-from .result import Result, save_plots
+Astropy's tables and Matplotlib take a second to import, so the names here load on first use.
+"""
 
-__all__ = ["Result", "build_result", "mean_result", "save_plots", "with_covariance"]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .build import build_result
+    from .covariance import mean_result, with_covariance
+    from .result import Result, save_plots
+
+__all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance"]
+
+_MODULES = {
+    "Result": "result",
+    "save_plots": "result",
+    "build_result": "build",
+    "mean_result": "covariance",
+    "with_covariance": "covariance",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def preload(plots: bool) -> None:
+    """Import the libraries now, for a caller that is waiting anyway."""
+    import_module(".plots" if plots else ".result", __name__)
+    if plots:
+        import_module("matplotlib.backends.backend_agg")
