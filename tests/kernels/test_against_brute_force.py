@@ -28,7 +28,7 @@ def worst(got, want):
 
 
 @pytest.mark.parametrize(
-    ("ell_max", "tolerance"), [(0, 1e-13), (1, 1e-13), (5, 1e-13), (10, 1e-13), (17, 1e-12), (30, 1e-10), (40, 1e-7)]
+    ("ell_max", "tolerance"), [(0, 1e-13), (1, 1e-13), (5, 1e-13), (10, 1e-13), (17, 1e-12), (30, 1e-11), (40, 1e-10)]
 )
 def test_multipoles(ell_max, tolerance):
     data, splits, samples = survey(ell_max, sizes=(40, 50, 30), side=100)

@@ -14,6 +14,9 @@ from ..errors import InputError
 from ..limits import MAX_EXPRESSION_DEPTH
 from .table import Field
 
+# A column in backticks, or one called like a word of Python, as SDSS's `class` is. Strings match so as to be passed by.
+_NOT_PYTHON = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\b(?:class|lambda|global|pass|from|del|as|def)\b""")
+
 Node = tuple[Any, ...]
 """("constant", value), ("field", slot), or an operation's name followed by its operands."""
 
@@ -200,13 +203,15 @@ def parse(text: str, find: Callable[[str], Field]) -> Expression:
     quoted: list[str] = []
 
     def hide(match: re.Match[str]) -> str:
-        quoted.append(match[1])
+        if match[0][0] in "'\"":
+            return match[0]
+        quoted.append(match[0].strip("`"))
         return f" _quoted_{len(quoted) - 1}_ "
 
     translator = _Translator(find, quoted)
     try:
         with warnings.catch_warnings(action="ignore"):
-            syntax = ast.parse(re.sub(r"`([^`]*)`", hide, text).replace("\n", " ").strip(), mode="eval")
+            syntax = ast.parse(_NOT_PYTHON.sub(hide, text).replace("\n", " ").strip(), mode="eval")
         tree = translator.node(syntax.body)
     except InputError:
         raise

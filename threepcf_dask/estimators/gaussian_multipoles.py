@@ -15,8 +15,9 @@ logarithmic grid, which suits linear and logarithmic shells alike.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class _LogGrid:
 
     k: np.ndarray
     step: float
+    _filters: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def resolving(cls, shells: np.ndarray, ell_max: int) -> "_LogGrid":
@@ -48,11 +50,25 @@ class _LogGrid:
     def r(self) -> np.ndarray:
         return 1 / self.k[::-1]
 
-    def transform(self, values: np.ndarray, order: int) -> np.ndarray:
-        """int k^2 dk / (2 pi^2) values(k) j_order(kr), along the last axis."""
-        from scipy.fft import fht
+    def transforms(self, values: np.ndarray, orders: Iterable[int]) -> Iterator[np.ndarray]:
+        """int k^2 dk / (2 pi^2) values(k) j_order(kr) for each order, along the last axis.
 
-        return fht(values * self.k**1.5, self.step, order + 0.5) * (2 * np.pi * self.r) ** -1.5
+        SciPy's transform is a convolution, read backwards. Its filter costs more than the FFTs, so it is kept.
+        """
+        from scipy.fft import fht, irfft, rfft
+
+        spectrum = rfft(values * self._scales[0])
+        for order in orders:
+            if order not in self._filters:
+                self._filters[order] = rfft(fht(np.eye(1, len(self.k))[0], self.step, order + 0.5)[::-1])
+            yield irfft(spectrum * self._filters[order], len(self.k))[..., ::-1] * self._scales[1]
+
+    def transform(self, values: np.ndarray, order: int) -> np.ndarray:
+        return next(self.transforms(values, [order]))
+
+    @cached_property
+    def _scales(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.k**1.5, (2 * np.pi * self.r) ** -1.5
 
     def share_inside(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The share of each radial step's volume between `low` and `high`, as [..., r]."""
@@ -112,8 +128,9 @@ def multipole_blocks(
             integrand = ((signal + noise) * bessels[first][:, None] * bessels[second]).reshape(count**2, -1)
             centred = np.zeros((count**2, count**2))  # the two primaries are paired with each other
             signed_g = np.zeros_like(integrand)
-            for order in range(second - first, second + first + 1, 2):
-                g, coupling = grid.transform(integrand, order), _coupling(first, second, order)
+            orders = range(second - first, second + first + 1, 2)
+            for order, g in zip(orders, grid.transforms(integrand, orders), strict=True):
+                coupling = _coupling(first, second, order)
                 centred += coupling * ((g * xi_d3r) @ g.T)
                 signed_g += coupling * (-1) ** ((first + second + order) // 2 + order) * g
             if first == second:

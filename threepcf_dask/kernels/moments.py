@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .basis import FIRST, MORE_FIRST, MOST_TERMS, NEXT
+from .basis import FIRST, MORE_FIRST, MOST_TERMS, NEXT, REPLACE
 from .neighbours import Primary, aligned
 from .target import DOUBLE_LANES, VECTOR_BYTES
 from .vectors import F64, Code, Memory, Value, Variable, emitted, joined, lane_sums
@@ -110,6 +110,12 @@ class _Block:
                 total.value = weight.fma(polynomial, total.value)
         self.add_up(sums, totals)
 
+    def replace(self, k: Value, factor: Value) -> None:
+        """Rewrite P_k from the two before it."""
+        with self.lines() as line:
+            z, series = line[_Z], line.chebyshev(k)
+            series[0] = (z + z).fma(series[-1], -((k > 2).choose(series[-2], 1) * factor))
+
     def sum_complex(self, terms: int, first_k: Value | None, totals: Memory) -> None:
         """Sum `terms` polynomials with w (x + iy)^m: from T_0 at the next m, or from T_first_k at the same m."""
         sums = self.zeros(2 * terms)
@@ -127,10 +133,10 @@ class _Block:
 
 @emitted
 def sum_moments(
-    code: Code, points: Memory, row: Value, search: Any, found: Any, passes: Memory, table: Memory, moments: Memory
+    code: Code, points: Memory, row: Value, search: Any, found: Any, basis: Any, table: Memory, moments: Memory
 ) -> None:
     """Set moments[shell, slot] for the primary in `row` of `points`. The totals of blocks are added in float64."""
-    primary = Primary(code, points + 4 * row, search, found)
+    primary, passes = Primary(code, points + 4 * row, search, found), basis.passes
     slots, size = moments.shape[1], table.shape[0] * _lanes(table)
     variants = [16 * kind + terms for kind, most in MOST_TERMS.items() for terms in range(1, most + 1)]
     with code.loop(0, search.shells.shape[0]) as shell:
@@ -145,5 +151,8 @@ def sum_moments(
                 first_k, into = passes[at + 2], totals + passes[at + 3]
                 for variant in code.cases(16 * passes[at] + passes[at + 1], variants):
                     kind, terms = divmod(variant, 16)
+                    if kind == REPLACE:
+                        block.replace(first_k, basis.factors[at >> 2])
+                        continue
                     write = block.sum_real if kind in (FIRST, MORE_FIRST) else block.sum_complex
                     write(terms, None if kind in (FIRST, NEXT) else first_k, into)

@@ -32,7 +32,7 @@ class Work(NamedTuple):
 def _expand(
     points: np.ndarray, row: int, search: Search, found: Candidates, basis: Basis, work: Work, slab: int
 ) -> None:
-    sum_moments(points, row, search, found, basis.passes, work.table, work.moments)
+    sum_moments(points, row, search, found, basis, work.table, work.moments)
     to_harmonics(work.moments, basis, work.turned, work.alm, slab)
 
 

@@ -76,7 +76,7 @@ def seconds_per_primary(
         return np.where(is_data, groups * with_data + splits * with_split, with_data + with_split)
 
     if recipe.method == "shd":
-        per_pair = 2.4 + (0.027 if recipe.precision == "mixed" else 0.052) * harmonics
+        per_pair = 4.0 + (0.033 if recipe.precision == "mixed" else 0.068) * harmonics
 
         def one_pass(neighbours: np.ndarray) -> np.ndarray:
             filled = -np.expm1(-neighbours[:, None] * volumes[:: -(-shells // 8)] / volumes.sum()).mean(axis=1)
@@ -91,7 +91,7 @@ def seconds_per_primary(
         data, split = data * part, split * part
         couples = np.where(is_data, groups * data**2 / 2 + splits * split * (data + split / 2), (data + split) ** 2 / 2)
         listed = np.where(is_data, groups * data + splits * (data + split), data + split)
-        nanoseconds = 1.1 * tried * couples + 30 * listed + (400 + 60 * shells) * np.where(is_data, splits + 1, 1)
+        nanoseconds = 2.4 * tried * couples + 30 * listed + (400 + 60 * shells) * np.where(is_data, splits + 1, 1)
     if recipe.has_pairs:
-        nanoseconds += over_passes(200 + 2.0 * far.data, 200 + 2.0 * far.split)
+        nanoseconds += over_passes(200 + 3.0 * far.data, 200 + 3.0 * far.split)
     return 1e-9 * nanoseconds

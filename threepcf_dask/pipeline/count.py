@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -81,9 +82,17 @@ def run_kernels(recipe: Recipe, samples: list[np.ndarray], primaries: list[np.nd
     return counts
 
 
+@lru_cache(maxsize=16)
+def load_kernels(recipe: Recipe) -> None:
+    """Compile or load them, so that no timing includes that."""
+    point = [np.ones((1, 4))]
+    run_kernels(recipe, point, point)
+
+
 def count(task: Task, recipe: Recipe, partials: Partials) -> None:
     if partials.read(task.index, partials.open()):  # Dask repeats a task whose worker died before reporting it
         return
+    load_kernels(recipe)
     began, halo = time.thread_time(), widened(task.chunk, recipe.reach, recipe.box)
     samples, primaries = [], []
     for reading in task.readings:

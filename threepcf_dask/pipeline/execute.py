@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Protocol
 
 from ..errors import RunError
@@ -18,6 +19,7 @@ from ..version import __version__
 # Called with the phase, tasks done, tasks in all, and what the cluster is waiting for, if anything.
 Progress = Callable[[str, int, int, str | None], None]
 
+_BATCH = 32  # tasks submitted together, which costs the driver and the scheduler far less
 _MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
 
 
@@ -87,19 +89,21 @@ class Executor:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         deaths: Counter[int] = Counter()
 
-        def submit(index: int, each: tuple[Any, ...]) -> None:
-            key = f"{phase}-{index}-{uuid.uuid4().hex[:16]}"
-            future = workers.client.submit(pickle.loads, pickle.dumps(_Call(function, each)), key=key, priority=-index)
-            flying[future] = index, each
-            future.add_done_callback(ended.put)
+        def submit(tasks: list[tuple[int, tuple[Any, ...]]]) -> None:
+            keys = [f"{phase}-{index}-{uuid.uuid4().hex[:16]}" for index, _ in tasks]
+            calls = [pickle.dumps(_Call(function, each)) for _, each in tasks]
+            futures = workers.client.map(pickle.loads, calls, key=keys, priority=-tasks[0][0])
+            for future, task in zip(futures, tasks, strict=True):
+                flying[future] = task
+                future.add_done_callback(ended.put)
 
         try:
             while True:
                 if self.stopped.is_set():
                     raise RunError("the run was stopped")
-                note, room = workers.check(), 32 + 3 * workers.threads()
-                while len(flying) < room and (task := next(waiting, None)):
-                    submit(*task)
+                note, most = workers.check(), _BATCH + 3 * max(workers.threads(), 4)
+                while len(flying) + _BATCH <= most and (tasks := list(islice(waiting, _BATCH))):
+                    submit(tasks)
                 if not flying:
                     return
                 try:
@@ -116,7 +120,7 @@ class Executor:
                             f"workers keep dying under {phase} task {index}. They may be short of memory or walltime: "
                             "see `threepcf plan`. Finished work is kept."
                         ) from None
-                    submit(index, each)
+                    submit([(index, each)])
                 except TimeoutError:
                     if future.status == "error":
                         raise

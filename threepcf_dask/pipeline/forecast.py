@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.run import Measurement
 from .costs import Crowding, Sample, seconds_per_primary
-from .count import run_kernels
+from .count import load_kernels, run_kernels
 from .partials import RECORD
 from .plan import Plan, Workload, make_plan, weigh
 from .recipe import Recipe
@@ -65,7 +65,7 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
     ]
     samples[0][0, :3] = side / 2
     primaries = [inside(sample, chunk) for sample in samples]
-    run_kernels(recipe, [sample[:1] for sample in samples], [sample[:1] for sample in samples])  # compiles
+    load_kernels(recipe)
     times = []
     for _ in range(2):
         began = time.thread_time()

@@ -1,0 +1,65 @@
+"""Other vector widths and processors, and the cache of compiled code."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+CHECK = """
+import brute, numpy as np, threepcf_dask
+from threepcf_dask.kernels.pairs import count_pairs
+points, edges = np.random.default_rng(0).random((60, 4)), np.array([0, 0.3, 0.6])
+np.testing.assert_allclose(count_pairs([points], [points], edges).nn, brute.pairs(points, brute.shells_of(edges)))
+print(threepcf_dask.__file__)
+"""
+
+
+def check(cwd=ROOT, **variables):
+    environment = {key: value for key, value in os.environ.items() if "CACHE" not in key}
+    environment |= {"PYTHONPATH": ROOT / "tests", **variables}
+    return subprocess.Popen([sys.executable, "-c", CHECK], cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [{"THREEPCF_VECTOR_BYTES": "16"}, {"THREEPCF_VECTOR_BYTES": "64"}, {"NUMBA_CPU_NAME": "generic"}],
+    ids=["the width of NEON", "the width of AVX-512", "a generic processor"],
+)
+def test_the_kernels_equal_brute_force(variables):
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "tests/kernels/test_against_brute_force.py"]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_path):
+    def entries():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+
+    racing = [check(THREEPCF_CACHE_DIR=tmp_path) for _ in range(4)]
+    assert [process.wait() for process in racing] == [0] * 4
+    cached = entries()
+    assert len(cached) == 3  # the grid, the groups and the pairs
+    assert check(THREEPCF_CACHE_DIR=tmp_path).wait() == 0
+    assert entries() == cached
+
+    damaged = min(cached)
+    damaged.write_bytes(damaged.read_bytes()[:500])
+    others = [check(THREEPCF_CACHE_DIR=tmp_path), check(THREEPCF_CACHE_DIR=tmp_path, NUMBA_CPU_NAME="generic")]
+    assert [process.wait() for process in others] == [0, 0]
+    assert damaged.stat().st_size > 500
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
+    """Files stand where the folders would go, since permissions do not stop root."""
+    package = shutil.copytree(ROOT / "threepcf_dask", tmp_path / "site/threepcf_dask", ignore=lambda *_: ["__pycache__"])
+    for blocker in (package / "kernels/__pycache__", tmp_path / "home"):
+        blocker.touch()
+    (tmp_path / "tmp").mkdir()
+    process = check(package.parent, HOME=tmp_path / "home", TMPDIR=tmp_path / "tmp")
+    assert process.communicate()[0].startswith(str(package))
+    assert process.returncode == 0
+    assert list(tmp_path.glob("tmp/threepcf-dask-*/**/*.nbc"))

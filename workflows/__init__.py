@@ -1,0 +1,1 @@
+"""Runnable studies. They use only the public interface."""

@@ -1,0 +1,1 @@
+"""Every speed and memory figure: `python -m workflows.benchmark --help`. Run it on a quiet machine."""

@@ -1,0 +1,50 @@
+"""The benchmark command."""
+
+import logging
+import os
+import tempfile
+from pathlib import Path
+
+import click
+
+from . import kernels, latency, scale, survey
+from .bench import Bench
+from .peak import fma_peak, processor
+
+PARTS = {
+    "job": survey.job,
+    "low": survey.low_ell,
+    "thin": survey.thin,
+    "direct": kernels.direct,
+    "box": kernels.box,
+    "workers": scale.workers,
+    "volume": scale.volume,
+    "balance": scale.balance,
+    "scheduler": scale.scheduler,
+    "start": latency.start,
+    "text": latency.text,
+    "products": latency.products,
+}
+binary = click.Path(exists=True, dir_okay=False, path_type=Path, resolve_path=True)
+
+
+@click.command(epilog="\b\n" + "\n".join(f"{name:<11}{part.__doc__}" for name, part in PARTS.items()))
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--encore", type=binary, help="ENCORE with 15 bins and order 10, beside its coupling_matrices folder.")
+@click.option("--encore5", type=binary, help="The same with order 5.")
+@click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="Where to work. It needs 6 GB.")
+def benchmark(parts: tuple[str, ...], encore: Path | None, encore5: Path | None, scratch: str | None) -> None:
+    """Time the PARTS, or all of them, on two cores. TreeCorr is timed too if it is installed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    logging.getLogger("threepcf_dask").setLevel(logging.ERROR)
+    peak = fma_peak()
+    click.echo(f"{processor()}: {peak / 1e9:.1f} G float64 multiply-adds a second on one core")
+    for name in parts or PARTS:
+        click.echo(f"\n{name}: {PARTS[name].__doc__}")
+        with tempfile.TemporaryDirectory(prefix="threepcf-benchmark-", dir=scratch) as folder:
+            for line in PARTS[name](Bench(Path(folder), peak, {10: encore, 5: encore5})):
+                click.echo(f"  {line}")
+
+
+benchmark(prog_name="python -m workflows.benchmark")

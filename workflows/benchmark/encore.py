@@ -1,0 +1,44 @@
+"""Running a user's ENCORE on the same sums, in the way its own script does: the data's harmonics are saved once."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from .bench import timed
+
+
+def _multipoles(path: Path) -> np.ndarray:
+    """[ell, pair of different shells], in our normalisation."""
+    table = np.loadtxt(path, skiprows=8)
+    ell = table[:, :1]
+    return (-1) ** ell * 4 * np.pi * np.sqrt(2 * ell + 1) * table[:, 1:]
+
+
+def run_encore(
+    binary: Path, scratch: Path, data: np.ndarray, splits: list[np.ndarray], side: float
+) -> tuple[float, int, np.ndarray]:
+    """Its seconds on two threads at the best grid size, that size, and NNN. Writing its input is not timed."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    (folder / "output").mkdir()
+    (folder / "coupling_matrices").symlink_to(binary.parent / "coupling_matrices")
+
+    def write(name: str, *parts: tuple[np.ndarray, float]) -> None:
+        np.savetxt(folder / name, np.vstack([np.c_[points, np.full(len(points), w)] for points, w in parts]), "%.17g")
+
+    def run(name: str, grid: int, *flags: str) -> float:
+        command = [binary, "-in", name, "-box", side, "-rmax", 150, "-nside", grid, "-outstr", name, *flags]
+        return timed(command, cwd=folder, env=os.environ | {"OMP_NUM_THREADS": "2"})
+
+    write("data", (data, 1))
+    for index, split in enumerate(splits):
+        write(f"random{index}", (split, -1))
+        write(f"both{index}", (data, 1), (split, -1))
+    # Its grid spans the points and a margin of the largest shell on each side.
+    grids = {round((side + 300) / 150 * cells) for cells in (1, 1.5, 2, 3, 4, 6)}
+    grid = min(sorted(size for size in grids if size < 300), key=lambda size: run("random0", size, "-invert"))
+    seconds = run("data", grid, "-save", "harmonics")
+    for index in range(len(splits)):
+        seconds += run(f"random{index}", grid, "-invert") + run(f"both{index}", grid, "-load", "harmonics", "-balance")
+    return seconds, grid, sum(_multipoles(folder / f"output/both{index}_3pcf.txt") for index in range(len(splits)))

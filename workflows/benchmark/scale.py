@@ -1,0 +1,114 @@
+"""How runs scale with workers, volume and tasks, and how well they are planned."""
+
+import resource
+import subprocess
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import threepcf_dask as tp
+from threepcf_dask import mocks
+
+from .bench import COMMAND, EUCLID_DENSITY, SHELLS, Bench, uniform
+from .survey import catalogues
+
+
+def workers(bench: Bench) -> Iterator[str]:
+    """The counting phase of the job, on one worker and on two."""
+    keys = bench.survey(*catalogues(16_200, 300))
+    single = keys | {"cluster": {"workers": 1}}
+    bench.warm()
+    one, two = (bench.run(each).phases["count"] for each in (single, keys))
+    with ThreadPoolExecutor(2) as pool:
+        apart = np.mean([timing.phases["count"] for timing in pool.map(bench.run, [single] * 2)])
+    yield f"{one:.1f} s and {two:.1f} s: {one / two:.2f} times as fast. Two separate runs get {2 * one / apart:.2f}"
+
+
+def watched(config: Path) -> tuple[float, float]:
+    """The seconds of a run, and the most memory in GiB that any one of its processes held."""
+    began, most = time.perf_counter(), 0
+    driver = psutil.Popen([*COMMAND, "run", str(config)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    while driver.poll() is None:
+        with suppress(psutil.Error, OSError, IndexError):
+            for process in [driver, *driver.children(recursive=True)]:
+                status = Path(f"/proc/{process.pid}/status")  # Linux keeps the peak; elsewhere it is sampled
+                peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0]) if status.exists() else 0
+                most = max(most, peak, process.memory_info().rss)
+        time.sleep(0.1)
+    if driver.returncode:
+        raise SystemExit(driver.stderr.read().decode())
+    return time.perf_counter() - began, most / 2**30
+
+
+def volume(bench: Bench) -> Iterator[str]:
+    """One million galaxies and 50 million randoms in FITS, and a tenth of that volume; 4 shells to 20 Mpc/h."""
+    bench.warm()
+    seconds, keys = [], {"triangles": {"r": {"min": 0, "max": 20, "bins": 4}}, "ell_max": 4, "box": None}
+    for galaxies in (100_000, 1_000_000):
+        cube, folder = mocks.Box((galaxies / EUCLID_DENSITY) ** (1 / 3)), bench.folder / str(galaxies)
+        configuration = keys | {"cluster": {"workers": 2}}
+        made = mocks.write_mocks(
+            folder, mocks.Uniform(), cube, density=EUCLID_DENSITY, randoms=50, configuration=configuration
+        )
+        elapsed, memory = watched(made)
+        seconds.append(elapsed)
+        phases = ", ".join(f"{k} {v:.1f}" for k, v in tp.status(folder / "results")["phase_seconds"].items())
+        yield f"{galaxies:,} galaxies: {elapsed:.1f} s ({phases}); at most {memory:.2f} GiB in one process"
+    yield f"ten times the volume takes {seconds[1] / seconds[0]:.1f} times as long"
+
+
+def balance(bench: Bench) -> Iterator[str]:
+    """A clustered survey with a ragged footprint: the spread of the tasks, and the forecast."""
+
+    def footprint(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+        return np.sin(ra / 3 + 2 * np.sin(dec / 4)) + np.cos(dec / 2.5) * np.sin(ra / 7) > -0.3
+
+    patch = mocks.SkyPatch((0, 60), (-20, 20), (0.1, 0.35), mask=footprint)
+    config = mocks.write_mocks(bench.folder, mocks.Thomas(1e-5, 6), patch, density=EUCLID_DENSITY, randoms=8)
+    single = {"r12": [17.5, 22.5], "r13": [37.5, 42.5]}
+    cases = {
+        "SHD to 80 Mpc/h": {"triangles": {"r": {"min": 0, "max": 80, "bins": 10}}, "ell_max": 10},
+        "SHD, one configuration": {"triangles": single, "ell_max": 20},
+        "direct to 35 Mpc/h": {"triangles": {"r": {"min": 0, "max": 35, "bins": 7}}, "method": "direct"},
+    }
+    for name, keys in cases.items():
+        forecast = 3600 * tp.plan(config, overrides=keys)["core_hours"]
+        tp.run(config, overrides=keys | {"cluster.workers": 2}, overwrite=True)
+        status = tp.status(bench.folder / "results")
+        spread, actual = status["slowest_task_seconds"] / status["median_task_seconds"], status["core_seconds_done"]
+        yield (
+            f"{name}: the slowest of {status['tasks_total']} tasks takes {spread:.2f} times the median; "
+            f"forecast {forecast:.1f} core-seconds, took {actual:.1f} ({forecast / actual - 1:+.0%})"
+        )
+
+
+def scheduler(bench: Bench) -> Iterator[str]:
+    """The plan for Euclid's final release, and the overhead of a task that has nothing to count."""
+    bench.warm()
+    began = time.perf_counter()
+    plan = tp.plan({"triangles": SHELLS}, galaxies=3e7, randoms=1.5e9, volume=5e10)
+    task = 3600 * plan["core_hours"] / plan["tasks"]
+    yield (
+        f"planned in {time.perf_counter() - began:.1f} s: {plan['tasks']:,} tasks of {task:.1f} s, "
+        f"{plan['core_hours']:.0f} core-hours (a projection; the paper's model gives {plan['paper_core_hours']:,.0f})"
+    )
+
+    # Points too far apart to be neighbours. Each task still reads its tiles, and writes and sums its partial counts.
+    keys = bench.survey(uniform(4000, 1e6, 0), [uniform(8000, 1e6, 1)]) | {"plots": False}
+    costs = []
+    for tasks in (200, 200, 3200):  # the first loads the libraries
+        config = bench.config(keys | {"chunks": tasks, "cluster": {"workers": 2, "processes": True}})
+        before = time.process_time()
+        tp.run(config)
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        costs.append((time.process_time() - before, children.ru_utime + children.ru_stime))
+    driver = (costs[2][0] - costs[1][0]) / 3000
+    worker = (costs[2][1] - 2 * costs[1][1] + costs[0][1]) / 3000
+    yield f"each task costs {1e3 * driver:.2f} ms in the driver and scheduler, and {1e3 * worker:.1f} ms in its worker"
+    efficiency = task / (task + worker)
+    yield f"projection: workers are {efficiency:.2%} efficient, and one driver keeps {task / driver:,.0f} cores busy"

@@ -1,0 +1,44 @@
+# A few minutes for each study on two cores. Lengths are in Mpc/h, and `randoms` is their number for each galaxy.
+convergence: {box: 1000, cell: 3, density: 6.0e-4}
+"null":
+  box: 220
+  density: 6.0e-4
+  grids: [{cell: 8, sigma8: 0.14}, {cell: 4, sigma8: 0.09}, {cell: 2, sigma8: 0.06}]
+  mocks_per_grid: 200
+  mocks_with_randoms: 40
+  randoms: 4
+splits:
+  cell: 5
+  splits: [10, 25, 50]
+  samples:
+    dense: {box: 170, density: 6.0e-4, r: {min: 20, max: 80, bins: 6}}
+    sparse: {box: 300, density: 6.0e-5, r: {min: 20, max: 110, bins: 9}}
+edges:
+  cell: 8
+  r: {min: 20, max: 150, bins: 13}
+  surveys:
+    small: {degrees: 12, density: 6.0e-4, randoms: 4}
+    wide: {degrees: 50, density: 1.0e-4, randoms: 4}
+cost:
+  box: 500
+  density: 6.0e-4
+  densities: [2.0e-4, 6.0e-4, 1.2e-3, 2.4e-3]
+  boxes: [250, 350, 500, 700]
+  ell_max: [2, 5, 10, 20, 30]
+  workers: [1, 2]
+  workers_box: 350
+  releases: [DR1, DR2, DR3]
+errors:
+  gaussian:
+    shot noise: {box: 200, cell: 4, width: 3, density: 6.0e-4, mocks: 200, ell_max: 4, r: {min: 0, max: 40, bins: 4}}
+    clustering: {box: 70, cell: 2, width: 3, density: 0.04, mocks: 200, ell_max: 2, r: {min: 2, max: 14, bins: 3}}
+  lognormal:
+    degrees: 8
+    cell: 8
+    density: 6.0e-4
+    randoms: 4
+    mocks: 80
+    resampled_mocks: 6
+    regions: 40
+    ell_max: 4
+    r: {min: 10, max: 40, bins: 3}
