@@ -55,7 +55,11 @@ def test_the_same_points_in_other_words(written, columns, keys):
 
 
 def test_units_from_a_header(written):
-    columns = {"ra": np.radians(RA) * units.rad, "dec": np.radians(DEC) * units.rad, "cz": C * Z * 1e3 * units.m / units.s}
+    columns = {
+        "ra": np.radians(RA) * units.rad,
+        "dec": np.radians(DEC) * units.rad,
+        "cz": C * Z * 1e3 * units.m / units.s,
+    }
     for name in ("a.fits", "a.ecsv"):
         np.testing.assert_allclose(read(written(columns, name))[:, :3], XYZ, rtol=1e-10)
 

@@ -142,7 +142,10 @@ def in_radians(columns):
 DOUBTS = {
     "none": ({}, None),
     "radians": ({"data": in_radians(GOOD), "randoms": in_radians(RANDOMS)}, "`units: {angle: rad}`"),
-    "duplicates": ({"data": {name: np.r_[values, values[:3]] for name, values in GOOD.items()}}, "3 rows have the same"),
+    "duplicates": (
+        {"data": {name: np.r_[values, values[:3]] for name, values in GOOD.items()}},
+        "3 rows have the same",
+    ),
     "depths": ({"data": GOOD | {"redshift": 0.1 + (GOOD["redshift"] - 0.1) / 3}}, "redshift distributions differ"),
     "few randoms": ({"randoms": patch(2, 299)}, "fewer randoms (299) than galaxies (300)"),
 }

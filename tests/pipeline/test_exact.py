@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from surveys import difference, multipole_error, same_bits, scatter, split, triangle_error, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline import stage
+from threepcf_dask.pipeline import shuffle, stage
 from threepcf_dask.pipeline.store import Store, read_manifest
 
 EDGES = [0.0, 21.0, 30.0, 43.0, 50.0]
@@ -36,6 +36,23 @@ def test_ell_max_10_with_isosceles_rows(client, small_tiles):
     assert multipole_error(result, DATA, splits, SHELLS) < 1e-11
     nn, rr = brute.over_splits(lambda p: brute.pairs(p, SHELLS), DATA, splits)
     np.testing.assert_allclose([result.xi["NN"] / rr, result.xi["RR"] / rr], [nn / rr, rr / rr], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("order", ["shuffled", "sorted"])
+def test_many_tiles_from_many_files(client, tmp_path, monkeypatch, order):
+    """Enough tiles for the pages to be merged in bands. A sorted catalogue leaves most bands of a page empty."""
+    monkeypatch.setattr(stage, "LARGEST_TILE", 14)
+    monkeypatch.setattr(shuffle, "_MERGED_ROWS", 25)
+    randoms = RANDOMS[np.argsort(RANDOMS[:, 0])] if order == "sorted" else RANDOMS
+    for index, part in enumerate(np.array_split(randoms, 6)):
+        np.save(tmp_path / f"part{index}.npy", part)
+    config = write_survey(tmp_path, DATA, randoms, triangles=ALL, splits=2)
+    result = tp.run(config, overrides={"randoms.path": "part*.npy"}, client=client)
+    assert multipole_error(result, DATA, split(randoms, 2), SHELLS) < 1e-11
+    assert len(list(tmp_path.glob("out/staged.zarr/randoms/*/"))) == 19
+    for name in ("staged.zarr/randoms/tile-18/c.0.0", "counts.zarr/partials/c.0.0"):
+        (tmp_path / "out" / name).unlink()
+    assert same_bits(tp.run(config, overrides={"randoms.path": "part*.npy"}, client=client), result)
 
 
 @settings(max_examples=25)

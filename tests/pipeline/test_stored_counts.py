@@ -94,7 +94,9 @@ def test_status_and_plan_agree_with_the_run(tmp_path, client):
     status = json.loads(threepcf("status", tmp_path / "out", "--json").stdout)
     assert (status["state"], status["tasks_total"], status["tasks_done"]) == ("finished", 5, 5)
     assert (plan["galaxies"], plan["randoms"], plan["splits"], plan["tasks"]) == (300, 1200, 2, 5)
-    stored = sum((tmp_path / "out/counts.zarr/partials" / name).stat().st_size for name in partial_files(tmp_path / "out"))
+    stored = sum(
+        (tmp_path / "out/counts.zarr/partials" / name).stat().st_size for name in partial_files(tmp_path / "out")
+    )
     assert plan["counts_bytes"] == pytest.approx(stored, rel=0.01)
 
 

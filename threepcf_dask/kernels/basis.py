@@ -70,7 +70,8 @@ def _series(ell: int, m: int, order: Fraction) -> dict[int, float]:
 
 @cache
 def make_basis(ell_max: int) -> Basis:
-    passes, factors, slot_of, slots, orders, order = [], {}, {}, TALLIES, [], 0
+    passes: list[tuple[int, int, int, int]] = []
+    factors, slot_of, slots, orders, order = {}, {}, TALLIES, [], 0
     for m in range(ell_max + 1):
         if ell_max > _PLAIN_ELL_MAX and m in _ORDER_FROM_M:
             order = _ORDER_FROM_M[m]

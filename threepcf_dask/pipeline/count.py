@@ -13,7 +13,7 @@ from .partials import Partials
 from .plan import Plan
 from .recipe import Recipe
 from .space import widened
-from .stage import Staged, Tiles, load
+from .tiles import Staged, Tiles, load
 
 
 @dataclass(frozen=True)

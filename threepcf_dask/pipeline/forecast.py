@@ -17,7 +17,7 @@ from .stage import count_tiles
 
 _PROCESS_BYTES = 350e6  # Python and its libraries
 _READ_SECONDS_PER_ROW = 4e-8  # a task's reading and sorting of its halo, on a nominal core
-_STAGE_SECONDS_PER_ROW = 6e-7
+_STAGE_SECONDS_PER_ROW = 1.5e-6
 _FINAL_RELEASE_VOLUME = 5e10  # the paper's V_DR3 in (Mpc/h)^3. It gives no value beside its "50 Gpc^3".
 
 
@@ -117,7 +117,7 @@ def forecast(recipe: Recipe, work: Workload, chunks: int | None, volume: float |
         "longest_task_seconds": float(seconds.max()),
         "memory_per_thread_bytes": round(_PROCESS_BYTES + 200 * loaded.max() + 80 * values),
         "staged_bytes": 32 * (galaxies + randoms),
-        "peak_staged_bytes": 72 * max(galaxies, randoms) + 32 * min(galaxies, randoms),
+        "peak_staged_bytes": 80 * max(galaxies, randoms) + 32 * min(galaxies, randoms),
         "counts_bytes": 8 * values * plan.tasks,
         "files": plan.tasks + 2 * tiles,
         "machine_factor": speed,

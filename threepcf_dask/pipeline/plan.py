@@ -17,7 +17,7 @@ from .recipe import Recipe
 from .space import partition, wrapped
 
 _LONGEST_TASK, _SHORTEST_TASK = 30.0, 0.25  # seconds on a nominal core
-_MOST_PRIMARIES = 400_000  # of one task
+_MOST_PRIMARIES = 300_000  # of one task
 _MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
 _MOST_SPLITS = 8  # in one task. Each group repeats the data's own pairs, which at this size adds 1%.
 
