@@ -108,11 +108,12 @@ def test_a_described_survey_is_planned_without_files():
     assert 4000 < plan["tasks"] < plan["files"] < 100_000
 
 
-def test_plain_zarr_reads_the_partial_counts(tmp_path, client):
+def test_plain_zarr_reads_both_stores(tmp_path, client):
     result = tp.run(write_survey(tmp_path, DATA, RANDOMS, chunks=3), client=client)
     partials = zarr.open_group(tmp_path / "out/counts.zarr", mode="r")["partials"]
     start, (shells,) = partials.attrs["columns"]["rr"].values()
     np.testing.assert_allclose(partials[:, start : start + shells].sum(axis=0), result.xi["RR"], rtol=1e-14)
+    np.testing.assert_array_equal(zarr.open_group(tmp_path / "out/staged.zarr", mode="r")["data/tile-0"][:], DATA)
 
 
 def test_awkward_text_comes_back_as_text(tmp_path, client):

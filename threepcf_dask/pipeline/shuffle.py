@@ -20,9 +20,8 @@ from .segments import DamagedStage, read_segments, write_segments
 from .space import Partition, wrapped
 from .tiles import Description, Tiles
 
-_MOST_UNBANDED = 16  # tiles
+_MOST_UNBANDED = 128  # tiles
 _MERGED_ROWS = 500_000
-_PAGE_CHUNK, _TILE_CHUNK = 16_384, 65_536
 
 Part = tuple[str, int]  # a page's name, and which of its segments to read
 
@@ -42,7 +41,7 @@ def _write_pages(
             break
         points = wrapped(page.points, tiles.sides)
         rows, tile = np.column_stack([points, tiles.splitting.assign(first_row, len(points))]), tree.assign(points)
-        write_segments(*tiles.place(f"pages/{number}"), rows, tile, count, _PAGE_CHUNK)
+        write_segments(*tiles.place(f"pages/{number}"), rows, tile, count)
         sizes.append(np.bincount(tile // width, minlength=-(-count // width)))
         first_row += len(points)
     else:
@@ -53,25 +52,24 @@ def _write_pages(
 
 def _merge(tiles: Tiles, band: range, pages: list[int], name: str) -> None:
     try:
-        # Copies, so that the chunks that were read around each band are let go.
-        parts = [[part.copy() for part in read_segments(*tiles.place(f"pages/{page}"), band)] for page in pages]
+        parts = [read_segments(*tiles.place(f"pages/{page}"), band) for page in pages]
     except DamagedStage:
         return  # the tiles will miss it, and it is made again
     tile = np.concatenate([np.repeat(np.arange(len(band)), list(map(len, page))) for page in parts])
     rows = np.concatenate([part for page in parts for part in page])
     del parts
-    write_segments(*tiles.place(name), rows, tile, len(band), _PAGE_CHUNK)
+    write_segments(*tiles.place(name), rows, tile, len(band))
 
 
 def _write_tile(tiles: Tiles, tile: int, sources: list[Part]) -> Description | None:
     try:
-        parts = [read_segments(*tiles.place(name), range(at, at + 1))[0].copy() for name, at in sources]
+        parts = [read_segments(*tiles.place(name), range(at, at + 1))[0] for name, at in sources]
     except DamagedStage:
         return None
     points = np.concatenate([np.empty((0, 4)), *(part[:, :4] for part in parts)])
     splits = np.concatenate([[], *(part[:, 4] for part in parts)]).astype(int)
     del parts
-    write_segments(*tiles.place(f"tile-{tile}"), points, splits, tiles.splitting.count, _TILE_CHUNK)
+    write_segments(*tiles.place(f"tile-{tile}"), points, splits, tiles.splitting.count)
     del points, splits
     return tiles.describe(tile)
 
