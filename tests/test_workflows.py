@@ -25,7 +25,14 @@ def test_the_demo_finds_its_known_answer(tmp_path):
 
 @pytest.mark.parametrize("study", ["convergence", "null", "splits", "edges", "errors"])
 def test_a_study_writes_its_figure_and_numbers(tmp_path, study):
-    command = [sys.executable, "-m", f"workflows.validation.{study}", "--size=toy", f"--output={tmp_path}", "--workers=1"]
+    command = [
+        sys.executable,
+        "-m",
+        f"workflows.validation.{study}",
+        "--size=toy",
+        f"--output={tmp_path}",
+        "--workers=1",
+    ]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / f"toy/{study}.png").exists()

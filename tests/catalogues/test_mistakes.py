@@ -86,6 +86,7 @@ MISTAKES = {
     "sky in a box": ({"box": 1000}, "a periodic box needs x, y and z"),
     "sexagesimal": ({"data": HEADED + b"10:02:03.1 1.0 0.1\n"}, "text that is not a number"),
     "ragged": ({"data": HEADED + b"1.0 2.0\n" + LINES}, "line 302 has 2 values"),
+    "row of totals": ({"data": b"name,ra,dec,z\nM1,150,1,0.1\nM2,151,2,0.1\nTotal,301,3,0.2\n"}, "'Total,301,3,0.2'"),
     "cut text": ({"data": HEADED[:-4]}, "cut short"),
     "cut gzip": ({"data": gzip.compress(HEADED)[:-40]}, "cut short"),
     "wrong row count": ({"data": b"301\n" + HEADED}, "declares 301 rows and holds 300"),

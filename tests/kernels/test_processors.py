@@ -55,7 +55,9 @@ def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_pa
 
 def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
     """Files stand where the folders would go, since permissions do not stop root."""
-    package = shutil.copytree(ROOT / "threepcf_dask", tmp_path / "site/threepcf_dask", ignore=lambda *_: ["__pycache__"])
+    package = shutil.copytree(
+        ROOT / "threepcf_dask", tmp_path / "site/threepcf_dask", ignore=lambda *_: ["__pycache__"]
+    )
     for blocker in (package / "kernels/__pycache__", tmp_path / "home"):
         blocker.touch()
     (tmp_path / "tmp").mkdir()

@@ -36,6 +36,7 @@ def open_local(config: ClusterConfig) -> Iterator[Cluster]:
                 processes=processes,
                 worker_class=None if processes else _LoopbackWorker,
                 host="127.0.0.1" if processes else None,  # in one process there is no socket
+                security=processes or None,  # the machine's other users can reach loopback too
                 scheduler_kwargs=scheduler_options(config),
                 silence_logs=logging.CRITICAL,
                 memory_limit=0,  # Dask's answer to a full memory is to pause, which would be a silent wait

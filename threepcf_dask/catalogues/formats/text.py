@@ -24,6 +24,7 @@ _HEAD_BYTES = 1 << 16
 _LONGEST_HEAD = 16 << 20
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _NOT_ROWS = re.compile(rb"(?m)^(?:" + COMMENT.encode() + rb'.*|[ \t,;|"\x1a]+)$')
+_SUMMARY = re.compile(rb'(?i)[ \t"]*(grand total|totals?|sum|mean|average)[ \t":]*[ \t,;|]')
 _FORTRAN = bytes.maketrans(b"Dd", b"Ee")
 
 
@@ -200,6 +201,9 @@ class TextTable(Table):
 
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
         for block in self._blocks(span):
+            last = block[-4096:].rstrip(b" \t\n,;").rpartition(b"\n")[2]
+            if _SUMMARY.match(last):
+                raise InputError(f"the line {decode(last)!r:.100} looks like a spreadsheet's summary. Remove it")
             columns = self._columns(block, span, wanted)
             for first in range(0, max(map(len, columns.values()), default=0), PAGE_ROWS):
                 yield {at: values[first : first + PAGE_ROWS] for at, values in columns.items()}

@@ -1,0 +1,1 @@
+{"triangles": {"r": {"min": 10, "max": 40, "bins": 3}}, "ell_max": 3, "output": "out", "cluster": {"workers": 1, "dashboard": false}, "plots": false, "data": {"path": "data.npy", "columns": {"x": 0, "y": 1, "z": 2}, "weight": 3}, "box": 100, "method": "direct", "covariance": {"kind": "gaussian", "power": "power.txt"}, "keep_staged": false}

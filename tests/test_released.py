@@ -1,0 +1,48 @@
+"""Runs stored by each released format still open, reduce and resume. The files in released/ must never change."""
+
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import threepcf_dask as tp
+from threepcf_dask.pipeline import store
+
+RUNS = sorted(path.parent for path in ROOT.glob("tests/released/*/*/run.yaml"))
+
+
+def assert_same(found, stored):
+    for name in ("multipoles", "triangles", "xi", "regions"):
+        for column in getattr(getattr(stored, name), "colnames", []):
+            new, old = (np.array(getattr(result, name)[column], float) for result in (found, stored))
+            np.testing.assert_allclose(new, old, rtol=1e-7, atol=1e-10, err_msg=f"{name} {column}")
+    np.testing.assert_allclose(found.cov_triangles, stored.cov_triangles, rtol=1e-6, atol=1e-12)
+    assert found.fingerprints == stored.fingerprints
+
+
+def test_the_current_format_is_among_them():
+    assert {run.name for run in RUNS if run.parent.name == f"format-{store.FORMAT_VERSION}"} == {
+        "survey",
+        "box",
+        "suite",
+    }
+
+
+@pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name} {run.name}")
+def test_a_released_run_opens_reduces_and_resumes(run, tmp_path, client):
+    output = shutil.copytree(run, tmp_path / "run") / "out"
+    stored = tp.Result.read(output)
+    assert np.isfinite(stored.triangles["ZETA"]).all()
+    assert tp.status(output)["state"] == "finished"
+    assert_same(tp.reduce(output), stored)
+    min(output.rglob("partials/c.0.0")).unlink()
+    assert_same(tp.run(output.with_name("run.yaml"), client=client), stored)
+
+
+def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT_VERSION", store.FORMAT_VERSION + 1)
+        store.write_manifest(tmp_path, {})
+    with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
+        tp.reduce(tmp_path)
