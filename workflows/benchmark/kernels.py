@@ -46,8 +46,9 @@ def box(bench: Bench) -> Iterator[str]:
     data = uniform(EUCLID_DENSITY * 400**3, 400, 0)
     bench.warm(box=400, randoms=None)
     alone = bench.run(bench.survey(data, []) | {"box": 400}, repeats=3)
-    full = bench.run(bench.survey(data, [uniform(2 * len(data), 400, seed) for seed in range(1, 26)]) | {"box": 400})
+    few = bench.run(bench.survey(data, [uniform(2 * len(data), 400, seed) for seed in range(1, 6)]) | {"box": 400})
+    full = few.seconds + 4 * few.phases["count"]
     yield f"without randoms: {alone.seconds:.1f} s, of which counting {alone.phases['count']:.1f} s"
-    yield f"25 splits, all run: {full.seconds:.0f} s, of which counting {full.phases['count']:.0f} s"
-    ratios = full.seconds / alone.seconds, full.core_seconds / alone.core_seconds
+    yield f"5 splits: {few.seconds:.0f} s. With five times its counting, 25 would take {full:.0f} s"
+    ratios = full / alone.seconds, 5 * few.core_seconds / alone.core_seconds
     yield "{:.0f} times as fast as a whole process, and {:.0f} times in core time of counting".format(*ratios)
