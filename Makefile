@@ -14,7 +14,7 @@ lint: $(VENV)/.has-lint
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-benchmark: $(VENV)/.has-product
+benchmark: $(VENV)/.has-test
 	$(VENV)/bin/python -m workflows.benchmark $(ARGS)
 
 $(VENV)/bin/pip:

@@ -32,7 +32,7 @@ binary = click.Path(exists=True, dir_okay=False, path_type=Path, resolve_path=Tr
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--encore", type=binary, help="ENCORE with 15 bins and order 10, beside its coupling_matrices folder.")
 @click.option("--encore5", type=binary, help="The same with order 5.")
-@click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="Where to work. It needs 6 GB.")
+@click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="Where to work. It needs 10 GB.")
 def benchmark(parts: tuple[str, ...], encore: Path | None, encore5: Path | None, scratch: str | None) -> None:
     """Time the PARTS, or all of them, on two cores. TreeCorr is timed too if it is installed."""
     if hasattr(os, "sched_setaffinity"):

@@ -1,4 +1,4 @@
-"""Running a user's ENCORE on the same sums, in the way its own script does: the data's harmonics are saved once."""
+"""Running a user's ENCORE on the same sums, with whichever grid and route suit it best."""
 
 import os
 import tempfile
@@ -36,9 +36,12 @@ def run_encore(
         write(f"random{index}", (split, -1))
         write(f"both{index}", (data, 1), (split, -1))
     # Its grid spans the points and a margin of the largest shell on each side.
-    grids = {round((side + 300) / 150 * cells) for cells in (1, 1.5, 2, 3, 4, 6)}
+    grids = {round((side + 300) / 150 * cells) for cells in (1, 1.5, 2, 3, 4)}
     grid = min(sorted(size for size in grids if size < 300), key=lambda size: run("random0", size, "-invert"))
-    seconds = run("data", grid, "-save", "harmonics")
-    for index in range(len(splits)):
-        seconds += run(f"random{index}", grid, "-invert") + run(f"both{index}", grid, "-load", "harmonics", "-balance")
+    # Saving the data's harmonics pays where pairs are many. In a thin sample that file costs more than it spares.
+    saving, load = run("data", grid, "-save", "harmonics"), ["-load", "harmonics"]
+    loaded, plain = run("both0", grid, *load, "-balance"), run("both0", grid, "-balance")
+    seconds, flags = (saving + loaded, load) if saving + len(splits) * loaded < len(splits) * plain else (plain, [])
+    seconds += sum(run(f"both{index}", grid, *flags, "-balance") for index in range(1, len(splits)))
+    seconds += sum(run(f"random{index}", grid, "-invert") for index in range(len(splits)))
     return seconds, grid, sum(_multipoles(folder / f"output/both{index}_3pcf.txt") for index in range(len(splits)))

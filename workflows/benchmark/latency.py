@@ -1,6 +1,7 @@
 """The fixed costs: starting, compiling, reading text, a covariance, and one more mock."""
 
 import os
+import shutil
 import time
 from collections.abc import Iterator
 
@@ -35,11 +36,16 @@ def text(bench: Bench) -> Iterator[str]:
     keys = {"data": {"path": "data.npy", "columns": {"ra": 0, "dec": 1, "redshift": 2}}, "randoms": {"path": path.name}}
     keys |= {"cosmology": {"Om0": 0.31}, "triangles": {"r": [0, 2]}, "ell_max": 0, "cluster": {"workers": 1}}
     bench.warm()
-    config = bench.config(keys)
-    _, memory = watched(config)
-    phases = tp.status(config.with_suffix(""))["phase_seconds"]
-    seconds = phases["scan"] + phases["stage"]
-    yield f"checked and staged in {seconds:.1f} s: {rows / seconds:,.0f} rows/s, in at most {memory:.2f} GiB"
+    runs = []
+    for _ in range(3):
+        config = bench.config(keys)
+        _, memory = watched(config)
+        phases = tp.status(config.with_suffix(""))["phase_seconds"]
+        runs.append((phases["scan"] + phases["stage"], memory))
+        shutil.rmtree(config.with_suffix(""))
+    seconds, memory = np.median(runs, axis=0)
+    each = ", ".join(f"{seconds:.1f}" for seconds, _ in runs)
+    yield f"checked and staged in {each} s: a median of {rows / seconds:,.0f} rows/s, in {memory:.2f} GiB"
 
 
 def products(bench: Bench) -> Iterator[str]:

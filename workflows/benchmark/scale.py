@@ -1,11 +1,13 @@
 """How runs scale with workers, volume and tasks, and how well they are planned."""
 
+import logging
 import resource
 import subprocess
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -18,14 +20,24 @@ from .bench import COMMAND, EUCLID_DENSITY, SHELLS, Bench, uniform
 from .survey import catalogues
 
 
+def _counting_seconds(config: Path) -> float:
+    tp.run(config)
+    return tp.status(config.with_suffix(""))["phase_seconds"]["count"]
+
+
 def workers(bench: Bench) -> Iterator[str]:
-    """The counting phase of the job, on one worker and on two."""
-    keys = bench.survey(*catalogues(16_200, 300))
+    """The counting phase of the job with two splits, on one worker and on two, once the libraries are loaded."""
+    data, splits = catalogues(16_200, 300)
+    keys = bench.survey(data, splits[:2]) | {"plots": False}
     single = keys | {"cluster": {"workers": 1}}
-    bench.warm()
-    one, two = (bench.run(each).phases["count"] for each in (single, keys))
-    with ThreadPoolExecutor(2) as pool:
-        apart = np.mean([timing.phases["count"] for timing in pool.map(bench.run, [single] * 2)])
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn"), initializer=logging.disable) as pool:
+
+        def side_by_side(*runs: dict) -> float:
+            return np.mean(list(pool.map(_counting_seconds, map(bench.config, runs))))
+
+        side_by_side(*[single | {"ell_max": 0}] * 2)
+        rounds = [(side_by_side(single), side_by_side(keys), side_by_side(single, single)) for _ in range(3)]
+    one, two, apart = np.median(rounds, axis=0)
     yield f"{one:.1f} s and {two:.1f} s: {one / two:.2f} times as fast. Two separate runs get {2 * one / apart:.2f}"
 
 

@@ -13,6 +13,7 @@ from .campaign import Campaign, main
 
 SINGLE = {"r12": [17.5, 22.5], "r13": [37.5, 42.5]}
 ALL = {"r": {"min": 0, "max": 150, "bins": 15}}
+UNITS = {"density": " [(h/Mpc)³]", "volume": " [(Mpc/h)³]"}
 METHODS = {"direct": {"method": "direct"}, "SHD, ell_max 5": {"ell_max": 5}, "SHD, ell_max 10": {"ell_max": 10}}
 
 # Euclid's forecast (Euclid Collaboration: Blanchard et al. 2020): galaxies in a square degree and unit redshift,
@@ -96,7 +97,12 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
             axes.loglog(*np.transpose(points), "o-", label=name)
             x, y = np.log(points[-2:]).T  # the last two, where fixed costs matter least
             slopes.setdefault(variable, {})[name] = (y[1] - y[0]) / (x[1] - x[0])
-        axes.set(xlabel=variable, ylabel="seconds" if variable == "workers" else "core-seconds")
+        axes.set(
+            xlabel=variable + UNITS.get(variable, ""), ylabel="seconds" if variable == "workers" else "core-seconds"
+        )
+        values = [value for value, _ in points]
+        axes.set_xticks(values, [f"{value:.2g}" for value in values])
+        axes.set_xticks([], minor=True)
         axes.legend(frameon=False)
     for colour, method in (("C3", "shd"), ("C0", "direct")):
         for key, style, who in (("core_hours", "o-", "projected"), ("paper_core_hours", "x--", "the paper's model")):

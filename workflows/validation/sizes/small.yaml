@@ -38,7 +38,7 @@ errors:
     density: 6.0e-4
     randoms: 4
     mocks: 80
-    resampled_mocks: 6
+    resampled_mocks: 40
     regions: 40
     ell_max: 4
     r: {min: 10, max: 40, bins: 3}
