@@ -24,3 +24,9 @@ def client(tmp_path_factory):
 def undisturbed(client, tmp_path_factory):
     """The result of `long_survey` when nothing goes wrong."""
     return tp.run(long_survey(tmp_path_factory.mktemp("undisturbed")), client=client)
+
+
+@pytest.fixture(autouse=True)
+def ordinary_malloc(monkeypatch):
+    """A Dask nanny leaves this set in our process. Commands that inherit it return every large array to the system."""
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
