@@ -91,7 +91,7 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
     ("keys", "cause"),
     [
         ({"queue": "nowhere"}, "invalid partition specified: nowhere"),
-        ({"queue": "short", "walltime": "02:00:00"}, "PartitionTimeLimit"),
+        ({"queue": "short", "walltime": "02:00:00"}, "asks for 2:00:00 in partition short, whose limit is 10:00"),
         ({"job_script_prologue": ["export PYTHONHOME=/nowhere"]}, "No module named 'encodings'"),
         ({"python": "/nowhere/python", "jobs": 1}, "/nowhere/python: No such file"),
         ({"job_script_prologue": ["echo loading", "sleep 300"], "jobs": 1, "start_timeout": 2}, "    loading"),

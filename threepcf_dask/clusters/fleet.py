@@ -14,7 +14,7 @@ from typing import Any
 
 from ..errors import RunError
 from .scripts import ENDED, Scripts
-from .slurm import State, job_states
+from .slurm import State, job_states, time_limits
 
 log = logging.getLogger(__name__)
 
@@ -96,8 +96,8 @@ class Fleet:
                 before, member.state = member.state, states[member.job.job_id]
                 if member.state.hopeless and before == member.state:  # twice, since a new job's reason may be stale
                     raise RunError(
-                        f"Slurm will never start job {member.job.job_id}: {member.state.reason}. Check `walltime`, "
-                        "`cores`, `memory`, `queue` and `account` against the partition's limits (`sinfo`)"
+                        f"Slurm will never start job {member.job.job_id}: {member.state.reason}. "
+                        f"{time_limits(member.job.job_id)}Check `walltime`, `cores`, `memory`, `queue` and `account`"
                     )
 
     def _fate(self, member: _Member) -> str | None:
