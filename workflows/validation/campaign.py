@@ -37,7 +37,9 @@ class Campaign:
         """Measure, or finish measuring, into the folder `name` beside `config`. `workers` asks for a cluster apart."""
         keys |= {"output": name, "plots": False}
         if self.cluster or workers:
-            keys["cluster"] = (self.cluster or {"kind": "local"}) | ({"workers": workers} if workers else {})
+            keys["cluster"] = (self.cluster or {"kind": "local"}) | (
+                {"workers": workers, "jobs": None} if workers else {}
+            )
         click.echo(f"measuring {config.parent / name}", err=True)
         return tp.run(config, overrides=keys, client=None if "cluster" in keys else self.client)
 
