@@ -9,11 +9,11 @@ import pytest
 from support import ROOT
 
 CHECK = """
-import brute, numpy as np, threepcf_dask
+import sys, brute, numpy as np, threepcf_dask
 from threepcf_dask.kernels.pairs import count_pairs
 points, edges = np.random.default_rng(0).random((60, 4)), np.array([0, 0.3, 0.6])
 np.testing.assert_allclose(count_pairs([points], [points], edges).nn, brute.pairs(points, brute.shells_of(edges)))
-print(threepcf_dask.__file__)
+print(threepcf_dask.__file__, "compiled" if "numba" in sys.modules else "loaded")
 """
 
 
@@ -36,20 +36,24 @@ def test_the_kernels_equal_brute_force(variables):
 
 def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_path):
     def entries():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.code")}
 
     racing = [check(THREEPCF_CACHE_DIR=tmp_path) for _ in range(4)]
     assert [process.wait() for process in racing] == [0] * 4
     cached = entries()
     assert len(cached) == 3  # the grid, the groups and the pairs
-    assert check(THREEPCF_CACHE_DIR=tmp_path).wait() == 0
+    assert check(THREEPCF_CACHE_DIR=tmp_path).communicate()[0].endswith("loaded\n")
     assert entries() == cached
 
-    damaged = min(cached)
-    damaged.write_bytes(damaged.read_bytes()[:500])
+    cut, flipped = sorted(cached)[:2]
+    cut.write_bytes(cut.read_bytes()[:500])
+    wrong = bytearray(flipped.read_bytes())
+    wrong[len(wrong) // 3] ^= 1
+    flipped.write_bytes(wrong)
     others = [check(THREEPCF_CACHE_DIR=tmp_path), check(THREEPCF_CACHE_DIR=tmp_path, NUMBA_CPU_NAME="generic")]
     assert [process.wait() for process in others] == [0, 0]
-    assert damaged.stat().st_size > 500
+    assert cut.stat().st_size > 500
+    assert flipped.read_bytes() != wrong
     assert len(list(tmp_path.iterdir())) == 2
 
 
@@ -64,4 +68,4 @@ def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
     process = check(package.parent, HOME=tmp_path / "home", TMPDIR=tmp_path / "tmp")
     assert process.communicate()[0].startswith(str(package))
     assert process.returncode == 0
-    assert list(tmp_path.glob("tmp/threepcf-dask-*/**/*.nbc"))
+    assert list(tmp_path.glob("tmp/threepcf-dask-*/**/*.code"))

@@ -1,128 +1,103 @@
-"""Compiling kernels once and sharing the result between processes, nodes and runs.
+"""From a kernel's Python to machine code that needs nothing of Numba to run. Only this module imports Numba."""
 
-Numba's own cache sits beside the source, misses edits in other files, and can be corrupted by two
-writers. Ours is a folder for each processor, version and state of the source, with one writer at a time.
-"""
-
-import hashlib
-import logging
-import os
-import sys
-import tempfile
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
-import llvmlite
 import numba
-from filelock import FileLock, Timeout
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from . import target
-
-log = logging.getLogger(__name__)
+from .declaring import ENTRY, Declared
+from .vectors import I64, Code, Memory, Value
 
 # Kernels allocate nothing, so they need no reference counts. No fast-math: shell edges are decided to the last bit.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_LOCK_PATIENCE_SECONDS = 180
-_compiling = threading.Lock()
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_jit = numba.njit(**_OPTIONS)
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only other kernels call."""
-    return numba.njit(**(_OPTIONS | {"no_cpython_wrapper": True}))(function)
+def _in_notation(context: Any, builder: ir.IRBuilder, kind: types.Type, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        if kind.layout != "C":
+            raise TypeError("emitted code needs C-contiguous arrays")
+        array = context.make_array(kind)(context, builder, value)
+        shape = [Value(builder, size) for size in cgutils.unpack_tuple(builder, array.shape)]
+        return Memory(builder, array.data, context.get_data_type(kind.dtype), shape)
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
+        parts = zip(kind.fields, kind.types, cgutils.unpack_tuple(builder, value), strict=True)
+        return SimpleNamespace(**{name: _in_notation(context, builder, part, item) for name, part, item in parts})
+    return Value(builder, value)
 
 
-def _build_name() -> str:
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    versions = (sys.version_info[:2], numba.__version__, llvmlite.__version__)
-    digest.update(repr((versions, __file__, target.CPU_FEATURES, target.VECTOR_BYTES)).encode())
-    return f"{target.CPU_NAME}-{digest.hexdigest()[:16]}"
+def _intrinsic(write: Callable[..., None]) -> Any:
+    def typed(_: Any, *kinds: types.Type) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[Any]) -> Any:
+            # Without this, LLVM splits 512-bit vectors in two on most processors that have them.
+            set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
+            pairs = zip(signature.args, values, strict=True)
+            write(Code(builder), *(_in_notation(context, builder, *pair) for pair in pairs))
+            return context.get_dummy_value()
 
+        return types.void(*kinds), generate
 
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("THREEPCF_CACHE_DIR"):
-        yield Path(chosen)
-    with suppress(RuntimeError):  # no home directory
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "threepcf-dask"
-    with suppress(OSError, AttributeError):
-        # The cache holds code, so a folder that someone else made under our name is not used.
-        private = Path(tempfile.gettempdir()) / f"threepcf-dask-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
-            yield private
+    typed.__name__ = write.__name__
+    typed.__signature__ = inspect.signature(write)  # type: ignore[attr-defined]
+    return intrinsic(typed)
 
 
 @cache
-def cache_directory() -> Path | None:
-    """The first place that can be written, or None."""
-    name = _build_name()
-    for root in _cache_roots():
-        with suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
-    return None
+def _for_numba(declared: Declared) -> Any:
+    """The function as Numba knows it, with the same done to those that it calls."""
+    function = declared.function
+    if declared.writes_code:
+        return _intrinsic(function)
+    names = function.__globals__
+    callees = [name for name in function.__code__.co_names if isinstance(names.get(name), Declared)]
+    return _jit(FunctionType(function.__code__, names | {name: _for_numba(names[name]) for name in callees}))
 
 
-@contextmanager
-def _numba_caches_in(directory: Path) -> Iterator[None]:
-    settings: Any = numba.config
-    before, settings.CACHE_DIR = settings.CACHE_DIR, str(directory)
-    try:
-        yield
-    finally:
-        settings.CACHE_DIR = before
+def _reader(arguments: types.Type) -> Any:
+    """Compiled code that rebuilds the arguments from the words that `calling` lays out."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, values: Sequence[Any]) -> Any:
+        words = (Memory(builder, values[0], I64)[index].ir for index in itertools.count())
+
+        def read(kind: Any) -> Any:
+            if hasattr(kind, "types"):  # any kind of tuple
+                return context.make_tuple(builder, kind, [read(part) for part in kind.types])
+            if not isinstance(kind, types.Array):
+                convert = builder.trunc if kind == types.boolean else builder.bitcast
+                return convert(next(words), context.get_value_type(kind))
+            array = context.make_array(kind)(context, builder)
+            data, *shape = itertools.islice(words, 1 + kind.ndim)
+            size = I64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+            strides = list(itertools.accumulate(shape[:0:-1], builder.mul, initial=size))[::-1]
+            populate_array(array, builder.inttoptr(data, array.data.type), shape, strides, size, meminfo=None)
+            return array._getvalue()
+
+        return read(arguments)
+
+    return intrinsic(lambda _, words: (arguments(words), generate))
 
 
-def _compile_through_cache(function: Callable[..., Any], signature: tuple[Any, ...], directory: Path) -> Any:
-    folder = directory / f"{function.__name__}-{hashlib.sha256(repr(signature).encode()).hexdigest()[:8]}"
-    ready = folder / "ready"
-
-    def load_or_compile() -> Any:
-        with _numba_caches_in(folder):
-            return numba.njit([signature], cache=True, **_OPTIONS)(function)
-
-    if ready.exists():
-        with suppress(Exception):  # a damaged entry, which is replaced below
-            return load_or_compile()
-        ready.unlink(missing_ok=True)
-    folder.mkdir(exist_ok=True)
-    with FileLock(folder / "lock", timeout=_LOCK_PATIENCE_SECONDS):
-        if not ready.exists():
-            for leftover in folder.rglob("*.nb[ic]"):
-                leftover.unlink()
-        compiled = load_or_compile()
-        ready.touch()
-    return compiled
-
-
-class Kernel:
-    """A function that Python calls. It is compiled, or loaded, for the types of its first call's arguments."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self._compiled: dict[tuple[Any, ...], Any] = {}
-
-    def bind(self, *arguments: Any) -> Callable[..., Any]:
-        """The machine code for arguments like these."""
-        signature = tuple(numba.typeof(argument) for argument in arguments)
-        with _compiling:
-            if signature not in self._compiled:
-                self._compiled[signature] = self._compile(signature)
-        return self._compiled[signature]
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.bind(*arguments)(*arguments)
-
-    def _compile(self, signature: tuple[Any, ...]) -> Any:
-        if directory := cache_directory():
-            try:
-                return _compile_through_cache(self._function, signature, directory)
-            except (OSError, Timeout, NotImplementedError, RuntimeError) as error:  # a full disk, or one without locks
-                log.debug("compiling without the cache in %s: %s", directory, error)
-        return numba.njit([signature], **_OPTIONS)(self._function)
+def machine_code(body: Declared, arguments: tuple[Any, ...]) -> bytes:
+    """An object file whose function ENTRY calls `body` with arguments like these."""
+    function, read = _for_numba(body), _reader(numba.typeof(arguments))
+    entry, signature = _jit(lambda words: function(*read(words))), (types.CPointer(types.int64),)
+    entry.compile(signature)
+    module = binding.parse_assembly(entry.inspect_llvm(signature))
+    main = module.get_function(entry.overloads[signature].fndesc.mangled_name)
+    # A call to anything but the C library's mathematics, or another calling convention, would crash the process.
+    called = [each.name for each in module.functions if each.is_declaration]
+    outside = [name for name in called if not (name.startswith("llvm.") or hasattr(math, name))]
+    if outside or [each.type.is_pointer for each in main.arguments] != [True] * 3:
+        raise RuntimeError(f"Numba {numba.__version__} made a kernel that cannot stand alone. It needs {outside}")
+    main.name = ENTRY
+    return target.machine().emit_object(module)

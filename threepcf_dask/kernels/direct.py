@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import Kernel, inner
+from .calling import Kernel
+from .declaring import emitted, inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
 from .sums import Sums
 from .target import DOUBLE_LANES
-from .vectors import BATCH, F64, I64, Code, Memory, Value, Variable, emitted
+from .vectors import BATCH, F64, I64, Code, Memory, Value, Variable
 
 _COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
 _CELLS = 4096

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import Kernel, inner
+from .calling import Kernel
+from .declaring import inner
 from .vectors import BATCH
 
 LARGEST_GROUP = 256  # bounds what a kernel keeps for the data primaries of one group
@@ -74,7 +75,7 @@ def make_grid(samples: Sequence[np.ndarray], reach: float) -> Grid:
     grid = Grid(np.zeros((total + BATCH, 4)), np.zeros(len(samples) * shape.prod() + 1, np.int64), low, side, shape)
     offset = 0
     for index, sample in enumerate(samples):
-        _sort_into_cells(np.require(sample, float, ["C", "W"]), index, offset, np.empty(len(sample), np.int64), grid)
+        _sort_into_cells(np.require(sample, float, ["C", "A"]), index, offset, np.empty(len(sample), np.int64), grid)
         offset += len(sample)
     return grid
 
@@ -130,7 +131,7 @@ def _bisect(
 
 def make_groups(primaries: Sequence[np.ndarray], shells: np.ndarray) -> Groups:
     """Group the primaries of all samples together, at a size that suits their density and the shells' width."""
-    points, sizes = np.concatenate(primaries), [len(sample) for sample in primaries]
+    points, sizes = np.ascontiguousarray(np.concatenate(primaries)), [len(sample) for sample in primaries]
     total, splits = len(points), max(len(primaries) - 1, 1)
     order, ends, spheres = np.arange(total), np.empty(total + 1, np.int64), np.empty((total, 4))
     # A search of one split serves the data primaries and that split's own.
@@ -148,10 +149,10 @@ def over_groups(kernel: Kernel, groups: Groups, *arguments: Any, pause: Callable
 
     The sums carry on from call to call, so where the pauses fall does not change a bit of them.
     """
-    compiled, start, step = kernel.bind(0, 0, groups, *arguments), 0, 1
+    start, step = 0, 1
     while start < len(groups.spheres):
         stop, began = min(start + step, len(groups.spheres)), time.perf_counter()
-        compiled(start, stop, groups, *arguments)
+        kernel(start, stop, groups, *arguments)
         start, step = stop, step * 4 if time.perf_counter() - began < 0.05 else step
         if pause:
             pause()

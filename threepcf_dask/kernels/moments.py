@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .basis import FIRST, MORE_FIRST, MOST_TERMS, NEXT, REPLACE
+from .declaring import emitted
 from .neighbours import Primary, aligned
 from .target import DOUBLE_LANES, VECTOR_BYTES
-from .vectors import F64, Code, Memory, Value, Variable, emitted, joined, lane_sums
+from .vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 
 # A block of neighbours is a table with a line for each vector of them. A line has these vectors, where z is T_1,
 # and then T_2, T_3, ... (RE, IM) is w (x + iy)^m for the m being summed.

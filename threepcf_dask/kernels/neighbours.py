@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import inner
+from .declaring import emitted, inner
 from .grid import Grid, Groups, cell_of
-from .vectors import BATCH, F32, F64, I32, I64, Code, Memory, Value, Variable, columns, emitted
+from .vectors import BATCH, F32, F64, I32, I64, Code, Memory, Value, Variable, columns
 
 BANDS = 256  # equal steps in the squared distance from a group's centre
 PADDING = 80  # spare entries after every list, so that whole vectors can be read and written

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .basis import Basis, make_basis
-from .compiling import Kernel, inner
+from .calling import Kernel
+from .declaring import inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .harmonics import Products, add_harmonics, contract, make_products, multipoles, padded, to_harmonics
 from .moments import make_table, sum_moments

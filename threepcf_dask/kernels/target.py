@@ -1,14 +1,22 @@
-"""The processor that kernels are compiled for."""
+"""The processor that kernels are compiled for. Numba's variables NUMBA_CPU_NAME and NUMBA_CPU_FEATURES override it."""
 
 import os
 
 from llvmlite import binding
-from numba import config
-from numba.core.codegen import get_host_cpu_features
 
-CPU_NAME: str = config.CPU_NAME or binding.get_host_cpu_name()  # type: ignore[attr-defined]
-_chosen_features: str | None = config.CPU_FEATURES  # type: ignore[attr-defined]
-CPU_FEATURES: str = get_host_cpu_features() if _chosen_features is None else _chosen_features
+
+def _features() -> str:
+    if "NUMBA_CPU_FEATURES" in os.environ or CPU_NAME.lower() == "generic":
+        return os.environ.get("NUMBA_CPU_FEATURES", "")
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on some systems, and then goes by the name
+        return ""
+
+
+TRIPLE: str = binding.get_process_triple()
+CPU_NAME: str = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
+CPU_FEATURES = _features()
 
 _has = set(CPU_FEATURES.split(","))
 _native_bytes = 64 if "+avx512f" in _has else 32 if "+avx" in _has else 16
@@ -19,4 +27,13 @@ if VECTOR_BYTES not in (16, 32, 64):
     raise ValueError(f"THREEPCF_VECTOR_BYTES must be 16, 32 or 64, not {VECTOR_BYTES}")
 
 DOUBLE_LANES = VECTOR_BYTES // 8
-REGISTERS = 32 if VECTOR_BYTES == 64 or binding.get_process_triple().startswith(("aarch64", "arm64")) else 16
+REGISTERS = 32 if VECTOR_BYTES == 64 or TRIPLE.startswith(("aarch64", "arm64")) else 16
+
+
+def machine() -> binding.TargetMachine:
+    """For code that is loaded into a running process, with the relocations that Numba uses for that."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(TRIPLE)
+    reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(CPU_NAME, CPU_FEATURES, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)

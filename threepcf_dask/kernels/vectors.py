@@ -6,15 +6,11 @@ and `code.when` are the loops and branches that run. Arrays arrive as flat `Memo
 and named tuples keep their fields. Nothing checks bounds: callers size their buffers from the input.
 """
 
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 F64, F32 = ir.DoubleType(), ir.FloatType()
 I64, I32, I1 = ir.IntType(64), ir.IntType(32), ir.IntType(1)
@@ -30,6 +26,11 @@ def _bits(scalar: ir.Type) -> int:
 
 def _shaped(scalar: ir.Type, lanes: int) -> ir.Type:
     return ir.VectorType(scalar, lanes) if lanes > 1 else scalar
+
+
+def _call_llvm(builder: ir.IRBuilder, name: str, result: ir.Type, operands: Sequence[Any]) -> Any:
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}", fnty=kind), operands)
 
 
 def _arithmetic(real: str | None, integer: str | None, reflected: bool = False) -> Callable[["Value", Any], "Value"]:
@@ -88,9 +89,7 @@ class Value:
     def _call(self, name: str, *others: Any) -> "Value":
         suffix = f"{f'v{self.lanes}' if self.lanes > 1 else ''}{'f' if self.is_real else 'i'}{_bits(self.scalar)}"
         operands = [self.ir, *(self.like(other).ir for other in others)]
-        kind = ir.FunctionType(self.ir.type, [self.ir.type] * len(operands))
-        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.{suffix}")
-        return Value(self.builder, self.builder.call(function, operands))
+        return Value(self.builder, _call_llvm(self.builder, f"{name}.{suffix}", self.ir.type, operands))
 
     def fma(self, factor: Any, addend: Any) -> "Value":
         """self * factor + addend, in one instruction where the processor has it."""
@@ -213,7 +212,9 @@ class Variable:
     """A value that changes from one turn of a loop to the next. LLVM keeps it in a register."""
 
     def __init__(self, initial: Value) -> None:
-        self._builder, self._slot = initial.builder, cgutils.alloca_once(initial.builder, initial.ir.type)
+        self._builder = initial.builder
+        with self._builder.goto_entry_block():
+            self._slot = self._builder.alloca(initial.ir.type)
         self.value = initial
 
     @property
@@ -283,9 +284,7 @@ class Code:
         done, unknown = builder.append_basic_block("done"), builder.append_basic_block("unknown")
         switch = builder.switch(selector.ir, unknown)
         builder.position_at_end(unknown)
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), []), "llvm.trap"), []
-        )
+        _call_llvm(builder, "trap", ir.VoidType(), [])
         builder.unreachable()
         for option in options:
             block = builder.append_basic_block("case")
@@ -294,33 +293,3 @@ class Code:
             yield option
             builder.branch(done)
         builder.position_at_end(done)
-
-
-def _wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: Any) -> Any:
-    if isinstance(kind, types.Array):
-        if kind.layout != "C":
-            raise TypeError("emitted code needs C-contiguous arrays")
-        array = context.make_array(kind)(context, builder, value)
-        shape = [Value(builder, size) for size in cgutils.unpack_tuple(builder, array.shape)]
-        return Memory(builder, array.data, context.get_data_type(kind.dtype), shape)
-    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
-        parts = zip(kind.fields, kind.types, cgutils.unpack_tuple(builder, value), strict=True)
-        return SimpleNamespace(**{name: _wrap(context, builder, part, item) for name, part, item in parts})
-    return Value(builder, value)
-
-
-def emitted(write: Callable[..., None]) -> Callable[..., None]:
-    """Make `write(code, *arguments)` callable from compiled functions as `write(*arguments)`."""
-
-    def typed(_: Any, *kinds: types.Type) -> Any:
-        def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[Any]) -> Any:
-            # Without this, LLVM splits 512-bit vectors in two on most processors that have them.
-            set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
-            write(Code(builder), *(_wrap(context, builder, *pair) for pair in zip(signature.args, values, strict=True)))
-            return context.get_dummy_value()
-
-        return types.void(*kinds), generate
-
-    typed.__name__ = write.__name__
-    typed.__signature__ = inspect.signature(write)  # type: ignore[attr-defined]
-    return intrinsic(typed)

@@ -1,0 +1,74 @@
+"""Calling kernels from Python. Their machine code stands alone, so a process that finds it cached never loads Numba."""
+
+import ctypes
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+
+from . import target
+from .cache import cached
+from .declaring import ENTRY, inner
+
+# Numba's convention: a status, from places for the result and for an exception, and the one argument.
+_Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_loading = threading.Lock()
+
+
+def _flattened(value: Any) -> Iterator[tuple[Any, list[int]]]:
+    """The type of each part of a value, and the 64-bit words that pass it, as `compiling` reads them."""
+    if isinstance(value, tuple):
+        yield (type(value).__name__, len(value)), []
+        for part in value:
+            yield from _flattened(part)
+    elif isinstance(value, np.ndarray):
+        if not (value.flags.c_contiguous and value.flags.aligned):
+            raise TypeError("kernels need aligned, C-contiguous arrays")
+        yield (value.dtype.str, value.ndim), [value.ctypes.data, *value.shape]
+    elif isinstance(value, bool | np.bool_):
+        yield "bool", [int(value)]
+    elif isinstance(value, int | np.int64):
+        yield "int", [int(value)]
+    elif isinstance(value, float):
+        yield "float", [int(np.float64(value).view(np.int64))]
+    else:
+        raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+
+
+class _Loaded:
+    def __init__(self, code: bytes) -> None:
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target.machine())  # owns the memory
+        self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.entry = _Entry(self._engine.get_function_address(ENTRY))
+
+
+class Kernel:
+    """A function that Python calls, without the GIL. It is compiled, or loaded, for the types of its arguments.
+
+    Those are arrays, numbers and named tuples of them. It returns an integer, or nothing, which reads as zero.
+    """
+
+    def __init__(self, function: Callable[..., int | None]) -> None:
+        self._name, self._body = function.__name__, inner(function)
+        self._loaded: dict[tuple[Any, ...], _Loaded] = {}
+
+    def __call__(self, *arguments: Any) -> int:
+        types, parts = zip(*_flattened(arguments), strict=True)
+        with _loading:
+            if types not in self._loaded:
+                name = f"{self._name}-{hashlib.sha256(repr(types).encode()).hexdigest()[:16]}"
+                self._loaded[types] = _Loaded(cached(name, lambda: self._compile(arguments)))
+        words = np.array([word for part in parts for word in part], np.int64)
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        if self._loaded[types].entry(ctypes.byref(result), ctypes.byref(exception), words.ctypes.data):
+            raise RuntimeError(f"the kernel {self._name} raised an exception")
+        return result.value
+
+    def _compile(self, arguments: tuple[Any, ...]) -> bytes:
+        from .compiling import machine_code
+
+        return machine_code(self._body, arguments)
