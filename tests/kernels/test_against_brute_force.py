@@ -44,6 +44,9 @@ def test_every_ell_max_gives_the_same_low_multipoles():
     for ell_max in range(MAX_ELL):
         got = count_multipoles([data], [data], SHELLS, ell_max).nnn
         np.testing.assert_allclose(got, highest[: ell_max + 1], rtol=0, atol=1e-13 * highest[0].max())
+    for ell_max in range(MAX_ELL_MIXED + 1):
+        got = count_multipoles([data], [data], SHELLS, ell_max, mixed=True).nnn
+        np.testing.assert_allclose(got, highest[: ell_max + 1], rtol=0, atol=1e-5 * highest[0].max())
 
 
 @pytest.mark.parametrize("shells", [1, 4, 7, 13, 21, 38])
@@ -75,6 +78,31 @@ def test_every_kernel_puts_pairs_on_an_edge_in_the_same_shell(step):
         count_pairs(*both, edges),
     ):
         assert got.nn.tolist() == want.tolist()
+
+
+@pytest.mark.parametrize("gap", [0, 1e-15, 1e-11, 1e-7, 1e-6, 1e-5, 1e-4])
+@pytest.mark.parametrize("spread", [1e-3, 3, 300])
+def test_pairs_just_beside_an_edge_fall_on_the_right_side(gap, spread):
+    """The search works in 16 bits and mixed precision in 32, from the centre of a group of primaries."""
+    rng = np.random.default_rng(0)
+    primaries = np.c_[1e3 + spread * rng.random((40, 3)), np.ones(40)]
+    directions = rng.normal(size=(40, 5, 12, 3))
+    lengths = EDGES[1:, None, None] * (1 + gap * rng.uniform(-1, 1, (40, 5, 12, 1)))
+    near = primaries[:, None, None, :3] + directions / np.linalg.norm(directions, axis=3, keepdims=True) * lengths
+    points = np.c_[near.reshape(-1, 3), np.ones(2400)]
+    x, y, z = (points[:, axis] - primaries[:, axis, None] for axis in range(3))
+    want = np.bincount(np.searchsorted(EDGES, np.sqrt(x * x + y * y + z * z), "right").ravel())[1:6]
+    for mixed in (False, True):
+        assert count_multipoles([points], [primaries], SHELLS, 0, mixed=mixed).nn.tolist() == want.tolist()
+
+
+def test_mixed_precision_keeps_the_directions_of_close_pairs():
+    """Their separations are far smaller than the group of primaries that they belong to."""
+    rng = np.random.default_rng(0)
+    points = np.c_[np.repeat(100 * rng.random((20, 3)), 15, axis=0) + rng.normal(0, 1e-3, (300, 3)), np.ones(300)]
+    shells = brute.shells_of([0, 2e-3, 1e-2, 100])
+    want = brute.multipoles(points, shells, 4)
+    assert np.abs((count_multipoles([points], [points], shells, 4, mixed=True).nnn - want) / want[0]).max() < 1e-5
 
 
 def test_a_clump_far_larger_than_any_block():

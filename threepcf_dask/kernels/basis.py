@@ -1,29 +1,18 @@
-"""The polynomials that the SHD kernel sums, and the way from their sums to spherical harmonics.
+"""The way from the moments that the SHD kernel sums to spherical harmonics."""
 
-For a unit vector (x, y, z) the kernel sums the moments w T_k(z) (x + iy)^m with k + m <= ell_max, where T_k
-is a Chebyshev polynomial: one multiply-add for each real harmonic. The sums are made in passes over a block
-of neighbours, each with as many accumulators as the registers hold.
-
-Harmonics of high m are small where the T_k are not, so their sums cancel and lose digits. Above `_PLAIN_ELL_MAX`
-the T_k are therefore replaced, at two values of m, by Gegenbauer polynomials of an order that suits the m to come.
-"""
-
+from collections import defaultdict
 from fractions import Fraction
 from functools import cache
-from math import comb, factorial, sqrt
+from math import comb, factorial, isclose, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from .target import REGISTERS
+from .passes import Moment, plan_passes
 
-# The kinds of pass. FIRST and MORE_FIRST make the T_k and sum m = 0; NEXT steps m up; MORE sums further k at that m;
-# REPLACE rewrites one polynomial as P_k = 2 z P_(k-1) - b P_(k-2). Always P_0 = 1 and P_1 = z.
-FIRST, MORE_FIRST, NEXT, MORE, REPLACE = range(5)
-MOST_TERMS = {FIRST: 11, MORE_FIRST: 8, NEXT: 5 if REGISTERS == 16 else 11, MORE: 6, REPLACE: 1}
-_PLAIN_ELL_MAX = 20
-_ORDER_FROM_M = {6: 10, 17: 21}
 TALLIES = 4  # slots before the moments: the sum of w^2, the number of neighbours, and two of padding
+
+_Plain = dict[tuple[int, int], float]  # (m, k): the coefficient of T_k(z) and the real, or the imaginary, part of Z_m
 
 
 class Basis(NamedTuple):
@@ -32,20 +21,12 @@ class Basis(NamedTuple):
     Harmonic (l, m) is row l^2 + l + m. Two last rows pass the tallies through.
     """
 
-    passes: np.ndarray  # kind, number of terms, first k, first slot
-    factors: np.ndarray  # [pass]: b
+    passes: np.ndarray  # kind, number of terms, a, b, c, first slot
+    factors: np.ndarray  # [pass]
     slots: int
     row_starts: np.ndarray
     row_slots: np.ndarray
     row_values: np.ndarray
-
-
-def _passes(m: int, terms: int) -> list[tuple[int, int]]:
-    opening, further = (NEXT, MORE) if m else (FIRST, MORE_FIRST)
-    count = -(-max(terms - MOST_TERMS[opening], 0) // MOST_TERMS[further])
-    # No pass is left very short, since a short one waits on its few accumulators.
-    rest = min(count * MOST_TERMS[further], max(4 * count, terms - MOST_TERMS[opening] + 1), terms - 2) if count else 0
-    return [(opening, terms - rest)] + [(further, (rest + index) // count) for index in range(count)]
 
 
 @cache
@@ -53,8 +34,9 @@ def _rising(start: Fraction, count: int) -> Fraction:
     return _rising(start, count - 1) * (start + count - 1) if count else Fraction(1)
 
 
+@cache
 def _series(ell: int, m: int, order: Fraction) -> dict[int, float]:
-    """The m-th derivative of P_ell, normalised, as coefficients of the P_k of that order. Those of order 0 are T_k.
+    """The m-th derivative of P_ell, normalised, as coefficients of the p_k of that order. Those of order 0 are T_k.
 
     It is a Gegenbauer polynomial of order m + 1/2, so this is their connection formula. Fractions are rounded once.
     """
@@ -68,32 +50,66 @@ def _series(ell: int, m: int, order: Fraction) -> dict[int, float]:
     return {n - 2 * j: norm * float(coefficient(j, n - 2 * j)) for j in range(n // 2 + 1)}
 
 
+def _times_chebyshev(function: _Plain, degree: int) -> _Plain:
+    product: _Plain = defaultdict(float)
+    for (m, k), value in function.items():
+        product[m, k + degree] += value / 2
+        product[m, abs(k - degree)] += value / 2
+    return product
+
+
+def _times_real_part(function: _Plain, n: int, imaginary: bool) -> _Plain:
+    """2 Z_m Re(Z_n) = Z_(m+n) + (1 - z^2)^min(m, n) Z_|m-n|, where the last is conjugated if n > m."""
+    product: _Plain = defaultdict(float)
+    for (m, k), value in function.items():
+        product[m + n, k] += value / 2
+        lower: _Plain = {(abs(m - n), k): value / 2 * (np.sign(m - n) if imaginary else 1)}
+        for _ in range(min(m, n)):  # 1 - z^2 = (1 - T_2) / 2
+            times = _times_chebyshev(lower, 2)
+            lower = {key: (lower.get(key, 0) - times.get(key, 0)) / 2 for key in lower | times}
+        for key, part in lower.items():
+            product[key] += part
+    return product
+
+
+@cache
+def _in_plain_moments(moment: Moment) -> _Plain:
+    """Every value is a small integer over a power of two, so this is exact."""
+    function: _Plain = {(abs(moment.m), moment.degrees[0]): 1.0}
+    for degree in moment.degrees[1:]:
+        function = _times_chebyshev(function, degree)
+    for n in moment.real_parts:
+        function = _times_real_part(function, n, moment.m < 0)
+    return {key: value for key, value in function.items() if value}
+
+
+def _row(ell: int, m: int, leading: dict[tuple[bool, int, int], tuple[int, Moment]]) -> list[tuple[int, float]]:
+    """The slots and factors that make one harmonic. Each step takes out the highest plain moment that is left."""
+    order = leading[m < 0, abs(m), 0][1].order
+    left, row = {(abs(m), k): value for k, value in _series(ell, abs(m), Fraction(order)).items()}, []
+    while left:
+        highest = max(left)
+        slot, moment = leading[m < 0, *highest]
+        function = _in_plain_moments(moment)
+        row.append((slot, factor := left[highest] / function[highest]))
+        for key, value in function.items():
+            before = left.pop(key, 0.0)
+            if not isclose(before, factor * value, rel_tol=1e-14):
+                left[key] = before - factor * value
+    return row
+
+
 @cache
 def make_basis(ell_max: int) -> Basis:
-    passes: list[tuple[int, int, int, int]] = []
-    factors, slot_of, slots, orders, order = {}, {}, TALLIES, [], 0
-    for m in range(ell_max + 1):
-        if ell_max > _PLAIN_ELL_MAX and m in _ORDER_FROM_M:
-            order = _ORDER_FROM_M[m]
-            for k in range(2, ell_max + 1 - m):
-                b = (k - 1) * (k + 2 * order - 2) / ((k + order - 1) * (k + order - 2))
-                factors[len(passes)] = b / 2 if k == 2 else b
-                passes.append((REPLACE, 1, k, 0))
-        orders.append(Fraction(order))
-        signed, k = [m, -m] if m else [0], 0
-        for kind, terms in _passes(m, ell_max + 1 - m):
-            passes.append((kind, terms, k, slots))
-            for step in range(terms):
-                for part, which in enumerate(signed):
-                    slot_of[which, k + step] = slots + step * len(signed) + part
-            k, slots = k + terms, slots + -(-terms * len(signed) // 4) * 4
-    series = {(ell, m): _series(ell, m, orders[m]) for ell in range(ell_max + 1) for m in range(ell + 1)}
-    rows = [
-        [(slot_of[m, k], value) for k, value in series[ell, abs(m)].items()]
-        for ell in range(ell_max + 1)
-        for m in range(-ell, ell + 1)
-    ] + [[(0, 1.0)], [(1, 1.0)]]
+    passes, factors, leading, slots = [], [], {}, TALLIES
+    for each in plan_passes(ell_max):
+        passes.append((each.kind, each.terms, each.a, each.b, each.c, slots))
+        factors.append(each.factor)
+        for slot, moment in enumerate(each.moments, slots):
+            leading[moment.m < 0, *max(_in_plain_moments(moment))] = slot, moment
+        slots += -(-len(each.moments) // 4) * 4
+    rows = [_row(ell, m, leading) for ell in range(ell_max + 1) for m in range(-ell, ell + 1)]
+    rows += [[(0, 1.0)], [(1, 1.0)]]
     row_slots, row_values = zip(*(entry for row in rows for entry in row), strict=True)
     starts = np.cumsum([0, *map(len, rows)])
-    each_factor = np.array([factors.get(index, 0.0) for index in range(len(passes))])
-    return Basis(np.array(passes), each_factor, slots, starts, np.array(row_slots), np.array(row_values))
+    return Basis(np.array(passes), np.array(factors), slots, starts, np.array(row_slots), np.array(row_values))

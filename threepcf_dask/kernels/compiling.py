@@ -1,5 +1,6 @@
 """From a kernel's Python to machine code that needs nothing of Numba to run. Only this module imports Numba."""
 
+import hashlib
 import inspect
 import itertools
 import math
@@ -21,6 +22,7 @@ from .vectors import I64, Code, Memory, Value
 # Kernels allocate nothing, so they need no reference counts. No fast-math: shell edges are decided to the last bit.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 _jit = numba.njit(**_OPTIONS)
+_written: dict[str, str] = {}  # the LLVM text of each emitted function
 
 
 def _in_notation(context: Any, builder: ir.IRBuilder, kind: types.Type, value: Any) -> Any:
@@ -36,13 +38,31 @@ def _in_notation(context: Any, builder: ir.IRBuilder, kind: types.Type, value: A
     return Value(builder, value)
 
 
+def _write_apart(write: Callable[..., None], name: str, context: Any, kinds: Sequence[types.Type]) -> None:
+    """Put emitted code in a module of its own. Numba would optimise it again for every function above it."""
+    module, packer = context.create_module(name), context.get_arg_packer(kinds)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), packer.argument_types), name)
+    # Without the first, LLVM splits 512-bit vectors in two on most processors that have them. Without the second,
+    # a vector spilled to the stack may lie across two pages, which can double the time of a run.
+    set.update(function.attributes, ['"min-legal-vector-width"="512"', '"stackrealign"', "noinline"])
+    builder = ir.IRBuilder(function.append_basic_block())
+    pairs = zip(kinds, packer.from_arguments(builder, function.args), strict=True)
+    write(Code(builder), *(_in_notation(context, builder, *pair) for pair in pairs))
+    builder.ret_void()
+    _written[name] = str(module)
+    binding.add_symbol(name, 1)  # Numba wants an address for its own copy of the callers, which never runs
+
+
 def _intrinsic(write: Callable[..., None]) -> Any:
     def typed(_: Any, *kinds: types.Type) -> Any:
-        def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Sequence[Any]) -> Any:
-            # Without this, LLVM splits 512-bit vectors in two on most processors that have them.
-            set.add(builder.function.attributes, '"min-legal-vector-width"="512"')
-            pairs = zip(signature.args, values, strict=True)
-            write(Code(builder), *(_in_notation(context, builder, *pair) for pair in pairs))
+        name = f"{write.__module__}.{write.__name__}.{hashlib.sha256(repr(kinds).encode()).hexdigest()[:16]}"
+
+        def generate(context: Any, builder: ir.IRBuilder, _: Any, values: Sequence[Any]) -> Any:
+            if name not in _written:
+                _write_apart(write, name, context, kinds)
+            flat = context.get_arg_packer(kinds).as_arguments(builder, values)
+            kind = ir.FunctionType(ir.VoidType(), [value.type for value in flat])
+            builder.call(cgutils.get_or_insert_function(builder.module, kind, name), flat)
             return context.get_dummy_value()
 
         return types.void(*kinds), generate
@@ -93,11 +113,19 @@ def machine_code(body: Declared, arguments: tuple[Any, ...]) -> bytes:
     entry, signature = _jit(lambda words: function(*read(words))), (types.CPointer(types.int64),)
     entry.compile(signature)
     module = binding.parse_assembly(entry.inspect_llvm(signature))
+    for name in [each.name for each in module.functions if each.name in _written]:
+        module.link_in(binding.parse_assembly(_written[name]))
     main = module.get_function(entry.overloads[signature].fndesc.mangled_name)
     # A call to anything but the C library's mathematics, or another calling convention, would crash the process.
     called = [each.name for each in module.functions if each.is_declaration]
     outside = [name for name in called if not (name.startswith("llvm.") or hasattr(math, name))]
     if outside or [each.type.is_pointer for each in main.arguments] != [True] * 3:
         raise RuntimeError(f"Numba {numba.__version__} made a kernel that cannot stand alone. It needs {outside}")
-    main.name = ENTRY
-    return target.machine().emit_object(module)
+    for each in module.functions:
+        if not each.is_declaration:
+            each.linkage = "internal"
+    main.name, main.linkage = ENTRY, "external"
+    machine = target.machine()
+    passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module)

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .calling import Kernel
+from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
 from .declaring import emitted, inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
-from .neighbours import PADDING, Candidates, Primary, Search, aligned, collect, make_search, squared_edges
+from .neighbours import Primary
 from .sums import Sums
 from .target import DOUBLE_LANES
 from .vectors import BATCH, F64, I64, Code, Memory, Value, Variable
@@ -48,7 +49,7 @@ class Tally(NamedTuple):
 
 
 @emitted
-def _emit_list(code: Code, points: Memory, row: Value, search: Any, found: Any, tally: Any, out: Any) -> None:
+def _list(code: Code, points: Memory, row: Value, search: Any, found: Any, tally: Any, out: Any) -> None:
     primary, stride = Primary(code, points + 4 * row, search, found, tally.once), out.values.shape[1]
     end, by_side = Variable(code.constant(0)), tally.sign.equals(0)
     out.first[0] = end.value
@@ -127,11 +128,6 @@ def _empty_recent(code: Code, tally: Any) -> None:
     with code.loop(0, kinds * shells * shells * bins) as at:
         tally.triplets.add(at, tally.recent.load(_COPIES * at, _COPIES).folded())
         tally.recent[_COPIES * at] = code.constant(0, F64, _COPIES)
-
-
-@inner
-def _list(points: np.ndarray, row: int, search: Search, found: Candidates, tally: Tally, out: Neighbours) -> None:
-    _emit_list(points, row, search, found, tally, out)
 
 
 @inner

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .candidates import aligned
 from .declaring import emitted
-from .neighbours import aligned
 from .vectors import F64, Code, Memory, Value, Variable, columns
 
 _LANES = 4  # shells are padded to a multiple of this

@@ -1,135 +1,188 @@
-"""The SHD inner loop: sums of w T_k(z) (x + iy)^m over the neighbours of a primary, shell by shell."""
+"""The SHD inner loop: the moments of the neighbours of a primary, shell by shell. `passes` says which they are."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from .basis import FIRST, MORE_FIRST, MOST_TERMS, NEXT, REPLACE
+from .candidates import aligned
 from .declaring import emitted
-from .neighbours import Primary, aligned
+from .neighbours import Primary, Separations, Shortcut
+from .passes import IM, POWERS, RE, STORED_T, STORED_Z, TERMS, Kind, X, Y, Z, line_length
 from .target import DOUBLE_LANES, VECTOR_BYTES
 from .vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 
-# A block of neighbours is a table with a line for each vector of them. A line has these vectors, where z is T_1,
-# and then T_2, T_3, ... (RE, IM) is w (x + iy)^m for the m being summed.
-_X, _Y, _RE, _IM, _Z = range(5)
 _BLOCK_BYTES = 24_000  # of the table, to stay in a 32 kB cache
-_LAG = 4  # lines by which the slow square root follows the gathering, so that the two run side by side
+_LEAD = 3  # lines by which the slow square root runs ahead of its use, so that other work hides it
 
 
 def make_table(ell_max: int, dtype: Any) -> np.ndarray:
-    line = _Z + max(ell_max, 1)
-    lines = max(_BLOCK_BYTES // (line * VECTOR_BYTES), 32)
-    return aligned((lines, line, VECTOR_BYTES // np.dtype(dtype).itemsize), dtype)
+    lines = max(_BLOCK_BYTES // (line_length(ell_max) * VECTOR_BYTES), 32) + _LEAD
+    return aligned((lines, line_length(ell_max), VECTOR_BYTES // np.dtype(dtype).itemsize), dtype)
 
 
 def _lanes(table: Memory) -> int:
     return DOUBLE_LANES * (1 if table.scalar == F64 else 2)
 
 
+def _times(a: Sequence[Value], b: Sequence[Value]) -> tuple[Value, Value]:
+    """Of complex numbers."""
+    return a[0].fma(b[0], -(a[1] * b[1])), a[0].fma(b[1], a[1] * b[0])
+
+
+def _accumulate(sums: Sequence[Variable], factors: Sequence[Value], polynomials: Iterable[Value]) -> None:
+    """Add each polynomial times each factor to the next of the sums."""
+    products = ((factor, polynomial) for polynomial in polynomials for factor in factors)
+    for total, (factor, polynomial) in zip(sums, products, strict=False):
+        total.value = factor.fma(polynomial, total.value)
+
+
 class _Line:
     def __init__(self, memory: Memory, lanes: int) -> None:
         self.memory, self.lanes = memory, lanes
 
-    def __getitem__(self, index: Any) -> Value:
-        return self.memory.load(index * self.lanes, self.lanes)
+    def __getitem__(self, place: Any) -> Value:
+        return self.memory.load(place * self.lanes, self.lanes)
 
-    def __setitem__(self, index: Any, value: Value) -> None:
-        self.memory[index * self.lanes] = value
+    def __setitem__(self, place: Any, value: Value) -> None:
+        self.memory[place * self.lanes] = value
 
-    def chebyshev(self, k: Any) -> "_Line":
-        """The vectors from T_k on. T_0 is not among them."""
-        return _Line(self.memory + (k + (_Z - 1)) * self.lanes, self.lanes)
+    def __add__(self, place: Any) -> "_Line":
+        return _Line(self.memory + place * self.lanes, self.lanes)
+
+    def chebyshev(self, first: int = 0) -> Iterator[Value]:
+        """The T_k from `first` on, each loaded when it is asked for."""
+        return (self[Z + k - 1] if k else self[Z].like(1) for k in itertools.count(first))
 
 
 class _Block:
-    """The code that works on the table, for `count` neighbours."""
+    """The code that works on the table, for `count` neighbours. `Kind` tells what each pass does."""
 
     def __init__(self, code: Code, table: Memory, count: Value) -> None:
         self.code, self.table, self.lanes, self.stride = code, table, _lanes(table), table.shape[1] * _lanes(table)
         self.end = ((count + (self.lanes - 1)) >> (self.lanes.bit_length() - 1)) * self.stride
 
-    def line(self, at: Value) -> _Line:
-        return _Line(self.table + at, self.lanes)
+    @contextmanager
+    def lines(self, end: Value | None = None) -> Iterator[_Line]:
+        with self.code.loop(0, self.end if end is None else end, self.stride) as at:
+            yield _Line(self.table + at, self.lanes)
 
     @contextmanager
-    def lines(self, start: Any = 0) -> Iterator[_Line]:
-        with self.code.loop(start, self.end, self.stride) as at:
-            yield self.line(at)
-
-    def zeros(self, count: int) -> list[Variable]:
-        return [Variable(self.code.constant(0, self.table.scalar, self.lanes)) for _ in range(count)]
-
-    def fill(self, primary: Primary, shell: Value, start: Value, totals: Memory) -> None:
-        """Write unit vectors and weights. In float32 they are rounded from float64 separations."""
-        code, bounds = self.code, primary.bounds(shell)
-        squares, members = (Variable(code.constant(0, F64, DOUBLE_LANES)) for _ in range(2))
-        source, finished = Variable(start), Variable(code.constant(0))
-
-        def normalise(line: _Line) -> None:
-            inverse = 1 / line[_IM].sqrt()
-            for place in (_X, _Y, _Z):
-                line[place] *= inverse
-
-        with code.loop(0, self.end, self.stride) as at:
-            line, steps = self.line(at), range(0, self.lanes, DOUBLE_LANES)
-            parts = [primary.separations(source.value + step, DOUBLE_LANES, bounds) for step in steps]
-            for axis, place in enumerate((_X, _Y, _Z)):
-                line[place] = joined([part.offset[axis] for part in parts])
-            line[_RE], line[_IM] = joined([part.weight for part in parts]), joined([part.square for part in parts])
-            for part in parts:
-                squares.value = part.weight.fma(part.weight, squares.value)
-                members.value += part.weight.differs(0).choose(part.weight.like(1), 0)
-            source.value += self.lanes
-            with code.when(at >= _LAG * self.stride, likely=True):
-                normalise(self.line(finished.value))
-                finished.value += self.stride
-        with self.lines(finished.value) as line:
-            normalise(line)
-        self.add_up([squares, members], totals)
-
-    def add_up(self, sums: Sequence[Variable], totals: Memory) -> None:
+    def summing(self, count: int, totals: Memory) -> Iterator[list[Variable]]:
+        sums = [Variable(self.code.constant(0, self.table.scalar, self.lanes)) for _ in range(count)]
+        yield sums
         values = [total.value for total in sums]
         values += [values[0].like(0)] * (-len(values) % 4)
         for slot in range(0, len(values), 4):
             totals.add(slot, lane_sums(values[slot : slot + 4]).to(F64))
 
-    def sum_real(self, terms: int, first_k: Value | None, totals: Memory) -> None:
-        """Make `terms` Chebyshev polynomials, from T_0 or from T_first_k, and sum them with the weights."""
-        sums = self.zeros(terms)
+    def fill(self, primary: Primary, shell: Value, start: Value, totals: Memory) -> None:
+        """Write separations, weights and, in IM, squared distances. The sums are the tallies."""
+        bounds = primary.bounds(shell)
+
+        def exact(at: Value) -> Iterator[Separations]:
+            return (primary.separations(at + step, DOUBLE_LANES, bounds) for step in range(0, self.lanes, DOUBLE_LANES))
+
+        with self.summing(2, totals) as tallies:
+            if self.table.scalar == F64:
+                self._fill_from(exact, start, *tallies)
+            else:
+                shortcut = Shortcut(primary, shell, self.lanes)
+                with self.code.when(shortcut.sure()):
+                    self._fill_from(lambda at: [shortcut.separations(at)], start, *tallies)
+                with self.code.when(shortcut.sure().equals(0)):
+                    self._fill_from(exact, start, *tallies)
+
+    def _fill_from(
+        self, parts_at: Callable[[Value], Iterable[Separations]], start: Value, squares: Variable, members: Variable
+    ) -> None:
+        squares.value = members.value = squares.value.like(0)
+        source = Variable(start)
         with self.lines() as line:
-            weight, z, chebyshev = line[_RE], line[_Z], line.chebyshev(0 if first_k is None else first_k)
-            if first_k is None:
-                line[_IM] = z.like(0)
-            made, series = (2, [z.like(1), z]) if first_k is None else (0, [chebyshev[-2], chebyshev[-1]])
-            for k in range(made, terms):
+            parts = [(*part.offset, part.weight, part.square) for part in parts_at(source.value)]
+            vectors = [joined(each).to(self.table.scalar) for each in zip(*parts, strict=True)]
+            line[X], line[Y], line[Z], line[RE], line[IM] = *_, weight, _ = vectors
+            squares.value = weight.fma(weight, squares.value)
+            members.value += weight.differs(0).choose(weight.like(1), 0)
+            source.value += self.lanes
+
+    def prepare(self, degree: int) -> None:
+        def invert(line: _Line) -> None:
+            line[IM] = 1 / line[IM].sqrt()
+
+        with self.lines(self.end.at_most(_LEAD * self.stride)) as line:
+            invert(line)
+        with self.lines() as line:
+            invert(line + _LEAD * self.table.shape[1])  # at the end this spoils lines that are not in use
+            x, y, z = (line[place] * line[IM] for place in (X, Y, Z))
+            line[X], line[Y], line[Z] = x, y, z
+            series, power = [z.like(1), z], (x, y)
+            for k in range(2, (degree or STORED_T) + 1):
                 series.append((z + z).fma(series[-1], -series[-2]))
-                chebyshev[k] = series[-1]
-            for total, polynomial in zip(sums, series[2 - made :], strict=False):
-                total.value = weight.fma(polynomial, total.value)
-        self.add_up(sums, totals)
+                line[Z + k - 1] = series[k]
+            for m in range(2, min(degree, STORED_Z) + 1):
+                power = _times(power, (x, y))
+                line[POWERS[m]], line[POWERS[m] + 1] = power
+            line[IM] = line[RE] * power[0] if degree else z.like(0)
 
-    def replace(self, k: Value, factor: Value) -> None:
-        """Rewrite P_k from the two before it."""
-        with self.lines() as line:
-            z, series = line[_Z], line.chebyshev(k)
-            series[0] = (z + z).fma(series[-1], -((k > 2).choose(series[-2], 1) * factor))
+    def real(self, terms: int, totals: Memory) -> None:
+        with self.summing(terms, totals) as sums, self.lines() as line:
+            _accumulate(sums[: STORED_T + 1], [line[RE]], line.chebyshev())
+            _accumulate(sums[STORED_T + 1 :], [line[RE] * line[Z + STORED_T - 1]], line.chebyshev(1))
 
-    def sum_complex(self, terms: int, first_k: Value | None, totals: Memory) -> None:
-        """Sum `terms` polynomials with w (x + iy)^m: from T_0 at the next m, or from T_first_k at the same m."""
-        sums = self.zeros(2 * terms)
+    def pair(self, terms: int, factors: list[Value], power: Value, last: bool, totals: Memory) -> None:
+        counts = range(terms, 0, -1) if last else [terms]
+        with self.summing(2 * sum(counts), totals) as sums, self.lines() as line:
+            factor = line[factors[0]] * line[factors[1]] if factors[1:] else line[factors[0]]
+            for step, count in enumerate(counts):
+                place = line + (POWERS[step] if step else power)
+                parts = [factor * place[0], factor * place[1]]
+                _accumulate(sums[: 2 * count], parts, line.chebyshev())
+                factor, sums = factor if step else parts[0], sums[2 * count :]
+
+    def more_real(self, terms: int, first: Value, totals: Memory) -> None:
+        with self.summing(terms, totals) as sums, self.lines() as line:
+            weight, z, later = line[RE], line[Z], line + first
+            series = [later[-2], later[-1]]
+            for k, total in enumerate(sums):
+                series.append((z + z).fma(series[-1], -series[-2]))
+                later[k], total.value = series[-1], weight.fma(series[-1], total.value)
+
+    def next(self, terms: int, totals: Memory) -> None:
+        with self.summing(2 * terms, totals) as sums, self.lines() as line:
+            line[RE], line[IM] = parts = _times((line[RE], line[IM]), (line[X], line[Y]))
+            _accumulate(sums, parts, line.chebyshev())
+
+    def more(self, terms: int, first: Value, totals: Memory) -> None:
+        with self.summing(2 * terms, totals) as sums, self.lines() as line:
+            _accumulate(sums, [line[RE], line[IM]], ((line + first)[k] for k in range(terms)))
+
+    def replace(self, place: Value, factor: Value) -> None:
         with self.lines() as line:
-            re, im, chebyshev = line[_RE], line[_IM], line.chebyshev(0 if first_k is None else first_k)
-            if first_k is None:
-                x, y = line[_X], line[_Y]
-                line[_RE], line[_IM] = re, im = re.fma(x, -(im * y)), re.fma(y, im * x)
-            for k in range(terms):
-                polynomial = re.like(1) if first_k is None and k == 0 else chebyshev[k]
-                for total, factor in zip(sums[2 * k : 2 * k + 2], (re, im), strict=True):
-                    total.value = factor.fma(polynomial, total.value)
-        self.add_up(sums, totals)
+            z, series = line[Z], line + place
+            series[0] = (z + z).fma(series[-1], -((place > Z + 1).choose(series[-2], 1) * factor))
+
+    def run(self, kind: Kind, terms: int, places: list[Value], factor: Value, totals: Memory) -> None:
+        a, b, c = places
+        match kind:
+            case Kind.PREPARE:
+                self.prepare(terms)
+            case Kind.REAL:
+                self.real(terms, totals)
+            case Kind.PAIR | Kind.LAST_PAIR:
+                self.pair(terms, [a], c, kind == Kind.LAST_PAIR, totals)
+            case Kind.PRODUCT | Kind.LAST_PRODUCT:
+                self.pair(terms, [a, b], c, kind == Kind.LAST_PRODUCT, totals)
+            case Kind.MORE_REAL:
+                self.more_real(terms, a, totals)
+            case Kind.NEXT:
+                self.next(terms, totals)
+            case Kind.MORE:
+                self.more(terms, a, totals)
+            case Kind.REPLACE:
+                self.replace(a, factor)
 
 
 @emitted
@@ -137,9 +190,9 @@ def sum_moments(
     code: Code, points: Memory, row: Value, search: Any, found: Any, basis: Any, table: Memory, moments: Memory
 ) -> None:
     """Set moments[shell, slot] for the primary in `row` of `points`. The totals of blocks are added in float64."""
-    primary, passes = Primary(code, points + 4 * row, search, found), basis.passes
-    slots, size = moments.shape[1], table.shape[0] * _lanes(table)
-    variants = [16 * kind + terms for kind, most in MOST_TERMS.items() for terms in range(1, most + 1)]
+    primary = Primary(code, points + 4 * row, search, found)
+    slots, size = moments.shape[1], (table.shape[0] - _LEAD) * _lanes(table)
+    variants = [16 * kind + terms for kind, lengths in TERMS.items() for terms in lengths]
     with code.loop(0, search.shells.shape[0]) as shell:
         totals = moments + shell * slots
         with code.loop(0, slots, 4) as slot:
@@ -148,12 +201,7 @@ def sum_moments(
         with code.loop(0, selected, size) as start:
             block = _Block(code, table, (selected - start).at_most(size))
             block.fill(primary, shell, start, totals)
-            with code.loop(0, 4 * passes.shape[0], 4) as at:
-                first_k, into = passes[at + 2], totals + passes[at + 3]
-                for variant in code.cases(16 * passes[at] + passes[at + 1], variants):
-                    kind, terms = divmod(variant, 16)
-                    if kind == REPLACE:
-                        block.replace(first_k, basis.factors[at >> 2])
-                        continue
-                    write = block.sum_real if kind in (FIRST, MORE_FIRST) else block.sum_complex
-                    write(terms, None if kind in (FIRST, NEXT) else first_k, into)
+            with code.loop(0, basis.passes.shape[0]) as index:
+                kind, terms, *places, slot = (basis.passes[6 * index + column] for column in range(6))
+                for variant in code.cases(16 * kind + terms, variants):
+                    block.run(Kind(variant // 16), variant % 16, places, basis.factors[index], totals + slot)

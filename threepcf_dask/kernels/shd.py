@@ -11,11 +11,11 @@ import numpy as np
 
 from .basis import Basis, make_basis
 from .calling import Kernel
+from .candidates import Candidates, Search, aligned, collect, make_search
 from .declaring import inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .harmonics import Products, add_harmonics, contract, make_products, multipoles, padded, to_harmonics
 from .moments import make_table, sum_moments
-from .neighbours import Candidates, Search, aligned, collect, make_search
 from .sums import Sums
 
 # Slabs of `Work.alm`. Those from _KEPT on hold the data around each data primary of the group.
@@ -37,11 +37,6 @@ def _expand(
     to_harmonics(work.moments, basis, work.turned, work.alm, slab)
 
 
-@inner
-def _contract(alm: np.ndarray, slab: int, weight: float, products: Products) -> None:
-    contract(alm, slab, weight, products)
-
-
 @Kernel
 def _count_multipoles(
     start: int, stop: int, groups: Groups, grid: Grid, search: Search, data: Candidates, split: Candidates,
@@ -56,7 +51,7 @@ def _count_multipoles(
         for row in range(first, end):
             _expand(points, row, search, data, basis, work, _KEPT + row - first)
             if samples == 1:
-                _contract(work.alm, _KEPT + row - first, points[row, 3], nnn)
+                contract(work.alm, _KEPT + row - first, points[row, 3], nnn)
         for sample in range(1, samples):
             own = range(groups.first[group, sample], groups.first[group, sample + 1])
             if first < end or len(own):
@@ -64,13 +59,13 @@ def _count_multipoles(
             for row in range(first, end):
                 _expand(points, row, search, split, basis, work, split_slab)
                 add_harmonics(work.alm, split_slab, _KEPT + row - first)
-                _contract(work.alm, split_slab, points[row, 3], nnn)
+                contract(work.alm, split_slab, points[row, 3], nnn)
             for row in own:
                 _expand(points, row, search, split, basis, work, split_slab)
-                _contract(work.alm, split_slab, points[row, 3], rrr)
+                contract(work.alm, split_slab, points[row, 3], rrr)
                 _expand(points, row, search, data, basis, work, data_slab)
                 add_harmonics(work.alm, split_slab, data_slab)
-                _contract(work.alm, split_slab, points[row, 3], nnn)
+                contract(work.alm, split_slab, points[row, 3], nnn)
 
 
 def count_multipoles(
@@ -84,7 +79,7 @@ def count_multipoles(
 ) -> Sums:
     """Multipoles [l, a, b] and pairs [a] around the primaries, summed over the splits.
 
-    `primaries` holds some points of each sample, and `shells` are sorted and disjoint. With `mixed`, directions
+    `primaries` holds some points of each sample, and `shells` are sorted and disjoint. With `mixed`, separations
     and the sums over a block of neighbours are float32, so weights should be of order one.
     """
     count, basis = len(shells), make_basis(ell_max)
@@ -98,7 +93,7 @@ def count_multipoles(
             aligned((basis.slots, width)),
             aligned((slabs, len(basis.row_starts) - 1, width)),
         )
-        grid, search = make_grid(samples, shells[-1, 1]), make_search(shells, samples)
+        grid, search = make_grid(samples, shells[-1, 1]), make_search(shells, samples, rounded=mixed)
         over_groups(_count_multipoles, groups, grid, *search, basis, work, nnn, rrr, pause=pause)
     # The splits carry -alpha, and RRR is defined with +alpha.
     return Sums(multipoles(nnn, count), -multipoles(rrr, count), nnn.pairs[:count], rrr.pairs[:count])

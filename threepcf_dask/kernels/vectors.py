@@ -13,7 +13,7 @@ from typing import Any
 from llvmlite import ir
 
 F64, F32 = ir.DoubleType(), ir.FloatType()
-I64, I32, I1 = ir.IntType(64), ir.IntType(32), ir.IntType(1)
+I64, I32, I16, I1 = (ir.IntType(bits) for bits in (64, 32, 16, 1))
 
 # Where stores go to computed addresses, loops do this many loads first. On machines that guard against Spectre v4
 # a load waits for the address of every store before it, which would otherwise chain each turn to the last.
@@ -98,9 +98,21 @@ class Value:
     def sqrt(self) -> "Value":
         return self._call("sqrt")
 
+    def high_product(self, factor: "Value") -> "Value":
+        """Of 16-bit integers: self * factor / 65536, rounded down."""
+        return ((self.to(I32) * factor.splat(self.lanes).to(I32)) >> 16).to(I16)
+
     def ones(self) -> "Value":
         """The number of set bits."""
         return self._call("ctpop")
+
+    def as_integer(self) -> "Value":
+        """The bits of all lanes as one number, with lane 0 lowest."""
+        return Value(self.builder, self.builder.bitcast(self.ir, ir.IntType(self.lanes * _bits(self.scalar))))
+
+    def all(self) -> "Value":
+        """Whether every lane of a mask is true."""
+        return self.as_integer().equals(-1)
 
     def choose(self, if_true: "Value", if_false: Any) -> "Value":
         return Value(self.builder, self.builder.select(self.ir, if_true.ir, if_true.like(if_false).ir))
@@ -153,6 +165,12 @@ def joined(parts: Sequence[Value]) -> Value:
     return left.pick(range(2 * left.lanes), right)
 
 
+def _interleaved(a: Value, b: Value, run: int, start: int) -> Value:
+    """From each four lanes of a and of b, two from `start` on: singly in turn, or as runs of two."""
+    order = (0, a.lanes, 1, a.lanes + 1) if run == 1 else (0, 1, a.lanes, a.lanes + 1)
+    return a.pick([four + start + step for four in range(0, a.lanes, 4) for step in order], b)
+
+
 def lane_sums(vectors: Sequence[Value]) -> Value:
     """The sums over the lanes of four vectors, as one vector of four."""
 
@@ -163,12 +181,19 @@ def lane_sums(vectors: Sequence[Value]) -> Value:
         return a.pick(first, b) + a.pick([lane + run for lane in first], b)
 
     a, b, c, d = vectors
+    if a.scalar == F32:  # in the order below, LLVM would use slow horizontal additions
+        left, right = (_interleaved(*pair, 1, 0) + _interleaved(*pair, 1, 2) for pair in ((a, b), (c, d)))
+        return (_interleaved(left, right, 2, 0) + _interleaved(left, right, 2, 2)).folded(4)
     left, right = pairwise_sums(a, b, 1), pairwise_sums(c, d, 1)
     return joined([left, right]) if a.lanes == 2 else pairwise_sums(left, right, 2).folded(4)
 
 
 def columns(rows: Sequence["Memory"]) -> list[Value]:
-    """Transpose: from an even number of rows of four numbers, four vectors."""
+    """Transpose: from rows of four numbers, four vectors. Rows of float32 come in fours, and others in twos."""
+    if rows[0].scalar == F32:
+        a, b, c, d = (joined([row.load(0, 4) for row in rows[place::4]]) for place in range(4))
+        halves = [(_interleaved(a, b, 1, start), _interleaved(c, d, 1, start)) for start in (0, 2)]
+        return [_interleaved(left, right, 2, start) for left, right in halves for start in (0, 2)]
     count, result = len(rows), []
     for half in (0, 2):
         even, odd = (joined([row.load(half, 2) for row in rows[parity::2]]) for parity in (0, 1))
