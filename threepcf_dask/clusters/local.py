@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Worker
 
@@ -16,6 +17,8 @@ from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
 _MOST_IN_ONE_PROCESS = 4
+# At Dask's defaults, its heartbeat for the event loop and its sampling of Python stacks take 3% of two cores.
+_CALMER = {"distributed.admin.tick.interval": "500ms", "distributed.worker.profile.interval": "200ms"}
 
 
 class _LoopbackWorker(Worker):
@@ -23,12 +26,18 @@ class _LoopbackWorker(Worker):
         super().__init__(*arguments, **options | {"dashboard": False, "dashboard_address": LOOPBACK})
 
 
+def _unless_chosen(settings: dict[str, str]) -> dict[str, str]:
+    """Those of Dask's settings that the user has left at their defaults."""
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {key: new for key, new in settings.items() if dask.config.get(key) == dask.config.get(key, config=defaults)}
+
+
 @contextmanager
 def open_local(config: ClusterConfig) -> Iterator[Cluster]:
     workers = config.workers or CPU_COUNT
     processes = workers > _MOST_IN_ONE_PROCESS if config.processes is None else config.processes
     with ExitStack() as stack:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), dask.config.set(_unless_chosen(_CALMER)):
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline, and none is needed
             cluster = LocalCluster(
                 n_workers=workers,

@@ -76,7 +76,7 @@ def seconds_per_primary(
         return np.where(is_data, groups * with_data + splits * with_split, with_data + with_split)
 
     if recipe.method == "shd":
-        per_pair = 4.0 + (0.033 if recipe.precision == "mixed" else 0.068) * harmonics
+        per_pair = 2.9 + 0.03 * harmonics if recipe.precision == "mixed" else 3.6 + 0.066 * harmonics
 
         def one_pass(neighbours: np.ndarray) -> np.ndarray:
             filled = -np.expm1(-neighbours[:, None] * volumes[:: -(-shells // 8)] / volumes.sum()).mean(axis=1)

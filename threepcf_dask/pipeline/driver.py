@@ -112,7 +112,7 @@ def _count_what_is_missing(
         try:
             executor.map(
                 "count", count, arguments, len(missing), results=False,
-                done_before=plan.tasks - len(missing), near_the_end=lambda: products.preload(plots),
+                done_before=plan.tasks - len(missing), meanwhile=lambda: products.preload(plots),
             )  # fmt: skip
         except DamagedStage as damaged:
             log.warning("%s is damaged: staging it again", damaged)

@@ -2,6 +2,7 @@
 
 import pickle
 import queue
+import sys
 import threading
 import time
 import uuid
@@ -20,6 +21,7 @@ from ..version import __version__
 Progress = Callable[[str, int, int, str | None], None]
 
 _BATCH = 32  # tasks submitted together, which costs the driver and the scheduler far less
+_SHORT_SWITCH_SECONDS = 2e-4
 _MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
 
 
@@ -34,6 +36,18 @@ class Workers(Protocol):
     def threads(self) -> int: ...
 
 
+@contextmanager
+def _sharing_the_interpreter() -> Iterator[None]:
+    """Workers that are threads of this process would otherwise wait 5 ms for the GIL after each call to NumPy."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, _SHORT_SWITCH_SECONDS))
+    try:
+        yield
+    finally:
+        if before > _SHORT_SWITCH_SECONDS:  # else another run in this process shortened it, and restores it
+            sys.setswitchinterval(before)
+
+
 @dataclass(frozen=True)
 class Executor:
     """Runs tasks on `workers`, or one after another in this process if there are none."""
@@ -45,11 +59,11 @@ class Executor:
 
     def map(
         self, phase: str, function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]], total: int, *,
-        results: bool = True, done_before: int = 0, near_the_end: Callable[[], None] | None = None,
+        results: bool = True, done_before: int = 0, meanwhile: Callable[[], None] | None = None,
     ) -> list[Any]:  # fmt: skip
         """`function(*each)` for `total` tuples of arguments, in their order. Tasks must be safe to repeat.
 
-        `near_the_end` is called once, as the last tasks run and the first core falls idle.
+        `meanwhile` is called once, when the workers are under way.
         """
         answers: list[Any] = [None] * total
         done = done_before
@@ -67,9 +81,10 @@ class Executor:
             for index, answer in finished:
                 answers[index], done = answer, done + 1
                 report(None)
-                if near_the_end and self.workers and done_before + total - done <= self.workers.threads():
-                    near_the_end()
-                    near_the_end = None
+                if meanwhile and self.workers:
+                    with _sharing_the_interpreter():
+                        meanwhile()
+                    meanwhile = None
         return answers
 
     @contextmanager

@@ -7,6 +7,7 @@ and task. A row left by another run, or by a worker that outlived its driver, is
 import os
 import socket
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,25 @@ class Partial:
     host: str
 
 
+@lru_cache(maxsize=8)
+def _metadata(tasks: int, arrays: tuple[tuple[str, tuple[int, ...]], ...]) -> Any:
+    columns: dict[str, Any] = {}
+    width = 0
+    for name, shape in (*RECORD.items(), *arrays):
+        columns[name] = {"start": width, "shape": list(shape)}
+        width += int(np.prod(shape))
+    return zarr.create_array(
+        zarr.storage.MemoryStore(),
+        shape=(tasks, width),
+        chunks=(1, width),
+        dtype="<f8",
+        fill_value=np.nan,
+        compressors=Crc32cCodec(),
+        chunk_key_encoding={"name": "default", "separator": "."},
+        attributes={"columns": columns},
+    ).metadata
+
+
 @dataclass(frozen=True)
 class Partials:
     """A row holds `RECORD` and then the named `arrays`, each flattened in C order."""
@@ -40,26 +60,9 @@ class Partials:
     def _stamp(self, task: int) -> np.ndarray:
         return np.frombuffer(bytes.fromhex(digest(self.run, task)), "<u4")[:4]
 
-    def _define(self, store: Path | zarr.storage.MemoryStore) -> zarr.Array:
-        columns: dict[str, Any] = {}
-        width = 0
-        for name, shape in (RECORD | self.arrays).items():
-            columns[name] = {"start": width, "shape": list(shape)}
-            width += int(np.prod(shape))
-        return zarr.create_array(
-            store,
-            shape=(self.tasks, width),
-            chunks=(1, width),
-            dtype="<f8",
-            fill_value=np.nan,
-            compressors=Crc32cCodec(),
-            chunk_key_encoding={"name": "default", "separator": "."},
-            attributes={"columns": columns},
-        )
-
     def open(self) -> zarr.Array:
         """The array, described by us and not by its stored metadata, which has no checksum."""
-        metadata = self._define(zarr.storage.MemoryStore()).metadata
+        metadata = _metadata(self.tasks, tuple(self.arrays.items()))
         return zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.LocalStore(self.path)), metadata.to_dict())
 
     def describe(self) -> None:

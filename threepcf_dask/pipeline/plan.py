@@ -98,7 +98,7 @@ def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> 
 def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan:
     """Chunks of equal expected time, nested in regions of equal random weight."""
     total = work.seconds.sum()
-    tasks = max(total / _LONGEST_TASK, min(8 * math.sqrt(total), total / _SHORTEST_TASK), 1)
+    tasks = max(total / _LONGEST_TASK, min(6 * math.sqrt(total), total / _SHORTEST_TASK), 1)
     primaries = work.share * np.where(work.is_data, 1, 1 / work.groups)
     # In units of a chunk: time, or memory where that is the tighter bound.
     load = np.maximum(work.seconds * (tasks / work.groups / total), primaries / _MOST_PRIMARIES)
