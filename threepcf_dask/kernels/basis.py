@@ -21,7 +21,7 @@ class Basis(NamedTuple):
     Harmonic (l, m) is row l^2 + l + m. Two last rows pass the tallies through.
     """
 
-    passes: np.ndarray  # kind, number of terms, a, b, c, first slot
+    passes: np.ndarray  # kind, number of terms, a, b, first slot
     factors: np.ndarray  # [pass]
     slots: int
     row_starts: np.ndarray
@@ -103,7 +103,7 @@ def _row(ell: int, m: int, leading: dict[tuple[bool, int, int], tuple[int, Momen
 def make_basis(ell_max: int) -> Basis:
     passes, factors, leading, slots = [], [], {}, TALLIES
     for each in plan_passes(ell_max):
-        passes.append((each.kind, each.terms, each.a, each.b, each.c, slots))
+        passes.append((each.kind, each.terms, each.a, each.b, slots))
         factors.append(each.factor)
         for slot, moment in enumerate(each.moments, slots):
             leading[moment.m < 0, *max(_in_plain_moments(moment))] = slot, moment

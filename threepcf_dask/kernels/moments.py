@@ -10,7 +10,7 @@ import numpy as np
 from .candidates import aligned
 from .declaring import emitted
 from .neighbours import Primary, Separations, Shortcut
-from .passes import IM, POWERS, RE, STORED_T, STORED_Z, TERMS, Kind, X, Y, Z, line_length
+from .passes import IM, POWERS, RE, RUN, SECOND_RUN, STORED_Z, TERMS, Kind, X, Y, Z, line_length
 from .target import DOUBLE_LANES, VECTOR_BYTES
 from .vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 
@@ -52,9 +52,9 @@ class _Line:
     def __add__(self, place: Any) -> "_Line":
         return _Line(self.memory + place * self.lanes, self.lanes)
 
-    def chebyshev(self, first: int = 0) -> Iterator[Value]:
-        """The T_k from `first` on, each loaded when it is asked for."""
-        return (self[Z + k - 1] if k else self[Z].like(1) for k in itertools.count(first))
+    def chebyshev(self) -> Iterator[Value]:
+        """T_0, T_1, ..., each loaded when it is asked for."""
+        return (self[Z + k - 1] if k else self[Z].like(1) for k in itertools.count())
 
 
 class _Block:
@@ -65,8 +65,8 @@ class _Block:
         self.end = ((count + (self.lanes - 1)) >> (self.lanes.bit_length() - 1)) * self.stride
 
     @contextmanager
-    def lines(self, end: Value | None = None) -> Iterator[_Line]:
-        with self.code.loop(0, self.end if end is None else end, self.stride) as at:
+    def lines(self) -> Iterator[_Line]:
+        with self.code.loop(0, self.end, self.stride) as at:
             yield _Line(self.table + at, self.lanes)
 
     @contextmanager
@@ -109,19 +109,20 @@ class _Block:
             source.value += self.lanes
 
     def prepare(self, degree: int) -> None:
-        def invert(line: _Line) -> None:
-            line[IM] = 1 / line[IM].sqrt()
+        def inverse(line: _Line, ahead: int) -> Value:
+            return 1 / (line + ahead * self.table.shape[1])[IM].sqrt()
 
-        with self.lines(self.end.at_most(_LEAD * self.stride)) as line:
-            invert(line)
+        inverses = [Variable(inverse(_Line(self.table, self.lanes), ahead)) for ahead in range(_LEAD)]
         with self.lines() as line:
-            invert(line + _LEAD * self.table.shape[1])  # at the end this spoils lines that are not in use
-            x, y, z = (line[place] * line[IM] for place in (X, Y, Z))
+            now, *later = *(each.value for each in inverses), inverse(line, _LEAD)  # those past the end are not used
+            for each, value in zip(inverses, later, strict=True):
+                each.value = value
+            x, y, z = (line[place] * now for place in (X, Y, Z))
             line[X], line[Y], line[Z] = x, y, z
             series, power = [z.like(1), z], (x, y)
-            for k in range(2, (degree or STORED_T) + 1):
+            for k in range(2, degree + 1 if degree else RUN):
                 series.append((z + z).fma(series[-1], -series[-2]))
-                line[Z + k - 1] = series[k]
+                line[Z + k - 1] = series[k] if k < RUN else line[RE] * series[k]
             for m in range(2, min(degree, STORED_Z) + 1):
                 power = _times(power, (x, y))
                 line[POWERS[m]], line[POWERS[m] + 1] = power
@@ -129,10 +130,10 @@ class _Block:
 
     def real(self, terms: int, totals: Memory) -> None:
         with self.summing(terms, totals) as sums, self.lines() as line:
-            _accumulate(sums[: STORED_T + 1], [line[RE]], line.chebyshev())
-            _accumulate(sums[STORED_T + 1 :], [line[RE] * line[Z + STORED_T - 1]], line.chebyshev(1))
+            _accumulate(sums[:RUN], [line[RE]], line.chebyshev())
+            _accumulate(sums[RUN:], [line[SECOND_RUN]], line.chebyshev())
 
-    def pair(self, terms: int, factors: list[Value], power: Value, last: bool, totals: Memory) -> None:
+    def pair(self, terms: int, factors: list[Any], power: Value, last: bool, totals: Memory) -> None:
         counts = range(terms, 0, -1) if last else [terms]
         with self.summing(2 * sum(counts), totals) as sums, self.lines() as line:
             factor = line[factors[0]] * line[factors[1]] if factors[1:] else line[factors[0]]
@@ -165,16 +166,16 @@ class _Block:
             series[0] = (z + z).fma(series[-1], -((place > Z + 1).choose(series[-2], 1) * factor))
 
     def run(self, kind: Kind, terms: int, places: list[Value], factor: Value, totals: Memory) -> None:
-        a, b, c = places
+        a, b = places
         match kind:
             case Kind.PREPARE:
                 self.prepare(terms)
             case Kind.REAL:
                 self.real(terms, totals)
             case Kind.PAIR | Kind.LAST_PAIR:
-                self.pair(terms, [a], c, kind == Kind.LAST_PAIR, totals)
+                self.pair(terms, [a], b, kind == Kind.LAST_PAIR, totals)
             case Kind.PRODUCT | Kind.LAST_PRODUCT:
-                self.pair(terms, [a, b], c, kind == Kind.LAST_PRODUCT, totals)
+                self.pair(terms, [a, POWERS[STORED_Z]], b, kind == Kind.LAST_PRODUCT, totals)
             case Kind.MORE_REAL:
                 self.more_real(terms, a, totals)
             case Kind.NEXT:
@@ -202,6 +203,6 @@ def sum_moments(
             block = _Block(code, table, (selected - start).at_most(size))
             block.fill(primary, shell, start, totals)
             with code.loop(0, basis.passes.shape[0]) as index:
-                kind, terms, *places, slot = (basis.passes[6 * index + column] for column in range(6))
+                kind, terms, *places, slot = (basis.passes[5 * index + column] for column in range(5))
                 for variant in code.cases(16 * kind + terms, variants):
                     block.run(Kind(variant // 16), variant % 16, places, basis.factors[index], totals + slot)

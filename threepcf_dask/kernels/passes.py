@@ -3,8 +3,8 @@
 The plain moments of unit vectors are w T_k(z) Z_m for k + m <= ell_max, with Chebyshev T_k and Z_m = (x + iy)^m.
 They take one multiply-add for each real harmonic, and the making and storing of each T_k and Z_m.
 
-- Up to an ell_max of `_FACTORED_ELL_MAX`, that making and storing would be a third of the work. So only T_1 to T_5
-  and Z_1 to Z_3 are stored, and products such as T_5 T_2 and Re(Z_3) Z_2 stand in for the rest. They span the same
+- Up to an ell_max of `_FACTORED_ELL_MAX`, that making and storing would be a third of the work. So only T_1 to T_6
+  and Z_1 to Z_3 are stored, and products such as T_6 T_2 and Re(Z_3) Z_2 stand in for the rest. They span the same
   functions. Each further factor can double the rounding error, which is why higher ell_max do without.
 - Harmonics of high m are small where the T_k are not, so their sums cancel and lose digits. Above `_PLAIN_ELL_MAX`
   the T_k are therefore replaced, at two values of m, by Gegenbauer polynomials of an order that suits the m to come.
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from .target import REGISTERS
 
-STORED_T, STORED_Z = 5, 3
+RUN, STORED_Z = 6, 3  # a run of polynomials is T_0 to T_5
 _FACTORED_ELL_MAX = 10
 _PLAIN_ELL_MAX = 20
 _ORDER_FROM_M = {6: 10, 17: 21}
@@ -24,18 +24,19 @@ _ORDER_FROM_M = {6: 10, 17: 21}
 # A block is a table with a line for each vector of neighbours. These are the places in a line. T_k is at Z + k - 1.
 # RE starts as w. Plain moments keep w Z_m in RE and IM; factored ones keep w Re(Z_3) in IM.
 X, Y, RE, IM, Z = range(5)
-POWERS = {1: X, 2: Z + STORED_T, 3: Z + STORED_T + 2}  # Re(Z_m), which Im(Z_m) follows
+SECOND_RUN = Z + RUN - 1  # for factored moments, w T_6
+POWERS = {1: X, 2: SECOND_RUN + 1, 3: SECOND_RUN + 3}  # Re(Z_m), which Im(Z_m) follows
 
 
 class Kind(IntEnum):
-    """What a pass does with its number of terms, and with the places a, b and c."""
+    """What a pass does with its number of terms, and with the places a and b."""
 
     PREPARE = 0  # makes unit vectors, and T_k and Z_m up to `terms`. With no terms, it prepares for plain moments.
-    REAL = 1  # sums w T_0, ..., w T_5, w T_5 T_1, ...
-    PAIR = 2  # sums a c T_0, a c T_1, ..., where c is complex
-    PRODUCT = 3  # the same with a b for a
-    LAST_PAIR = 4  # PAIR, and all higher m: Re(a c) Z_1 with one term fewer, and so on
-    LAST_PRODUCT = 5  # the same with a b for a
+    REAL = 1  # sums w T_0, ..., w T_5, w T_6 T_0, ...
+    PAIR = 2  # sums a b T_0, a b T_1, ..., where b is complex
+    PRODUCT = 3  # the same with a Re(Z_3) for a
+    LAST_PAIR = 4  # PAIR, and all higher m: Re(a b) Z_1 with one term fewer, and so on
+    LAST_PRODUCT = 5  # the same with a Re(Z_3) for a
     MORE_REAL = 6  # makes the T_k from place a on, and sums them with w
     NEXT = 7  # steps w Z_m up, and sums it with T_0, T_1, ...
     MORE = 8  # sums w Z_m with the T_k from place a on
@@ -43,10 +44,10 @@ class Kind(IntEnum):
 
 
 TERMS = {
-    Kind.PREPARE: range(STORED_T + 1),
+    Kind.PREPARE: range(RUN + 1),
     Kind.REAL: range(1, _FACTORED_ELL_MAX + 2),
-    Kind.PAIR: range(3, 7),
-    Kind.PRODUCT: range(4, 6),
+    Kind.PAIR: range(4, RUN + 1),
+    Kind.PRODUCT: range(4, 5),
     Kind.LAST_PAIR: range(1, 4),
     Kind.LAST_PRODUCT: range(3, 4),
     Kind.MORE_REAL: range(1, 9),
@@ -71,7 +72,6 @@ class Pass(NamedTuple):
     moments: tuple[Moment, ...] = ()
     a: int = 0
     b: int = 0
-    c: int = 0
     factor: float = 0.0
 
 
@@ -93,33 +93,35 @@ def _lengths(terms: int, opening: int, further: int) -> list[int]:
 
 
 def _real(terms: int) -> Pass:
-    return Pass(Kind.REAL, terms, tuple(Moment((min(k, STORED_T), max(k - STORED_T, 0))) for k in range(terms)))
+    return Pass(Kind.REAL, terms, tuple(Moment((k - k % RUN, k % RUN)) for k in range(terms)))
+
+
+def _factored_from(first: int, ell_max: int) -> Iterator[Pass]:
+    """The moments with m > 0 and k from `first` to `first + RUN`, which share the factor w T_first."""
+    for m in range(1, ell_max + 1 - first):
+        terms, level, own = min(ell_max + 1 - first - m, RUN), (m - 1) // STORED_Z, (m - 1) % STORED_Z + 1
+        real_parts, last = (STORED_Z,) * level, terms in TERMS[Kind.LAST_PAIR]
+        moments = _both_parts(((first, k) for k in range(terms)), real_parts, own)
+        for step in range(1, terms if last else 0):
+            moments += _both_parts(((first, k) for k in range(terms - step)), (*real_parts, own), step)
+        kinds = (Kind.PRODUCT, Kind.LAST_PRODUCT) if level > 1 else (Kind.PAIR, Kind.LAST_PAIR)
+        yield Pass(kinds[last], terms, moments, SECOND_RUN if first else IM if level else RE, POWERS[own])
+        if last:
+            return
 
 
 def _factored(ell_max: int) -> Iterator[Pass]:
-    yield Pass(Kind.PREPARE, min(max(ell_max, 1), STORED_T))
+    yield Pass(Kind.PREPARE, min(max(ell_max, 1), RUN))
     yield _real(ell_max + 1)
-    for m in range(1, ell_max + 1):
-        terms, level, own = ell_max + 1 - m, (m - 1) // STORED_Z, (m - 1) % STORED_Z + 1
-        real_parts, a, c = (STORED_Z,) * level, IM if level else RE, POWERS[own]
-        opening = terms if terms <= STORED_T + 1 else min(terms - 4, STORED_T)
-        moments = _both_parts(((k,) for k in range(opening)), real_parts, own)
-        if terms in TERMS[Kind.LAST_PAIR]:
-            for step in range(1, terms):
-                moments += _both_parts(((k,) for k in range(terms - step)), (*real_parts, own), step)
-            yield Pass(Kind.LAST_PRODUCT if level > 1 else Kind.LAST_PAIR, terms, moments, a, POWERS[STORED_Z], c)
-            return
-        yield Pass(Kind.PRODUCT if level > 1 else Kind.PAIR, opening, moments, a, POWERS[STORED_Z], c)
-        if rest := terms - opening:
-            moments = _both_parts(((opening, k) for k in range(rest)), real_parts, own)
-            yield Pass(Kind.PRODUCT, rest, moments, a, Z + opening - 1, c)
+    yield from _factored_from(0, ell_max)
+    yield from _factored_from(RUN, ell_max)
 
 
 def _plain(ell_max: int) -> Iterator[Pass]:
     yield Pass(Kind.PREPARE, 0)
-    yield _real(STORED_T + 1)
+    yield _real(RUN)
     most, order = TERMS[Kind.MORE_REAL][-1], 0
-    for first in range(STORED_T + 1, ell_max + 1, most):
+    for first in range(RUN, ell_max + 1, most):
         degrees = range(first, min(first + most, ell_max + 1))
         yield Pass(Kind.MORE_REAL, len(degrees), tuple(Moment((k,)) for k in degrees), Z + first - 1)
     for m in range(1, ell_max + 1):
