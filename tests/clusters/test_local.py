@@ -3,6 +3,7 @@
 import re
 import socket
 
+import dask
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -27,6 +28,18 @@ def test_a_local_cluster_listens_on_loopback_only_and_is_stopped(tmp_path, proce
     assert (worker != me) == processes
     assert listening([me]) <= before
     assert worker == me or not worker.is_running()
+
+
+def test_a_local_cluster_profiles_less_often_unless_the_user_has_chosen(tmp_path):
+    def interval():
+        with open_cluster(ClusterConfig(workers=1), tmp_path) as cluster:
+            found = cluster.client.run(lambda dask_worker: dask_worker.periodic_callbacks["profile"].callback_time)
+        return [*found.values()]
+
+    with dask.config.set({"distributed.worker.profile.enabled": True}):
+        assert interval() == [200]
+        with dask.config.set({"distributed.worker.profile.interval": "30ms"}):
+            assert interval() == [30]
 
 
 def test_an_existing_scheduler_by_address_or_file_is_left_running(tmp_path, client):

@@ -8,6 +8,8 @@ import sys
 import pytest
 from support import ROOT
 
+from threepcf_dask.kernels.target import VECTOR_BYTES
+
 CHECK = """
 import sys, brute, numpy as np, threepcf_dask
 from threepcf_dask.kernels.pairs import count_pairs
@@ -23,11 +25,12 @@ def check(cwd=ROOT, **variables):
     return subprocess.Popen([sys.executable, "-c", CHECK], cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True)
 
 
-@pytest.mark.parametrize(
-    "variables",
-    [{"THREEPCF_VECTOR_BYTES": "16"}, {"THREEPCF_VECTOR_BYTES": "64"}, {"NUMBA_CPU_NAME": "generic"}],
-    ids=["the width of NEON", "the width of AVX-512", "a generic processor"],
-)
+WIDTHS = {"NEON": 16, "AVX2": 32, "AVX-512": 64}
+OTHERS = {f"the width of {name}": {"THREEPCF_VECTOR_BYTES": str(n)} for name, n in WIDTHS.items() if n != VECTOR_BYTES}
+OTHERS["a generic processor"] = {"NUMBA_CPU_NAME": "generic"}
+
+
+@pytest.mark.parametrize("variables", OTHERS.values(), ids=OTHERS)
 def test_the_kernels_equal_brute_force(variables):
     command = [sys.executable, "-m", "pytest", "-q", "-x", "tests/kernels/test_against_brute_force.py"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)

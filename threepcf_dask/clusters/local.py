@@ -23,7 +23,8 @@ _CALMER = {"distributed.admin.tick.interval": "500ms", "distributed.worker.profi
 
 class _LoopbackWorker(Worker):
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options | {"dashboard": False, "dashboard_address": LOOPBACK})
+        options.update(dashboard=False, dashboard_address=LOOPBACK)
+        super().__init__(*arguments, **options)
 
 
 def _unless_chosen(settings: dict[str, str]) -> dict[str, str]:

@@ -63,7 +63,8 @@ def gaussian_covariances(
     means, pair = bin_means(binning, ell_max), _pair_of_each_bin(binning)
 
     def contract(matrix: np.ndarray) -> np.ndarray:
-        return sum(means[:, ell, None] * matrix[pair * (ell_max + 1) + ell] for ell in range(ell_max + 1))
+        terms = (means[:, ell, None] * matrix[pair * (ell_max + 1) + ell] for ell in range(ell_max + 1))
+        return sum(terms, np.zeros(()))
 
     return multipoles, _symmetric(contract(contract(multipoles).T))
 
