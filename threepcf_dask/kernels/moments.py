@@ -110,7 +110,7 @@ class _Block:
 
     def prepare(self, degree: int) -> None:
         def inverse(line: _Line, ahead: int) -> Value:
-            return 1 / (line + ahead * self.table.shape[1])[IM].sqrt()
+            return (line + ahead * self.table.shape[1])[IM].inverse_root()
 
         inverses = [Variable(inverse(_Line(self.table, self.lanes), ahead)) for ahead in range(_LEAD)]
         with self.lines() as line:

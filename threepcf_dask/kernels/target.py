@@ -19,7 +19,8 @@ CPU_NAME: str = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
 CPU_FEATURES = _features()
 
 _has = set(CPU_FEATURES.split(","))
-_native_bytes = 64 if "+avx512f" in _has else 32 if "+avx" in _has else 16
+HAS_AVX512 = "+avx512f" in _has
+_native_bytes = 64 if HAS_AVX512 else 32 if "+avx" in _has else 16
 
 # Any width is correct on any processor, since LLVM splits or widens the vectors. The override is for tests and tuning.
 VECTOR_BYTES = int(os.environ.get("THREEPCF_VECTOR_BYTES", _native_bytes))

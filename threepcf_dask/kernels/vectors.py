@@ -6,11 +6,14 @@ and `code.when` are the loops and branches that run. Arrays arrive as flat `Memo
 and named tuples keep their fields. Nothing checks bounds: callers size their buffers from the input.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
+
+from .target import HAS_AVX512
 
 F64, F32 = ir.DoubleType(), ir.FloatType()
 I64, I32, I16, I1 = (ir.IntType(bits) for bits in (64, 32, 16, 1))
@@ -97,6 +100,18 @@ class Value:
 
     def sqrt(self) -> "Value":
         return self._call("sqrt")
+
+    def inverse_root(self) -> "Value":
+        """1 / sqrt(self) within two roundings, for numbers above zero. That of infinity is zero."""
+        if not (HAS_AVX512 and self.lanes * _bits(self.scalar) == 512):
+            return 1 / self.sqrt()
+        # Roots and quotients are slow at this width. So a guess of 14 bits is corrected by the series of (1 - e)^-1/2.
+        name = f"x86.avx512.rsqrt14.{'pd' if self.scalar == F64 else 'ps'}.512"
+        operands = [self.ir, self.like(0).ir, (self < math.inf).as_integer().ir]
+        guess = Value(self.builder, _call_llvm(self.builder, name, self.ir.type, operands))
+        error = (self < math.inf).choose((self * guess).fma(-guess, 1), 0)
+        series = error.fma(5 / 16, 3 / 8).fma(error, 1 / 2) if self.scalar == F64 else 1 / 2
+        return (guess * error).fma(series, guess)
 
     def high_product(self, factor: "Value") -> "Value":
         """Of 16-bit integers: self * factor / 65536, rounded down."""
