@@ -8,17 +8,20 @@ Step 2 has a float32 shortcut, which stands only where float64 must agree. So ev
 puts a pair in the same shell.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .candidates import BANDS, SCAN, UNIT
-from .target import VECTOR_BYTES
+from .target import AVX512, VECTOR_BYTES
 from .vectors import BATCH, F32, I16, I32, I64, Code, Memory, Value, Variable, columns
 
 _STRETCH = SCAN * BATCH
 _NO_KEY = 32_767  # beyond every shell
 _PIECE = 2**15  # candidates that are numbered together in 16 bits
+
+_Wanted = Callable[[Value, int], Value]  # a mask for so many candidates from this one on
 
 
 class Separations(NamedTuple):
@@ -60,7 +63,7 @@ class Primary:
 
     def select(self, shell: Value) -> Value:
         """List the candidates that may be in the shell in `search.rows`, followed by fillers. Returns their number."""
-        code, found, rows = self.code, self.found, self.search.rows
+        found = self.found
         low, high = (self.search.shells[2 * shell + side] * self.scale for side in (0, 1))
         nearest, farthest = (low - self.distance).at_least(0), high + self.distance
         start = found.first[(nearest * nearest * BANDS).at_most(BANDS).to(I64)]
@@ -70,22 +73,40 @@ class Primary:
             ((edge * edge - self.offset_squared) * found.frame[4] + margin).to(I32)
             for edge, margin in ((low, -5.8), (high, 1.8))
         )
-        count = Variable(code.constant(0))
-        with code.loop(start, stop, _PIECE) as first:
-            listed = self._scan(first, (first + _PIECE).at_most(stop), least, most)
-            with code.loop(0, listed, SCAN) as at:
-                rows[count.value + at] = 4 * (self.search.places.load(at, SCAN).to(I32) + first)
-            count.value += listed
+        shift, top = -32768 - least, most - least - 32767  # lower keys wrap around, so one comparison will do
+
+        def wanted(at: Value, lanes: int) -> Value:
+            return self.search.keys.load(at, lanes) + shift < top
+
+        count = (self._list_by_compacting if AVX512 else self._list_by_table)(start, stop, wanted)
         for filler in (0, SCAN):
-            rows[count.value + filler] = 4 * found.first[BANDS].splat(SCAN)
+            self.search.rows[count + filler] = 4 * found.first[BANDS].splat(SCAN)
+        return count
+
+    def _list_by_compacting(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
+        count, rows = Variable(self.code.constant(0)), Variable(4 * (self.code.indices(I32, 16) + start))
+        with self.code.loop(start, stop, 32) as at:
+            both = wanted(at, 32)
+            for mask in (both.pick(range(16)), both.pick(range(16, 32))):
+                self.search.rows[count.value] = rows.value.compacted(mask)
+                count.value += mask.as_integer().ones()
+                rows.value += 4 * 16
         return count.value
 
-    def _scan(self, start: Value, stop: Value, least: Value, most: Value) -> Value:
-        """List the keys within these bounds in `search.places`. Returns their number."""
+    def _list_by_table(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
+        count = Variable(self.code.constant(0))
+        with self.code.loop(start, stop, _PIECE) as first:
+            listed = self._list_piece(first, (first + _PIECE).at_most(stop), wanted)
+            with self.code.loop(0, listed, SCAN) as at:
+                self.search.rows[count.value + at] = 4 * (self.search.places.load(at, SCAN).to(I32) + first)
+            count.value += listed
+        return count.value
+
+    def _list_piece(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
+        """List the wanted candidates in `search.places`. Returns their number."""
         code, masks, scanned = self.code, self.search.masks, Variable(self.code.constant(0))
-        shift, top = -32768 - least, most - least - 32767  # lower keys wrap around, so one comparison will do
         with code.loop(start, stop, _STRETCH) as at:
-            masks.store_bits(scanned.value, self.search.keys.load(at, _STRETCH) + shift < top)
+            masks.store_bits(scanned.value, wanted(at, _STRETCH))
             scanned.value += _STRETCH // SCAN
 
         count, base = Variable(code.constant(0)), Variable(code.constant(0, I16, SCAN))

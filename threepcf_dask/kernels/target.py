@@ -19,14 +19,14 @@ CPU_NAME: str = os.environ.get("NUMBA_CPU_NAME") or binding.get_host_cpu_name()
 CPU_FEATURES = _features()
 
 _has = set(CPU_FEATURES.split(","))
-HAS_AVX512 = "+avx512f" in _has
-_native_bytes = 64 if HAS_AVX512 else 32 if "+avx" in _has else 16
+_native_bytes = 64 if "+avx512f" in _has else 32 if "+avx" in _has else 16
 
 # Any width is correct on any processor, since LLVM splits or widens the vectors. The override is for tests and tuning.
 VECTOR_BYTES = int(os.environ.get("THREEPCF_VECTOR_BYTES", _native_bytes))
 if VECTOR_BYTES not in (16, 32, 64):
     raise ValueError(f"THREEPCF_VECTOR_BYTES must be 16, 32 or 64, not {VECTOR_BYTES}")
 
+AVX512 = VECTOR_BYTES == 64 and "+avx512f" in _has  # whether to use instructions that other processors lack
 DOUBLE_LANES = VECTOR_BYTES // 8
 REGISTERS = 32 if VECTOR_BYTES == 64 or TRIPLE.startswith(("aarch64", "arm64")) else 16
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from .target import HAS_AVX512
+from .target import AVX512
 
 F64, F32 = ir.DoubleType(), ir.FloatType()
 I64, I32, I16, I1 = (ir.IntType(bits) for bits in (64, 32, 16, 1))
@@ -103,7 +103,7 @@ class Value:
 
     def inverse_root(self) -> "Value":
         """1 / sqrt(self) within two roundings, for numbers above zero. That of infinity is zero."""
-        if not (HAS_AVX512 and self.lanes * _bits(self.scalar) == 512):
+        if not (AVX512 and self.lanes * _bits(self.scalar) == 512):
             return 1 / self.sqrt()
         # Roots and quotients are slow at this width. So a guess of 14 bits is corrected by the series of (1 - e)^-1/2.
         name = f"x86.avx512.rsqrt14.{'pd' if self.scalar == F64 else 'ps'}.512"
@@ -120,6 +120,11 @@ class Value:
     def ones(self) -> "Value":
         """The number of set bits."""
         return self._call("ctpop")
+
+    def compacted(self, mask: "Value") -> "Value":
+        """With AVX-512, of sixteen 32-bit integers: those in the mask moved to the front."""
+        name, operands = "x86.avx512.mask.compress.v16i32", [self.ir, self.ir, mask.ir]
+        return Value(self.builder, _call_llvm(self.builder, name, self.ir.type, operands))
 
     def as_integer(self) -> "Value":
         """The bits of all lanes as one number, with lane 0 lowest."""
