@@ -105,6 +105,17 @@ def test_mixed_precision_keeps_the_directions_of_close_pairs():
     assert np.abs((count_multipoles([points], [points], shells, 4, mixed=True).nnn - want) / want[0]).max() < 1e-5
 
 
+@pytest.mark.parametrize(("unit", "gap"), [(1e-25, 1), (1e25, 1), (1, 1e-25), (1, 1e-150)])
+def test_mixed_precision_with_distances_whose_squares_float32_cannot_hold(unit, gap):
+    points, _, _ = survey(0)
+    points[:2, :3] = [[0, 0, 0], [gap, 2 * gap, 0]]
+    points[:, :3] *= unit
+    want = brute.multipoles(points, unit * SHELLS, 4)
+    assert (
+        np.abs((count_multipoles([points], [points], unit * SHELLS, 4, mixed=True).nnn - want) / want[0]).max() < 1e-5
+    )
+
+
 def test_a_clump_far_larger_than_any_block():
     rng = np.random.default_rng(0)
     clump = np.c_[rng.normal([25, 0, 0], 1e-3, (40_000, 3)), np.ones(40_000)]

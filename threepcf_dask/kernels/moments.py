@@ -93,7 +93,7 @@ class _Block:
                 with self.code.when(shortcut.sure()):
                     self._fill_from(lambda at: [shortcut.separations(at)], start, *tallies)
                 with self.code.when(shortcut.sure().equals(0)):
-                    self._fill_from(exact, start, *tallies)
+                    self._fill_from(lambda at: map(Separations.directions, exact(at)), start, *tallies)
 
     def _fill_from(
         self, parts_at: Callable[[Value], Iterable[Separations]], start: Value, squares: Variable, members: Variable

@@ -30,6 +30,11 @@ class Separations(NamedTuple):
     square: Value
     weight: Value
 
+    def directions(self) -> "Separations":
+        """As unit vectors, which float32 can hold however large or small the distance is."""
+        inverse = self.square.inverse_root()
+        return self._replace(offset=[part * inverse for part in self.offset], square=inverse.like(1))
+
 
 class Primary:
     """The code for both steps around one primary.
