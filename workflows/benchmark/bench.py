@@ -34,6 +34,10 @@ class Timing:
         return self.status["phase_seconds"]
 
 
+def median(timings: list[Timing]) -> Timing:
+    return sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
+
+
 def timed(command: list[Any], **options: Any) -> float:
     """The wall time of a process that must succeed."""
     began = time.perf_counter()
@@ -76,7 +80,7 @@ class Bench:
             config = self.config(keys)
             seconds = timed([*COMMAND, "run", config], **options)
             timings.append(Timing(seconds, config.with_suffix(""), tp.status(config.with_suffix(""))))
-        return sorted(timings, key=lambda timing: timing.seconds)[repeats // 2]
+        return median(timings)
 
     def warm(self, **keys: Any) -> None:
         """Fill the compile cache for runs with these keys."""

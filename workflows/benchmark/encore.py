@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,12 @@ def _multipoles(path: Path) -> np.ndarray:
 
 
 def run_encore(
-    binary: Path, scratch: Path, data: np.ndarray, splits: list[np.ndarray], side: float
+    binary: Path, scratch: Path, data: np.ndarray, splits: list[np.ndarray], side: float, midway: Callable[[], None]
 ) -> tuple[float, int, np.ndarray]:
-    """Its seconds on two threads at the best grid size, that size, and NNN. Writing its input is not timed."""
+    """Its seconds on two threads at the best grid size, that size, and NNN. Writing its input is not timed.
+
+    `midway` is called once between two of its runs.
+    """
     folder = Path(tempfile.mkdtemp(dir=scratch))
     (folder / "output").mkdir()
     (folder / "coupling_matrices").symlink_to(binary.parent / "coupling_matrices")
@@ -42,6 +46,9 @@ def run_encore(
     saving, load = run("data", grid, "-save", "harmonics"), ["-load", "harmonics"]
     loaded, plain = run("both0", grid, *load, "-balance"), run("both0", grid, "-balance")
     seconds, flags = (saving + loaded, load) if saving + len(splits) * loaded < len(splits) * plain else (plain, [])
-    seconds += sum(run(f"both{index}", grid, *flags, "-balance") for index in range(1, len(splits)))
+    for index in range(1, len(splits)):
+        seconds += run(f"both{index}", grid, *flags, "-balance")
+        if index == len(splits) // 2:
+            midway()
     seconds += sum(run(f"random{index}", grid, "-invert") for index in range(len(splits)))
     return seconds, grid, sum(_multipoles(folder / f"output/both{index}_3pcf.txt") for index in range(len(splits)))

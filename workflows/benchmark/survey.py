@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 import threepcf_dask as tp
 from threepcf_dask import mocks
 
-from .bench import Bench, Timing, uniform
+from .bench import Bench, Timing, median, uniform
 from .encore import run_encore
 
 
@@ -33,22 +33,34 @@ def _mixed_error(bench: Bench, double: Timing, mixed: Timing) -> str:
     return f"mixed differs from double by at most {difference.max():.1e}, and {relative:.1e} of the statistical error"
 
 
-def _race(bench: Bench, galaxies: int, side: float, ell_max: int, repeats: int) -> Iterator[str]:
+def _race(bench: Bench, galaxies: int, side: float, ell_max: int) -> Iterator[str]:
     data, splits = catalogues(galaxies, side)
     keys, pairs, peer = bench.survey(data, splits) | {"ell_max": ell_max}, _pairs(data, splits), None
     neighbours = cKDTree(np.vstack([data, splits[0]])).query_ball_point(data[:2000], 150, return_length=True).mean()
     yield f"{pairs:.3g} pairs; a primary has {neighbours:.0f} neighbours in the data and one split"
-    if binary := bench.encore[ell_max]:
-        peer, grid, nnn = run_encore(binary, bench.folder, data, splits, side)
-        yield f"ENCORE: {peer:.1f} s, with a grid of {grid}"
-    timings = {}
-    for precision in ("double", "mixed"):
+    runs: dict[str, list[Timing]] = {"double": [], "mixed": []}
+
+    def run_ours() -> None:
+        for precision, timings in runs.items():
+            timings.append(bench.run(keys | {"precision": precision}))
+
+    for precision in runs:
         bench.warm(precision=precision)
-        ours = timings[precision] = bench.run(keys | {"precision": precision}, repeats)
+    run_ours()  # before, amid and after ENCORE's runs, so that a drift of the machine's speed touches both codes
+    if binary := bench.encore[ell_max]:
+        peer, grid, nnn = run_encore(binary, bench.folder, data, splits, side, midway=run_ours)
+        yield f"ENCORE: {peer:.1f} s, with a grid of {grid}"
+    else:
+        run_ours()
+    run_ours()
+    timings = {precision: median(each) for precision, each in runs.items()}
+    for precision, ours in timings.items():
+        each = ", ".join(f"{run.seconds:.1f}" for run in runs[precision])
         counting = ours.phases["count"]
         rate, peak = pairs / ours.core_seconds, bench.peak * (2 if precision == "mixed" else 1) / (ell_max + 1) ** 2
         yield (
-            f"{precision}: {ours.seconds:.1f} s{f', {peer / ours.seconds:.2f} times as fast' if peer else ''}; "
+            f"{precision}: {ours.seconds:.1f} s (of {each})"
+            f"{f', {peer / ours.seconds:.2f} times as fast' if peer else ''}; "
             f"counting {counting:.1f} s{f' ({peer / counting:.2f} times)' if peer else ''} "
             f"at {rate / 1e6:.0f} M pairs/s a core, {rate / peak:.0%} of the peak"
         )
@@ -62,14 +74,14 @@ def _race(bench: Bench, galaxies: int, side: float, ell_max: int, repeats: int) 
 
 def job(bench: Bench) -> Iterator[str]:
     """16,200 galaxies in a cube of 300 Mpc/h, 15 shells to 150, ell_max 10."""
-    return _race(bench, 16_200, 300, ell_max=10, repeats=3)
+    return _race(bench, 16_200, 300, ell_max=10)
 
 
 def low_ell(bench: Bench) -> Iterator[str]:
     """The same at ell_max 5."""
-    return _race(bench, 16_200, 300, ell_max=5, repeats=3)
+    return _race(bench, 16_200, 300, ell_max=5)
 
 
 def thin(bench: Bench) -> Iterator[str]:
     """200,000 galaxies in a cube of 3,400 Mpc/h, ell_max 10."""
-    return _race(bench, 200_000, 3400, ell_max=10, repeats=1)
+    return _race(bench, 200_000, 3400, ell_max=10)
