@@ -42,6 +42,15 @@ def test_a_local_cluster_profiles_less_often_unless_the_user_has_chosen(tmp_path
             assert interval() == [30]
 
 
+@pytest.mark.parametrize("chosen", [None, "1024"])
+def test_local_workers_keep_their_freed_memory_unless_the_user_has_chosen(tmp_path, chosen):
+    settings = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": chosen} if chosen else {}
+    with dask.config.set(settings), open_cluster(ClusterConfig(workers=1, processes=True), tmp_path) as cluster:
+        environment = cluster.client.submit(lambda: psutil.Process().environ()).result()
+    assert environment.get("MALLOC_TRIM_THRESHOLD_") == chosen
+    assert environment["OMP_NUM_THREADS"] == "1"
+
+
 def test_an_existing_scheduler_by_address_or_file_is_left_running(tmp_path, client):
     config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200))
     expected = tp.run(config, client=client)

@@ -70,6 +70,7 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
             workers = [p for p in psutil.process_iter(["cmdline"]) if str(output) in " ".join(p.info["cmdline"] or [])]
             family = [psutil.Process(), *workers, *(child for each in workers for child in each.children())]
             seen["hosts"], seen["workers"] = {host for host, _ in listening(family)}, len(workers)
+            seen["variables"] = {name for each in family[1:] for name in each.environ()}
         if phase == "count" and done >= 30 and "cancelled" not in seen:
             seen["cancelled"] = jobs()[0]
             ask("scancel", seen["cancelled"])
@@ -79,6 +80,7 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
     result = tp.run(config, progress=interfere)
     assert same_bits(result, undisturbed)
     assert set(tp.status(output)["hosts"]) == {"n1", "n2"}
+    assert seen["variables"] & {"OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_"} == {"OMP_NUM_THREADS"}
     assert len(seen["after"]) == 2
     assert seen["cancelled"] not in seen["after"]
     assert (seen["keys"], seen["hosts"], seen["workers"]) == ({0o700, 0o600}, {"127.0.0.1"}, 2)

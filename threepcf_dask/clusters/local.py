@@ -14,11 +14,10 @@ from distributed import Client, LocalCluster, Worker
 from ..config.cluster import ClusterConfig
 from .base import Cluster
 from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
+from .tuning import local_settings
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
 _MOST_IN_ONE_PROCESS = 4
-# At Dask's defaults, its heartbeat for the event loop and its sampling of Python stacks take 3% of two cores.
-_CALMER = {"distributed.admin.tick.interval": "500ms", "distributed.worker.profile.interval": "200ms"}
 
 
 class _LoopbackWorker(Worker):
@@ -27,18 +26,12 @@ class _LoopbackWorker(Worker):
         super().__init__(*arguments, **options)
 
 
-def _unless_chosen(settings: dict[str, str]) -> dict[str, str]:
-    """Those of Dask's settings that the user has left at their defaults."""
-    defaults = dask.config.merge(*dask.config.defaults)
-    return {key: new for key, new in settings.items() if dask.config.get(key) == dask.config.get(key, config=defaults)}
-
-
 @contextmanager
 def open_local(config: ClusterConfig) -> Iterator[Cluster]:
     workers = config.workers or CPU_COUNT
     processes = workers > _MOST_IN_ONE_PROCESS if config.processes is None else config.processes
     with ExitStack() as stack:
-        with warnings.catch_warnings(), dask.config.set(_unless_chosen(_CALMER)):
+        with warnings.catch_warnings(), dask.config.set(local_settings()):
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline, and none is needed
             cluster = LocalCluster(
                 n_workers=workers,

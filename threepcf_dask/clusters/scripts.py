@@ -16,6 +16,7 @@ from ..errors import InputError
 from .dashboard import LOOPBACK
 from .jobqueue import JOBS, Job
 from .keys import key_files, security_of
+from .tuning import job_exports
 
 ENDED = "threepcf: the job ended with status"
 _FOR_THE_CLUSTER = ("scheduler_options", "shared_temp_directory", "log_directory")
@@ -94,7 +95,7 @@ class Scripts:
         options["job_script_prologue"] = [
             f"exec >> {shlex.quote(str(self.log(name)))} 2>&1",
             f"trap 'echo \"{ENDED} $?\"' EXIT",
-            "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",  # a paused worker would be a silent wait
+            *job_exports(),
             *self._lines("job_script_prologue"),
         ]
         quiet = ["--no-dashboard", "--dashboard-address", LOOPBACK]
