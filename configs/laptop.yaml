@@ -6,7 +6,7 @@ cosmology: {Om0: 0.31}
 ell_max: 6
 triangles:
   r: {min: 10, max: 80, bins: 7}
-precision: mixed      # float32 vectors: a third faster, and far within the statistical error
+precision: mixed      # float32 vectors: faster where neighbours are many, and far within the statistical error
 keep_staged: false    # drop the sorted copy of the catalogues at the end
 output: ../results/laptop
 cluster:
