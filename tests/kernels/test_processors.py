@@ -8,7 +8,7 @@ import sys
 import pytest
 from support import ROOT
 
-from threepcf_dask.kernels.target import VECTOR_BYTES
+from threepcf_dask.kernels.target import CPU_FEATURES, VECTOR_BYTES
 
 CHECK = """
 import sys, brute, numpy as np, threepcf_dask
@@ -35,6 +35,14 @@ def test_the_kernels_equal_brute_force(variables):
     command = [sys.executable, "-m", "pytest", "-q", "-x", "tests/kernels/test_against_brute_force.py"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]
+
+
+def test_a_processor_that_llvm_cannot_name_keeps_its_vectors():
+    code = (
+        "from llvmlite import binding; binding.get_host_cpu_name = lambda: 'generic';"
+        "from threepcf_dask.kernels import target; print(target.CPU_FEATURES)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == CPU_FEATURES
 
 
 def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_path):

@@ -6,7 +6,8 @@ from llvmlite import binding
 
 
 def _features() -> str:
-    if "NUMBA_CPU_FEATURES" in os.environ or CPU_NAME.lower() == "generic":
+    # LLVM also says "generic" of a processor that is newer than itself. That one keeps its features.
+    if "NUMBA_CPU_FEATURES" in os.environ or os.environ.get("NUMBA_CPU_NAME", "").lower() == "generic":
         return os.environ.get("NUMBA_CPU_FEATURES", "")
     try:
         return binding.get_host_cpu_features().flatten()
