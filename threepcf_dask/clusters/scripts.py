@@ -95,6 +95,7 @@ class Scripts:
         options["job_script_prologue"] = [
             f"exec >> {shlex.quote(str(self.log(name)))} 2>&1",
             f"trap 'echo \"{ENDED} $?\"' EXIT",
+            "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",  # a paused worker would be a silent wait
             *job_exports(),
             *self._lines("job_script_prologue"),
         ]

@@ -26,8 +26,6 @@ def local_settings() -> dict[str, Any]:
 
 
 def job_exports() -> list[str]:
-    """Lines for a job script."""
-    lines = ["export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False"]  # a paused worker would be a silent wait
-    if _unless_chosen(_NO_TRIM):  # as a mapping, since Dask puts the keys in a variable's name in lower case
-        lines.append(f"export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON={shlex.quote(repr({_TRIM: None}))}")
-    return lines
+    """Lines for a job script. The setting is a mapping, since Dask puts the keys in a variable's name in lower case."""
+    line = f"export DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON={shlex.quote(repr({_TRIM: None}))}"
+    return [line] if _unless_chosen(_NO_TRIM) else []

@@ -107,9 +107,10 @@ class Value:
             return 1 / self.sqrt()
         # Roots and quotients are slow at this width. So a guess of 14 bits is corrected by the series of (1 - e)^-1/2.
         name = f"x86.avx512.rsqrt14.{'pd' if self.scalar == F64 else 'ps'}.512"
-        operands = [self.ir, self.like(0).ir, (self < math.inf).as_integer().ir]
+        finite = self < math.inf
+        operands = [self.ir, self.like(0).ir, finite.as_integer().ir]
         guess = Value(self.builder, _call_llvm(self.builder, name, self.ir.type, operands))
-        error = (self < math.inf).choose((self * guess).fma(-guess, 1), 0)
+        error = finite.choose((self * guess).fma(-guess, 1), 0)
         series = error.fma(5 / 16, 3 / 8).fma(error, 1 / 2) if self.scalar == F64 else 1 / 2
         return (guess * error).fma(series, guess)
 
