@@ -8,7 +8,7 @@ import sys
 import pytest
 from support import ROOT
 
-from threepcf_dask.kernels.target import CPU_FEATURES, VECTOR_BYTES
+from threepcf_dask.jit.target import CPU_FEATURES, VECTOR_BYTES
 
 CHECK = """
 import sys, brute, numpy as np, threepcf_dask
@@ -40,7 +40,7 @@ def test_the_kernels_equal_brute_force(variables):
 def test_a_processor_that_llvm_cannot_name_keeps_its_vectors():
     code = (
         "from llvmlite import binding; binding.get_host_cpu_name = lambda: 'generic';"
-        "from threepcf_dask.kernels import target; print(target.CPU_FEATURES)"
+        "from threepcf_dask.jit import target; print(target.CPU_FEATURES)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == CPU_FEATURES
 

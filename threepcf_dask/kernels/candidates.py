@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .declaring import emitted, inner
+from ..jit.declaring import emitted, inner
+from ..jit.vectors import BATCH, F64, I32, I64, Code, Memory, Value, Variable, columns
 from .grid import Grid, Groups, cell_of
-from .vectors import BATCH, F64, I32, I64, Code, Memory, Value, Variable, columns
 
 BANDS = 64  # equal steps in the squared distance from a group's centre
 PADDING = 80  # spare entries after every list, so that whole vectors can be read and written

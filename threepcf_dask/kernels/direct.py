@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .calling import Kernel
+from ..jit.calling import Kernel
+from ..jit.declaring import emitted, inner
+from ..jit.target import DOUBLE_LANES
+from ..jit.vectors import BATCH, F64, I64, Code, Memory, Value, Variable
 from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
-from .declaring import emitted, inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import Primary
 from .sums import Sums
-from .target import DOUBLE_LANES
-from .vectors import BATCH, F64, I64, Code, Memory, Value, Variable
 
 _COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
 _CELLS = 4096

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .calling import Kernel
-from .declaring import inner
-from .vectors import BATCH
+from ..jit.calling import Kernel
+from ..jit.declaring import inner
+from ..jit.vectors import BATCH
 
 LARGEST_GROUP = 256  # bounds what a kernel keeps for the data primaries of one group
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.declaring import emitted
+from ..jit.vectors import F64, Code, Memory, Value, Variable, columns
 from .candidates import aligned
-from .declaring import emitted
-from .vectors import F64, Code, Memory, Value, Variable, columns
 
 _LANES = 4  # shells are padded to a multiple of this
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .vectors import I32, I64, Code, Value, Variable
+from ..jit.vectors import I32, I64, Code, Value, Variable
 
 _SPARE_CELLS = 3  # beyond either end, so that values outside the range fall in cells with no edge
 

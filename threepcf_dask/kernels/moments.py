@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..jit.declaring import emitted
+from ..jit.target import DOUBLE_LANES, VECTOR_BYTES
+from ..jit.vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 from .candidates import aligned
-from .declaring import emitted
 from .neighbours import Primary, Separations, Shortcut
 from .passes import IM, POWERS, RE, RUN, SECOND_RUN, STORED_Z, TERMS, Kind, X, Y, Z, line_length
-from .target import DOUBLE_LANES, VECTOR_BYTES
-from .vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 
 _BLOCK_BYTES = 24_000  # of the table, to stay in a 32 kB cache
 _LEAD = 3  # lines by which the slow square root runs ahead of its use, so that other work hides it

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..jit.target import AVX512, VECTOR_BYTES
+from ..jit.vectors import BATCH, F32, I16, I32, I64, Code, Memory, Value, Variable, columns
 from .candidates import BANDS, SCAN, UNIT
-from .target import AVX512, VECTOR_BYTES
-from .vectors import BATCH, F32, I16, I32, I64, Code, Memory, Value, Variable, columns
 
 _STRETCH = SCAN * BATCH
 _NO_KEY = 32_767  # beyond every shell

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .calling import Kernel
+from ..jit.calling import Kernel
+from ..jit.declaring import emitted, inner
+from ..jit.target import DOUBLE_LANES
+from ..jit.vectors import BATCH, F32, F64, I1, I64, Code, Memory, Value
 from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
-from .declaring import emitted, inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import Primary
-from .target import DOUBLE_LANES
-from .vectors import BATCH, F32, F64, I1, I64, Code, Memory, Value
 
 _CELLS = 8192
 _BATCH = 256

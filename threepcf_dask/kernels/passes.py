@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from .target import REGISTERS
+from ..jit.target import REGISTERS
 
 RUN, STORED_Z = 6, 3  # a run of polynomials is T_0 to T_5
 _FACTORED_ELL_MAX = 10

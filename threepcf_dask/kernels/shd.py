@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.calling import Kernel
+from ..jit.declaring import inner
 from .basis import Basis, make_basis
-from .calling import Kernel
 from .candidates import Candidates, Search, aligned, collect, make_search
-from .declaring import inner
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .harmonics import Products, add_harmonics, contract, make_products, multipoles, padded, to_harmonics
 from .moments import make_table, sum_moments

@@ -23,12 +23,15 @@ log = logging.getLogger(__name__)
 
 _LOCK_PATIENCE_SECONDS = 180
 _DIGEST_BYTES = hashlib.sha256().digest_size
+# All the source that can shape a kernel: only `kernels` uses the compiler, and it imports nothing else of ours.
+_SOURCE_FOLDERS = ("jit", "kernels")
 
 
 def _build_name() -> str:
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+    for folder in _SOURCE_FOLDERS:
+        for source in sorted((Path(__file__).parents[1] / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
     versions = [llvmlite.__version__, *(found.version for found in metadata.distributions(name="numba"))]
     settings = [os.environ.get(f"NUMBA_{name}") for name in ("OPT", "BOUNDSCHECK", "DEBUGINFO")]
     digest.update(repr((versions, settings, target.TRIPLE, target.CPU_FEATURES, target.VECTOR_BYTES)).encode())

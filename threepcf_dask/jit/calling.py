@@ -53,7 +53,7 @@ class Kernel:
     """
 
     def __init__(self, function: Callable[..., int | None]) -> None:
-        self._name, self._body = function.__name__, inner(function)
+        self._name, self._body = f"{function.__module__}.{function.__name__}", inner(function)
         self._loaded: dict[tuple[Any, ...], _Loaded] = {}
 
     def __call__(self, *arguments: Any) -> int:
