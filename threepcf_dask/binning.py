@@ -8,6 +8,7 @@ import numpy as np
 
 Parametrisation = Literal["side", "theta", "costheta"]
 Shell = tuple[float, float]
+Sides = tuple[float, float, float]  # of a periodic box
 
 FINE_PAIR_BINS = 2048
 
@@ -65,8 +66,8 @@ class Binning:
             edges = np.sqrt((r12 - r13) ** 2 + 2 * r12 * r13 * (1 - mu))
         return np.sort(np.column_stack([edges[:-1], edges[1:]]), axis=1)
 
-    def segments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Disjoint, sorted shells that the kernels count in, and a 0/1 matrix [shell, segment] that sums them."""
+    def disjoint_shells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted shells that the kernels count in, and a 0/1 matrix [shell, disjoint shell] that sums them."""
         shells = np.array(self.shells)
         cuts = np.unique(shells)
         inside = (shells[:, :1] <= cuts[:-1]) & (cuts[1:] <= shells[:, 1:])

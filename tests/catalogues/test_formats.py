@@ -141,7 +141,7 @@ def test_every_form_gives_the_same_points_in_many_pieces(tmp_path, monkeypatch, 
     for module in (tables, text_format):
         monkeypatch.setattr(module, "PIECE_ROWS", 31)
         monkeypatch.setattr(module, "PAGE_ROWS", 7)
-    monkeypatch.setattr(text_format, "BLOCK_BYTES", 333)
+    monkeypatch.setattr(text_format, "READ_BYTES", 333)
     WRITERS[form](tmp_path / "catalogue.fits")  # a suffix that misleads
     points = read(tmp_path / "catalogue.fits", **KEYS.get(form, {}))
     np.testing.assert_allclose(points, np.c_[cartesian(*ROWS.T[:3]), ROWS[:, 3]], rtol=1e-10)

@@ -43,7 +43,7 @@ def test_many_tiles_from_many_files(client, tmp_path, monkeypatch, order):
     """Enough tiles for the pages to be merged in bands. A sorted catalogue leaves most bands of a page empty."""
     monkeypatch.setattr(stage, "LARGEST_TILE", 14)
     monkeypatch.setattr(shuffle, "_MERGED_ROWS", 25)
-    monkeypatch.setattr(shuffle, "_MOST_UNBANDED", 4)
+    monkeypatch.setattr(shuffle, "_MOST_UNBUNDLED", 4)
     randoms = RANDOMS[np.argsort(RANDOMS[:, 0])] if order == "sorted" else RANDOMS
     for index, part in enumerate(np.array_split(randoms, 6)):
         np.save(tmp_path / f"part{index}.npy", part)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from ..config.catalogue import SYSTEMS, fits_system
 from ..errors import InputError
 from .names import bare, meaning
-from .table import Field, Table
+from .table import Field, FileTable
 
 Choice = dict[str, Field]
 
@@ -19,7 +19,7 @@ def quoted(name: str) -> str:
     return name if plain else json.dumps(name, ensure_ascii=False)
 
 
-def columns_line(table: Table, choice: Mapping[str, Field]) -> str:
+def columns_line(table: FileTable, choice: Mapping[str, Field]) -> str:
     """The line of configuration that makes this choice."""
     names = [column.name for column in table.columns]
     entries = []
@@ -29,14 +29,14 @@ def columns_line(table: Table, choice: Mapping[str, Field]) -> str:
     return f"columns: {{{', '.join(entries)}}}"
 
 
-def listing(table: Table) -> str:
+def listing(table: FileTable) -> str:
     if not table.named:
         return f"It has {len(table.columns)} columns, counted from 0, and no names{table.doubt}"
     names = [column.name[:40] for column in table.columns]
     return f"Its columns are: {', '.join(names[:40])}" + (f" and {len(names) - 40} more" if len(names) > 40 else "")
 
 
-def lookup(table: Table, name: str) -> Field | None:
+def lookup(table: FileTable, name: str) -> Field | None:
     """The column of that name: exactly, else in any case, else without decoration. `pos[2]` is a component."""
     names = [column.name for column in table.columns]
     indexed = re.fullmatch(r"(.+)\[(\d{1,6})\]", name)
@@ -56,7 +56,7 @@ def lookup(table: Table, name: str) -> Field | None:
     return None
 
 
-def find(table: Table, reference: str | int, key: str, *, vector: bool = False) -> Field:
+def find(table: FileTable, reference: str | int, key: str, *, vector: bool = False) -> Field:
     """The column that the configuration's `key` refers to."""
     if isinstance(reference, int):
         if reference >= len(table.columns):
@@ -80,7 +80,7 @@ def find(table: Table, reference: str | int, key: str, *, vector: bool = False) 
     return field
 
 
-def candidates(table: Table, wanted: str) -> list[Field]:
+def candidates(table: FileTable, wanted: str) -> list[Field]:
     """The columns whose name has this meaning."""
     vector = wanted in ("position", "velocity")
     return [
@@ -90,7 +90,7 @@ def candidates(table: Table, wanted: str) -> list[Field]:
     ]
 
 
-def _radial_options(table: Table) -> list[tuple[str, Field]]:
+def _radial_options(table: FileTable) -> list[tuple[str, Field]]:
     """What could be the third coordinate on the sky. More than one means that it is in doubt."""
     bands = {"g", "r", "i"} <= {bare(column.name) for column in table.columns}
     lone_z = [] if bands else [z for z in candidates(table, "z") if bare(table.title(z)) == "z"]
@@ -103,7 +103,7 @@ def _radial_options(table: Table) -> list[tuple[str, Field]]:
     return options + [("distance", field) for field in candidates(table, "distance")]
 
 
-def _readings(table: Table, system: str, given: Choice) -> list[Choice]:
+def _readings(table: FileTable, system: str, given: Choice) -> list[Choice]:
     """Every way to complete `given` in one system."""
     readings: list[Choice] = [{}]
     for slot in SYSTEMS[system]:
@@ -117,7 +117,7 @@ def _readings(table: Table, system: str, given: Choice) -> list[Choice]:
     return readings
 
 
-def _nothing_found(table: Table) -> InputError:
+def _nothing_found(table: FileTable) -> InputError:
     if not table.named:
         return InputError(
             f"the file does not name its {len(table.columns)} columns{table.doubt}. Give their positions, counted "
@@ -136,7 +136,7 @@ def _nothing_found(table: Table) -> InputError:
     )
 
 
-def choose_positions(table: Table, columns: Mapping[str, str | int], *, periodic: bool, cosmology: bool) -> Choice:
+def choose_positions(table: FileTable, columns: Mapping[str, str | int], *, periodic: bool, cosmology: bool) -> Choice:
     """Three fields, in the order x, y, z or longitude, latitude, depth. `columns` may give only some of them."""
     given = {key: find(table, name, f"columns.{key}", vector=key == "position") for key, name in columns.items()}
     if not table.named and not given and periodic and len(table.columns) in (3, 4) and not table.doubt:

@@ -5,8 +5,8 @@ import logging
 
 import numpy as np
 
+from ..binning import Sides
 from ..errors import InputError
-from .recipe import Box
 from .scanning import BOX_TOLERANCE
 from .summary import Summary, row_name
 from .table import label
@@ -21,7 +21,7 @@ def _span(summary: Summary) -> str:
     return ", ".join(f"{axis} {a:.6g} to {b:.6g}" for axis, a, b in zip("xyz", low, high, strict=True))
 
 
-def _check_fills_box(summary: Summary, box: Box) -> None:
+def _check_fills_box(summary: Summary, box: Sides) -> None:
     extent = summary.unshifted[1] - summary.unshifted[0]
     if summary.rows > 500 and min(box) >= 10 and np.all((extent > 0.98) & (extent <= 1 + BOX_TOLERANCE)):
         raise InputError(
@@ -38,7 +38,7 @@ def _check_fills_box(summary: Summary, box: Box) -> None:
         )
 
 
-def _check_share_box(data: Summary, randoms: Summary, box: Box) -> None:
+def _check_share_box(data: Summary, randoms: Summary, box: Sides) -> None:
     both = np.concatenate([data.unshifted, randoms.unshifted])
     if np.any(np.ptp(both, axis=0) > np.multiply(box, 1 + BOX_TOLERANCE)):
         raise InputError(
@@ -85,7 +85,7 @@ def _check_volume(data: Summary, randoms: Summary) -> None:
     if len(randoms.sample) >= _ENOUGH_RANDOMS:
         outside, by_chance = _far_from_randoms(points, randoms)
         margin, (near, far) = 0.02 * extent.max(), randoms.depth
-        if data.source.pieces[0].recipe.on_sky:
+        if data.source.pieces[0].conversion.on_sky:
             distance = np.linalg.norm(points, axis=1)
             outside |= (distance < near - 0.02 * (far - near)) | (distance > far + 0.02 * (far - near))
         refuse_above = max(0.05 + 5 * by_chance, 9.5 / len(points))
@@ -136,7 +136,7 @@ def _check_depths(data: Summary, randoms: Summary) -> None:
         )
 
 
-def compare(data: Summary, randoms: Summary | None, box: Box | None) -> None:
+def compare(data: Summary, randoms: Summary | None, box: Sides | None) -> None:
     """Refuse catalogues that cannot belong together, and warn of those that may not."""
     if box:
         for summary in filter(None, (data, randoms)):

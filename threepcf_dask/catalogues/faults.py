@@ -44,7 +44,7 @@ _SENTINELS_OF = {
 
 
 @dataclass(frozen=True)
-class Tally:
+class BadRows:
     """How many rows, the first of them counted from 0, and its value."""
 
     count: int
@@ -57,13 +57,13 @@ class Faults:
     """The bad rows of a piece or a file, by kind and column, and the range of each column without its sentinels."""
 
     rows_read: int = 0
-    tallies: dict[tuple[str, str], Tally] = field(default_factory=dict)
-    suspects: dict[tuple[float, str], Tally] = field(default_factory=dict)
+    bad_rows: dict[tuple[str, str], BadRows] = field(default_factory=dict)
+    suspects: dict[tuple[float, str], BadRows] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def note(self, kind: str, column: str, bad: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
         if bad.any():
-            _add(self.tallies, (kind, column), _tally(bad, rows, values))
+            _add(self.bad_rows, (kind, column), _bad_rows(bad, rows, values))
 
     def widen(self, column: str, low: float, high: float) -> None:
         known = self.ranges.get(column, (low, high))
@@ -71,33 +71,33 @@ class Faults:
 
     def extend(self, other: "Faults") -> None:
         """Add the piece that follows."""
-        for key, tally in other.tallies.items():
-            _add(self.tallies, key, replace(tally, first=tally.first + self.rows_read))
-        for suspect, tally in other.suspects.items():
-            _add(self.suspects, suspect, replace(tally, first=tally.first + self.rows_read))
+        for key, culprits in other.bad_rows.items():
+            _add(self.bad_rows, key, replace(culprits, first=culprits.first + self.rows_read))
+        for suspect, culprits in other.suspects.items():
+            _add(self.suspects, suspect, replace(culprits, first=culprits.first + self.rows_read))
         for column, bounds in other.ranges.items():
             self.widen(column, *bounds)
         self.rows_read += other.rows_read
 
     def settle_sentinels(self) -> None:
         """A value like -99 can be a real coordinate. It is a sentinel if it lies far from all other values."""
-        for (value, column), tally in self.suspects.items():
+        for (value, column), culprits in self.suspects.items():
             low, high = self.ranges.get(column, (max(value, 0), max(value, 0)))
             if value < 0 <= low or max(low - value, value - high) > high - low:
-                _add(self.tallies, ("sentinel", column), tally)
+                _add(self.bad_rows, ("sentinel", column), culprits)
 
 
-def _tally(bad: np.ndarray, rows: np.ndarray, values: np.ndarray) -> Tally:
+def _bad_rows(bad: np.ndarray, rows: np.ndarray, values: np.ndarray) -> BadRows:
     first = int(bad.argmax())
     value = values[first]
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return Tally(int(bad.sum()), int(rows[first]), float(value) if values.dtype.kind == "f" else str(value)[:80])
+    return BadRows(int(bad.sum()), int(rows[first]), float(value) if values.dtype.kind == "f" else str(value)[:80])
 
 
-def _add(tallies: dict, key: tuple, new: Tally) -> None:
-    old = tallies.get(key)
-    tallies[key] = new if old is None else replace(min(old, new, key=lambda t: t.first), count=old.count + new.count)
+def _add(bad_rows: dict, key: tuple, new: BadRows) -> None:
+    old = bad_rows.get(key)
+    bad_rows[key] = new if old is None else replace(min(old, new, key=lambda t: t.first), count=old.count + new.count)
 
 
 def check_values(faults: Faults, key: str, column: str, values: np.ndarray, rows: np.ndarray, scale: float) -> None:
@@ -108,7 +108,7 @@ def check_values(faults: Faults, key: str, column: str, values: np.ndarray, rows
     sentinels = _SENTINELS_OF.get(key, _SENTINELS)
     for sentinel in sentinels[(sentinels >= low) & (sentinels <= high)]:
         if (found := values == sentinel).any():
-            _add(faults.suspects, (float(sentinel), column), _tally(found, rows, values))
+            _add(faults.suspects, (float(sentinel), column), _bad_rows(found, rows, values))
             ordinary &= ~found
     if ordinary.any():
         faults.widen(column, float(values[ordinary].min()), float(values[ordinary].max()))

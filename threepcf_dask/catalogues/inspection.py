@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator
 
+from ..binning import Sides
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
 from ..config.section import Positive, Section
 from ..errors import InputError
 from .columns import choose_positions, columns_line, quoted
 from .comparing import compare
+from .conversion import Conversion, describe, make_conversion
 from .faults import Faults
 from .formats import list_tables, open_table, reading_errors
-from .recipe import Box, Recipe, describe, make_recipe
 from .scanning import scan_piece
 from .source import Source, catalogue_files, resolve
 from .summary import summarise
-from .table import Table
+from .table import FileTable
 from .values import as_text
 from .weights import choose_weight
 
@@ -40,17 +41,17 @@ class Setting(Section):
         return given if given is None or isinstance(given, list) else [given] * 3
 
 
-def _first_values(table: Table) -> list[str]:
+def _first_values(table: FileTable) -> list[str]:
     shown = range(min(len(table.columns), _COLUMNS_SHOWN))
     try:
         with reading_errors(table.path, table.format):
-            blocks = list(islice(table.read(table.spans()[0], dict.fromkeys(shown, True)), 1))
-            return [" ".join(as_text(blocks[0][at][:1]).ravel()[:3])[:75] if blocks else "" for at in shown]
+            pages = list(islice(table.read(table.spans()[0], dict.fromkeys(shown, True)), 1))
+            return [" ".join(as_text(pages[0][at][:1]).ravel()[:3])[:75] if pages else "" for at in shown]
     except InputError:  # a column that cannot be read matters only if it is used
         return [""] * len(shown)
 
 
-def _layout(table: Table) -> Iterator[str]:
+def _layout(table: FileTable) -> Iterator[str]:
     yield f"File     {table.path}"
     yield f"Format   {table.format}" + (f", table {table.name}" if table.name else "")
     yield f"Columns  {len(table.columns)}" + ("" if table.named else f", without names{table.doubt}")
@@ -59,7 +60,7 @@ def _layout(table: Table) -> Iterator[str]:
         yield f"  {at:>4}  {names[at]:<{min(max(map(len, names)), 40)}}  {value}".rstrip()
 
 
-def _contents(source: Source, box: Box | None, problems: list[str]) -> Iterator[str]:
+def _contents(source: Source, box: Sides | None, problems: list[str]) -> Iterator[str]:
     scans = [scan_piece(piece, 1) for piece in source.pieces]
     whole = Faults()
     for scan in scans:
@@ -85,18 +86,20 @@ def _yaml(value: Any) -> str:
     return quoted(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _block(given: Mapping[str, Any], table: Table | None, recipe: Recipe | None, weight_known: bool) -> Iterator[str]:
+def _configuration(
+    given: Mapping[str, Any], table: FileTable | None, conversion: Conversion | None, weight_known: bool
+) -> Iterator[str]:
     keys = {key: _yaml(value) for key, value in given.items()}
     if table and table.name and "extension" not in keys:
         keys["extension"] = quoted(table.name)
-    if table and recipe:
-        choice = {coordinate.key: coordinate.field for coordinate in recipe.coordinates}
+    if table and conversion:
+        choice = {coordinate.key: coordinate.field for coordinate in conversion.coordinates}
         keys["columns"] = columns_line(table, choice).removeprefix("columns: ")
-        assumed = {"angle" if c.unit == "deg" else "length": c.unit for c in recipe.coordinates if not c.stated}
+        assumed = {"angle" if c.unit == "deg" else "length": c.unit for c in conversion.coordinates if not c.stated}
         assumed = {kind: unit for kind, unit in assumed.items() if unit != "km/s"}
         if assumed:
             keys["units"] = _yaml({**given.get("units", {}), **assumed}) + "  # assumed: the file does not say"
-        weight = quoted(recipe.weight.text) if recipe.weight else "none"
+        weight = quoted(conversion.weight.text) if conversion.weight else "none"
         keys.setdefault("weight", weight if weight_known else "NAME  # to be chosen")
     else:
         keys.setdefault("columns", "{ra: NAME, dec: NAME, redshift: NAME}  # to be chosen; or x, y and z")
@@ -105,7 +108,7 @@ def _block(given: Mapping[str, Any], table: Table | None, recipe: Recipe | None,
 
 
 def report(
-    config: CatalogueConfig, given: Mapping[str, Any], cosmology: CosmologyConfig | None, box: Box | None
+    config: CatalogueConfig, given: Mapping[str, Any], cosmology: CosmologyConfig | None, box: Sides | None
 ) -> Iterator[str]:
     """The report, line by line. `given` is `config` as it was typed.
 
@@ -113,7 +116,7 @@ def report(
     """
     files = catalogue_files(config)
     tables = list_tables(files[0])
-    table, recipe, weight_known, problems = None, None, True, []
+    table, conversion, weight_known, problems = None, None, True, []
     if files[1:]:
         yield f"Files    {len(files)}"
     if tables[1:]:
@@ -128,20 +131,20 @@ def report(
             problems.append(str(error))
             config, weight_known = config.model_copy(update={"weight": "none"}), False
         model = cosmology or (None if "x" in positions else _EXAMPLE_COSMOLOGY)
-        recipe = make_recipe(table, config, role="data", cosmology=model, box=box)
+        conversion = make_conversion(table, config, role="data", cosmology=model, box=box)
     except InputError as error:
         problems.append(str(error))
-    if table and recipe:
-        yield f"Read as  {describe(table, recipe)}"
+    if table and conversion:
+        yield f"Read as  {describe(table, conversion)}"
         yield from _contents(resolve(config, role="data", cosmology=model, box=box), box, problems)
     for problem in problems:
         yield f"\nA run would stop: {problem}"
 
     yield "\n# Configuration, for a file in this folder"
-    yield from _block(given, table, recipe, weight_known)
+    yield from _configuration(given, table, conversion, weight_known)
     if cosmology:
         yield f"cosmology: {_yaml(cosmology.name or cosmology.parameters)}"
-    elif recipe and recipe.distances:
+    elif conversion and conversion.distances:
         yield f"cosmology: {_yaml(_EXAMPLE_COSMOLOGY.parameters)}  # an example, used above: put your own"
     if box:
         yield f"box: {_yaml(box if len(set(box)) > 1 else box[0])}"

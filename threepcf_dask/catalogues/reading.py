@@ -11,7 +11,7 @@ from .expressions import Expression, truth
 from .faults import Faults, check_values
 from .formats import reading_errors
 from .source import Piece
-from .table import Block, Field, Table, label
+from .table import Field, FileTable, RawPage, label
 from .values import as_numbers, as_text
 
 
@@ -24,7 +24,7 @@ class Page:
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class TracedPage:
     """A page, with each point's row in the piece and its position before any redshift-space shift."""
 
     page: Page
@@ -32,7 +32,7 @@ class Batch:
     positions: np.ndarray
 
 
-def _mask_columns(table: Table, fields: list[Field]) -> dict[int, int]:
+def _mask_columns(table: FileTable, fields: list[Field]) -> dict[int, int]:
     """Astropy saves the mask of a column `x` as a column `x.mask`."""
     names = {column.name: position for position, column in enumerate(table.columns)}
     masks = {field.column: names.get(f"{table.columns[field.column].name}.mask") for field in fields}
@@ -40,20 +40,20 @@ def _mask_columns(table: Table, fields: list[Field]) -> dict[int, int]:
 
 
 class _Values:
-    """The fields of one block, each converted once."""
+    """The fields of one page, each converted once."""
 
-    def __init__(self, table: Table, block: Block, masks: dict[int, int], faults: Faults) -> None:
-        self.table, self.block, self.masks, self.faults = table, block, masks, faults
-        size = len(next(iter(block.values())))
+    def __init__(self, table: FileTable, raw: RawPage, masks: dict[int, int], faults: Faults) -> None:
+        self.table, self.raw, self.masks, self.faults = table, raw, masks, faults
+        size = len(next(iter(raw.values())))
         self.rows = faults.rows_read + np.arange(size)
         self.kept: slice | np.ndarray = slice(None)
         self.converted: dict[Field, np.ndarray] = {}
         faults.rows_read += size
 
     def stored(self, field: Field) -> np.ndarray:
-        values = self.block[field.column]
+        values = self.raw[field.column]
         if field.column in self.masks:
-            mask = self.block[self.masks[field.column]]
+            mask = self.raw[self.masks[field.column]]
             values = np.ma.masked_array(values, as_numbers(mask.ravel())[0].reshape(mask.shape) == 1)
         return values.reshape(len(values), -1)[:, field.component or 0]
 
@@ -89,10 +89,10 @@ def _select(values: _Values, select: Expression) -> None:
     values.kept = kept
 
 
-def _batch(piece: Piece, values: _Values) -> Batch | None:
-    recipe, table, faults = piece.recipe, piece.table, values.faults
-    if recipe.select:
-        _select(values, recipe.select)
+def _traced(piece: Piece, values: _Values) -> TracedPage | None:
+    conversion, table, faults = piece.conversion, piece.table, values.faults
+    if conversion.select:
+        _select(values, conversion.select)
     rows = values.rows[values.kept]
     if not len(rows):
         return None
@@ -119,34 +119,34 @@ def _batch(piece: Piece, values: _Values) -> Batch | None:
         faults.note("result", f"{key} {expression.text}", ~(np.abs(result) < 1e90), rows, result)
         return result
 
-    coordinates = [take(c.key, c.field, values.numbers(c.field), c.scale) for c in recipe.coordinates]
+    coordinates = [take(c.key, c.field, values.numbers(c.field), c.scale) for c in conversion.coordinates]
     points = np.empty((len(rows), 4))
     with np.errstate(all="ignore"):  # bad rows have been noted, and are reported together
-        points[:, :3] = positions = recipe.positions(coordinates)
-        points[:, 3] = compute("weight", recipe.weight) if recipe.weight else 1.0
-        if recipe.shift:
-            points[:, recipe.shift.axis] += recipe.shift.scale * compute("velocity", recipe.shift.velocity)
-    return Batch(Page(points, digest.digest()), rows, positions)
+        points[:, :3] = positions = conversion.positions(coordinates)
+        points[:, 3] = compute("weight", conversion.weight) if conversion.weight else 1.0
+        if conversion.shift:
+            points[:, conversion.shift.axis] += conversion.shift.scale * compute("velocity", conversion.shift.velocity)
+    return TracedPage(Page(points, digest.digest()), rows, positions)
 
 
-def read_batches(piece: Piece, faults: Faults) -> Iterator[Batch]:
+def read_traced(piece: Piece, faults: Faults) -> Iterator[TracedPage]:
     """Stream the rows that `select` keeps, noting in `faults` whatever is wrong with them."""
-    recipe, table = piece.recipe, piece.table
-    fields = [*recipe.fields, *(recipe.select.fields if recipe.select else ())]
-    expressions = (recipe.select, recipe.weight, recipe.shift and recipe.shift.velocity)
+    conversion, table = piece.conversion, piece.table
+    fields = [*conversion.fields, *(conversion.select.fields if conversion.select else ())]
+    expressions = (conversion.select, conversion.weight, conversion.shift and conversion.shift.velocity)
     words = {field for expression in expressions if expression for field in expression.words}
     masks = _mask_columns(table, fields)
     wanted = {field.column: field in words for field in fields} | dict.fromkeys(masks.values(), False)
     with reading_errors(table.path, table.format):
-        for block in table.read(piece.span, wanted):
-            values = _Values(table, block, masks, faults)
-            if len(values.rows) and (batch := _batch(piece, values)):
-                yield batch
+        for raw in table.read(piece.span, wanted):
+            values = _Values(table, raw, masks, faults)
+            if len(values.rows) and (traced := _traced(piece, values)):
+                yield traced
 
 
 def read_piece(piece: Piece) -> Iterator[Page]:
     """Stream a piece whose scan has been accepted. Pages are never empty, and are the same on every reading."""
-    for batch in read_batches(piece, Faults()):
-        if not np.isfinite(batch.page.points).all():
+    for traced in read_traced(piece, Faults()):
+        if not np.isfinite(traced.page.points).all():
             raise InputError(f"{label(piece.table.path)}: values are missing or infinite. Has the file just changed?")
-        yield batch.page
+        yield traced.page

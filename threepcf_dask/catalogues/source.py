@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ..binning import Sides
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
 from ..errors import InputError
+from .conversion import Conversion, describe, make_conversion
 from .formats import open_table, reading_errors
-from .recipe import Box, Recipe, describe, make_recipe
-from .table import Span, Table, in_memory, label
+from .table import FileTable, Span, in_memory, label
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +23,9 @@ class Piece:
     """Part of one file, with all that is needed to read it. `file` is an index into `Source.files`."""
 
     file: int
-    table: Table
+    table: FileTable
     span: Span
-    recipe: Recipe
+    conversion: Conversion
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,8 @@ def catalogue_files(config: CatalogueConfig) -> tuple[Path, ...]:
 
 
 def _check_alike(first: Piece, other: Piece) -> None:
-    if (first.recipe.weight is None) != (other.recipe.weight is None):
-        weighted, plain = (first, other) if first.recipe.weight else (other, first)
+    if (first.conversion.weight is None) != (other.conversion.weight is None):
+        weighted, plain = (first, other) if first.conversion.weight else (other, first)
         raise InputError(
             f"{plain.table.path}: there is no weight column, though {weighted.table.path} of the same catalogue "
             "has one. Give them the same columns, or add `weight: none`"
@@ -76,7 +77,7 @@ def _check_alike(first: Piece, other: Piece) -> None:
 
 
 def resolve(
-    config: CatalogueConfig, *, role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Box | None
+    config: CatalogueConfig, *, role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None
 ) -> Source:
     """Find the files, choose their columns, units and weights from the headers, and log the choice."""
     files = catalogue_files(config)
@@ -85,16 +86,16 @@ def resolve(
     for number, path in enumerate(files):
         table = open_table(path, config.extension)
         try:
-            recipe = make_recipe(table, config, role=role, cosmology=cosmology, box=box)
+            conversion = make_conversion(table, config, role=role, cosmology=cosmology, box=box)
         except InputError as error:
             hint = '. From Python, keys go in a mapping: {"path": table, "weight": ...}' if in_memory(path) else ""
             raise InputError(f"{label(path)}: {error}{hint}") from None
-        pieces += [Piece(number, table, span, recipe) for span in table.spans()]
+        pieces += [Piece(number, table, span, conversion) for span in table.spans()]
         _check_alike(pieces[0], pieces[-1])
         form = "" if in_memory(path) else f" ({table.format}{table.name and ', '}{table.name})"
-        choices.setdefault(f"{form}: {describe(table, recipe)}", []).append(path)
+        choices.setdefault(f"{form}: {describe(table, conversion)}", []).append(path)
         with reading_errors(path, table.format):
-            if doubt := table.check_whole({field.column for field in recipe.fields}):
+            if doubt := table.check_whole({field.column for field in conversion.fields}):
                 log.warning("%s: %s", path, doubt)
     for choice, paths in choices.items():
         log.info("%s: %s%s%s", role, label(paths[0]), f" and {len(paths) - 1} more" if paths[1:] else "", choice)

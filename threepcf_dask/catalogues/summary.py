@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .faults import REFUSALS, Faults, Tally
+from .faults import REFUSALS, BadRows, Faults
 from .scanning import BOX_TOLERANCE, PieceScan
 from .source import Piece, Source
 from .table import in_memory, label
@@ -47,10 +47,10 @@ def row_name(path: Path, row: int) -> str:
     return f"index {row}" if in_memory(path) else f"row {row + 1} (counting data rows from 1)"
 
 
-def _rows_with(path: Path, tally: Tally, what: str, *, value: bool = True) -> str:
-    shown = f"{tally.value:.10g}" if isinstance(tally.value, float) else repr(tally.value)
-    count = "1 row has" if tally.count == 1 else f"{tally.count:,} rows have"
-    return f"{count} {what}; the first is {row_name(path, tally.first)}" + (f", with {shown}" if value else "")
+def _rows_with(path: Path, culprits: BadRows, what: str, *, value: bool = True) -> str:
+    shown = f"{culprits.value:.10g}" if isinstance(culprits.value, float) else repr(culprits.value)
+    count = "1 row has" if culprits.count == 1 else f"{culprits.count:,} rows have"
+    return f"{count} {what}; the first is {row_name(path, culprits.first)}" + (f", with {shown}" if value else "")
 
 
 def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:
@@ -61,39 +61,41 @@ def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:
             "If it was cut short, copy it again; if not, mend or remove the row count"
         )
     faults.settle_sentinels()
-    found = [(kind, column, tally) for (kind, column), tally in faults.tallies.items()]
+    found = [(kind, column, culprits) for (kind, column), culprits in faults.bad_rows.items()]
     for wanted, (what, mend) in REFUSALS.items():
-        for kind, column, tally in found:
+        for kind, column, culprits in found:
             if kind == wanted:
                 subject = column if kind == "result" else f"column {column}"
                 name = column if column.replace("[", "").rstrip("]").isidentifier() else f"(`{column}`)"
                 mend = mend.replace("NAME", column if kind == "high redshift" else name)
                 mend = mend.replace("the file", "the values") if in_memory(path) else mend
-                raise InputError(f"{label(path)}: {subject}: {_rows_with(path, tally, what)}. {mend}")
+                raise InputError(f"{label(path)}: {subject}: {_rows_with(path, culprits, what)}. {mend}")
 
 
 def _refuse_outside_box(source: Source, files: list[File], bounds: np.ndarray) -> None:
-    for axis, side in enumerate(source.pieces[0].recipe.box or ()):
+    for axis, side in enumerate(source.pieces[0].conversion.box or ()):
         low, high = bounds[:, axis]
         if high - low <= side * (1 + BOX_TOLERANCE):
             continue
         origins = []
         for kind, start in (("outside from zero", 0.0), ("outside centred", -side / 2)):
-            columns = [(piece, f, piece.table.title(piece.recipe.coordinates[axis].field)) for piece, f in files]
-            found = [(p.table.path, name, f.tallies[kind, name]) for p, f, name in columns if (kind, name) in f.tallies]
-            origins.append((sum(tally.count for _, _, tally in found), -start, found[0]))
-        _, offset, (path, column, tally) = min(origins, key=lambda origin: origin[:2])
+            columns = [(piece, f, piece.table.title(piece.conversion.coordinates[axis].field)) for piece, f in files]
+            found = [
+                (p.table.path, name, f.bad_rows[kind, name]) for p, f, name in columns if (kind, name) in f.bad_rows
+            ]
+            origins.append((sum(culprits.count for _, _, culprits in found), -start, found[0]))
+        _, offset, (path, column, culprits) = min(origins, key=lambda origin: origin[:2])
         what = f"a position outside the box ({0.0 - offset:g} to {side - offset:g} Mpc/h)"
         raise InputError(
-            f"{label(path)}: column {column}: {_rows_with(path, tally, what)}. The points run from {low:.8g} to "
+            f"{label(path)}: column {column}: {_rows_with(path, culprits, what)}. The points run from {low:.8g} to "
             f"{high:.8g}, which no box of side {side:g} holds. Check `box` and `units`, or wrap the positions"
         )
 
 
 def _warn_of_angles(source: Source, ranges: dict[str, tuple[float, float]]) -> None:
     piece = source.pieces[0]
-    angles = piece.recipe.coordinates[:2]
-    if not piece.recipe.on_sky or angles[0].stated:
+    angles = piece.conversion.coordinates[:2]
+    if not piece.conversion.on_sky or angles[0].stated:
         return
     longitude, latitude = (max(map(abs, ranges.get(piece.table.title(a.field), (math.inf,)))) for a in angles)
     if longitude <= 2 * math.pi + 1e-6 and latitude <= math.pi / 2 + 1e-6:
@@ -119,11 +121,11 @@ def _warn_of_rows(source: Source, files: list[File], scans: Sequence[PieceScan])
     }
     seen = set()
     for piece, faults in files:
-        for (kind, column), tally in faults.tallies.items():
+        for (kind, column), culprits in faults.bad_rows.items():
             if kind in warnings and kind not in seen:
                 seen.add(kind)
                 path, least = piece.table.path, "at least " * (sum(len(scan.pages) for scan in scans) > 1)
-                rows = _rows_with(path, tally, warnings[kind].format(column), value=kind == "negative weight")
+                rows = _rows_with(path, culprits, warnings[kind].format(column), value=kind == "negative weight")
                 log.warning("%s: %s%s", label(path), least, rows)
     hashes = np.sort(np.concatenate([scan.hashes for scan in scans]))
     if "duplicate" not in seen and (repeats := np.count_nonzero(hashes[1:] == hashes[:-1])):
@@ -137,7 +139,7 @@ def _warn_of_rows(source: Source, files: list[File], scans: Sequence[PieceScan])
 def _fingerprint(source: Source, scans: Sequence[PieceScan]) -> str:
     digest = hashlib.sha256()
     for piece, scan in zip(source.pieces, scans, strict=True):
-        signature = piece.recipe.signature.encode()
+        signature = piece.conversion.signature.encode()
         for _, page in scan.pages:
             digest.update(signature + page)
     return digest.hexdigest()
@@ -156,7 +158,7 @@ def summarise(source: Source, scans: Sequence[PieceScan]) -> Summary:
         _refuse_bad_rows(piece, faults)
         whole.extend(faults)
 
-    rows, select = sum(scan.rows for scan in scans), source.pieces[0].recipe.select
+    rows, select = sum(scan.rows for scan in scans), source.pieces[0].conversion.select
     if not rows and select and whole.rows_read:
         raise InputError(
             f"{source.label}: select: {select.text!r:.200} keeps none of the {whole.rows_read:,} rows, "

@@ -16,7 +16,7 @@ MEMORY_SUFFIX = ".in-memory.npy"
 Span = tuple[int, int | None]
 """Rows, bytes or row groups, as the format counts. An open end runs to the end of the file."""
 
-Block = dict[int, np.ndarray]
+RawPage = dict[int, np.ndarray]
 """Consecutive rows of some columns, by position. Missing values are NaN or masked."""
 
 
@@ -35,7 +35,7 @@ class Field(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(ABC):
+class FileTable(ABC):
     """One table of one file, known from its header alone."""
 
     path: Path
@@ -51,7 +51,7 @@ class Table(ABC):
         return [(0, None)]
 
     @abstractmethod
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         """Stream the wanted columns. Those mapped to true are wanted as text, the others as numbers."""
 
     def check_whole(self, used: set[int]) -> str | None:

@@ -5,7 +5,7 @@ from ..errors import InputError
 from .columns import Choice, candidates, find, listing, lookup, quoted
 from .expressions import Expression, parse, single
 from .names import bare, is_weight
-from .table import Field, Table
+from .table import Field, FileTable
 
 _EBOSS = "WEIGHT_FKP * WEIGHT_SYSTOT * WEIGHT_CP * WEIGHT_NOZ"
 SURVEYS = {
@@ -15,7 +15,7 @@ SURVEYS = {
 }
 
 
-def expression(table: Table, positions: Choice, given: str | int, key: str) -> Expression:
+def expression(table: FileTable, positions: Choice, given: str | int, key: str) -> Expression:
     """A column, a position or arithmetic. A coordinate's key stands for its column, unless a column has that name."""
 
     def field(name: str) -> Field:
@@ -32,7 +32,7 @@ def expression(table: Table, positions: Choice, given: str | int, key: str) -> E
         raise InputError(f"{key}: {given!r:.200}: {str(error).removeprefix('in it: ')}") from None
 
 
-def _unstated_weight(table: Table, positions: Choice, plain_box: bool) -> Expression | None:
+def _unstated_weight(table: FileTable, positions: Choice, plain_box: bool) -> Expression | None:
     if not table.named:
         return single(Field(3), "col3") if plain_box and len(table.columns) == 4 else None
     taken = {field.column for field in positions.values()}
@@ -50,7 +50,7 @@ def _unstated_weight(table: Table, positions: Choice, plain_box: bool) -> Expres
 
 
 def choose_weight(
-    table: Table, positions: Choice, given: str | int | None, *, role: str, plain_box: bool
+    table: FileTable, positions: Choice, given: str | int | None, *, role: str, plain_box: bool
 ) -> Expression | None:
     """The weight, or None for 1. `plain_box` says that the columns were taken as x y z [w] for want of names."""
     if given is None:
@@ -69,7 +69,7 @@ def choose_weight(
     return expression(table, positions, given, "weight")
 
 
-def choose_velocity(table: Table, positions: Choice, shift: RedshiftSpace) -> Expression:
+def choose_velocity(table: FileTable, positions: Choice, shift: RedshiftSpace) -> Expression:
     """The velocity along the axis of the shift."""
     axis = "xyz".index(shift.axis)
     if shift.velocity is None:

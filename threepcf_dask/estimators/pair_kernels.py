@@ -13,7 +13,7 @@ from numpy.polynomial.legendre import legvander
 from ..binning import Binning
 from .fine_bins import node_values
 from .legendre import third_bins, triangle_rows
-from .quadrature import cosine, gauss, legendre_integrals, octaves, pieces, side_kinks, within_reach
+from .quadrature import cosine, gauss, intervals, legendre_integrals, octaves, side_kinks, within_reach
 
 Block = tuple[slice | np.ndarray, slice, np.ndarray]
 
@@ -40,7 +40,9 @@ def multipole_blocks(binning: Binning, ell_max: int, edges: np.ndarray) -> Itera
 def _smooth_ranges(shell12: np.ndarray, shell13: np.ndarray, ell_max: int) -> tuple[np.ndarray, list[np.ndarray]]:
     """The ends of the ranges, and Gauss nodes in each: more of them the further P_l turns across it."""
     shortest, longest = max(shell13[0] - shell12[1], 0), shell12[1] + shell13[1]
-    _, low, high = octaves(*pieces(np.array([shortest]), np.array([longest]), side_kinks(shell12[None], shell13[None])))
+    _, low, high = octaves(
+        *intervals(np.array([shortest]), np.array([longest]), side_kinks(shell12[None], shell13[None]))
+    )
     r12, r13 = (np.linspace(max(shell[0], 1e-6 * shell[1]), shell[1], 3) for shell in (shell12, shell13))
     first, last = (np.arccos(cosine(r12[:, None, None], r13[:, None], end)) for end in (low, high))
     orders = np.ceil(12 + 0.75 * ell_max * (last - first).max(axis=(0, 1))).astype(int)

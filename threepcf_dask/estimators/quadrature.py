@@ -1,7 +1,7 @@
 """Integrals over the triangles with two sides in given shells and a fixed third side s.
 
 Shells are arrays [n, 2] of (min, max) in Mpc/h, one for each value of s. Every integral is cut where its
-limits have a kink, so that Gauss quadrature converges geometrically on each piece.
+limits have a kink, so that Gauss quadrature converges geometrically on each interval.
 """
 
 from collections.abc import Iterator
@@ -20,15 +20,15 @@ def gauss(order: int) -> tuple[np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, weights / 2
 
 
-def pieces(low: np.ndarray, high: np.ndarray, kinks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut each range at the kinks inside it. Returns the range's index, and the two ends, of every piece."""
+def intervals(low: np.ndarray, high: np.ndarray, kinks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Cut each range at the kinks inside it. Returns the range's index, and the two ends, of every interval."""
     cuts = np.sort(np.clip([low, *kinks, high], low, np.maximum(low, high)), axis=0).T
-    index, piece = np.nonzero(np.diff(cuts) > 0)
-    return index, cuts[index, piece], cuts[index, piece + 1]
+    index, interval = np.nonzero(np.diff(cuts) > 0)
+    return index, cuts[index, interval], cuts[index, interval + 1]
 
 
 def octaves(index: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Cut pieces again until none spans much over a factor of two, so that a pole at zero is always far away."""
+    """Cut intervals again until none spans much over a factor of two, so that a pole at zero is always far away."""
     ratio = high / np.where(low > 1e-9 * high, low, high)
     parts = np.maximum(np.ceil(np.log2(ratio) - 0.01), 1).astype(int)
     source = np.repeat(np.arange(len(low)), parts)
@@ -64,7 +64,7 @@ def _nodes(
     """
     floor, ceiling = longer.T
     first = np.max([shorter[:, 0], floor - s, s - ceiling], axis=0)
-    row, low, high = pieces(first, np.minimum(shorter[:, 1], ceiling), [floor, s - floor, s / 2, ceiling - s])
+    row, low, high = intervals(first, np.minimum(shorter[:, 1], ceiling), [floor, s - floor, s / 2, ceiling - s])
     if ell_max:
         row, low, high = octaves(row, low, high)
 
@@ -110,7 +110,7 @@ def side_volumes(shell12: np.ndarray, shell13: np.ndarray, shell23: np.ndarray) 
     nodes, weights = gauss(3)
     for start in range(0, len(volumes), ROWS_AT_ONCE):
         a, b, c = (shell[start : start + ROWS_AT_ONCE] for shell in (shell12, shell13, shell23))
-        row, low, high = pieces(c[:, 0], c[:, 1], side_kinks(a, b))
+        row, low, high = intervals(c[:, 0], c[:, 1], side_kinks(a, b))
         s, each = low[:, None] + (high - low)[:, None] * nodes, np.repeat(row, len(nodes))
         areas = legendre_integrals(a[each], b[each], s.ravel(), 0, 1).reshape(s.shape)
         np.add.at(volumes, start + row, (high - low) * ((s * areas) @ weights))
@@ -125,7 +125,7 @@ def within_reach(shell12: np.ndarray, shell13: np.ndarray, s: np.ndarray, theta:
     """
     cos, sin = np.cos(theta), max(np.sin(theta), 1e-100)
     crossings = [r * cos + sign * np.sqrt(np.maximum(s**2 - (r * sin) ** 2, 0)) for r in shell13 for sign in (1, -1)]
-    row, low, high = pieces(np.full(len(s), shell12[0]), np.minimum(shell12[1], s / sin), crossings)
+    row, low, high = intervals(np.full(len(s), shell12[0]), np.minimum(shell12[1], s / sin), crossings)
     third = s[row, None]
     first, last = (np.arcsin(np.minimum(end[:, None] * sin / third, 1)) for end in (low, high))
     nodes, weights = gauss(10)

@@ -20,7 +20,7 @@ I64, I32, I16, I1 = (ir.IntType(bits) for bits in (64, 32, 16, 1))
 
 # Where stores go to computed addresses, loops do this many loads first. On machines that guard against Spectre v4
 # a load waits for the address of every store before it, which would otherwise chain each turn to the last.
-BATCH = 8
+UNROLL = 8
 
 
 def _bits(scalar: ir.Type) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .passes import Moment, plan_passes
 
-TALLIES = 4  # slots before the moments: the sum of w^2, the number of neighbours, and two of padding
+FIRST_MOMENT = 4  # the slots before it hold the sum of w^2, the number of neighbours, and two of padding
 
 _Plain = dict[tuple[int, int], float]  # (m, k): the coefficient of T_k(z) and the real, or the imaginary, part of Z_m
 
@@ -18,7 +18,7 @@ _Plain = dict[tuple[int, int], float]  # (m, k): the coefficient of T_k(z) and t
 class Basis(NamedTuple):
     """The passes, and a sparse matrix from moments to real a_lm with sum_m a_lm a'_lm = sum w w' P_l.
 
-    Harmonic (l, m) is row l^2 + l + m. Two last rows pass the tallies through.
+    Harmonic (l, m) is row l^2 + l + m. Two last rows pass the sum of w^2 and the number of neighbours through.
     """
 
     passes: np.ndarray  # kind, number of terms, a, b, first slot
@@ -101,7 +101,7 @@ def _row(ell: int, m: int, leading: dict[tuple[bool, int, int], tuple[int, Momen
 
 @cache
 def make_basis(ell_max: int) -> Basis:
-    passes, factors, leading, slots = [], [], {}, TALLIES
+    passes, factors, leading, slots = [], [], {}, FIRST_MOMENT
     for each in plan_passes(ell_max):
         passes.append((each.kind, each.terms, each.a, each.b, slots))
         factors.append(each.factor)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.declaring import emitted, inner
-from ..jit.vectors import BATCH, F64, I32, I64, Code, Memory, Value, Variable, columns
+from ..jit.vectors import F64, I32, I64, UNROLL, Code, Memory, Value, Variable, columns
 from .grid import Grid, Groups, cell_of
 
 BANDS = 64  # equal steps in the squared distance from a group's centre
@@ -29,7 +29,7 @@ class Search(NamedTuple):
     bands: np.ndarray
     keys: np.ndarray
     masks: np.ndarray
-    places: np.ndarray  # rows from the start of a piece
+    places: np.ndarray  # rows from the start of a leg of the scan
 
 
 class Candidates(NamedTuple):
@@ -85,14 +85,14 @@ def _sift(code: Code, points: Memory, start: Value, stop: Value, search: Any, fo
     """Append the wanted rows of a stretch of the grid, with their bands, to the lists of `search`."""
     centre, per_band = [found.frame[axis] for axis in range(3)], found.frame[3] * found.frame[3] * BANDS
     count = Variable(found.first[BANDS + 1].to(I64))
-    with code.loop(start, stop, BATCH) as first:
+    with code.loop(start, stop, UNROLL) as first:
         x, y, z = (
             each - centre[axis]
-            for axis, each in enumerate(columns([points + 4 * (first + k) for k in range(BATCH)])[:3])
+            for axis, each in enumerate(columns([points + 4 * (first + k) for k in range(UNROLL)])[:3])
         )
         bands = (x.fma(x, y.fma(y, z * z)) * per_band).at_most(BANDS).to(I32)
-        bands = (code.indices(I32, BATCH) < (stop - first).to(I32)).choose(bands, BANDS)
-        listed = [bands.pick([k]) for k in range(BATCH)]
+        bands = (code.indices(I32, UNROLL) < (stop - first).to(I32)).choose(bands, BANDS)
+        listed = [bands.pick([k]) for k in range(UNROLL)]
         for k, wanted in enumerate([search.wanted[band] for band in listed]):
             search.rows[count.value], search.bands[count.value] = first + k, listed[k]
             count.value += wanted

@@ -13,7 +13,7 @@ import numpy as np
 from ..jit.calling import Kernel
 from ..jit.declaring import emitted, inner
 from ..jit.target import DOUBLE_LANES
-from ..jit.vectors import BATCH, F64, I64, Code, Memory, Value, Variable
+from ..jit.vectors import F64, I64, UNROLL, Code, Memory, Value, Variable
 from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
@@ -22,7 +22,7 @@ from .sums import Sums
 
 _COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
 _CELLS = 4096
-_BATCH = 512  # partners whose cells are found before they are added up
+_BLOCK = 512  # partners whose cells are found before they are added up
 _WEIGHT, _SQUARE, _INVERSE = 3, 4, 5
 _MIXED, _RANDOM = range(2)  # the histograms: with a data point at some vertex, and with none
 
@@ -35,7 +35,7 @@ class Neighbours(NamedTuple):
     first: np.ndarray  # [shell]
 
 
-class Tally(NamedTuple):
+class Triplets(NamedTuple):
     sign: float  # 0 bins r23^2, +1 bins mu, -1 bins -mu
     once: bool
     random_triplets: bool
@@ -44,14 +44,14 @@ class Tally(NamedTuple):
     cells: np.ndarray
     weights: np.ndarray
     recent: np.ndarray  # [histogram, a, b, bin, copy], emptied often to keep rounding errors small
-    triplets: np.ndarray  # [histogram, a, b, bin]
+    sums: np.ndarray  # [histogram, a, b, bin]
     pairs: np.ndarray  # [histogram, a]
 
 
 @emitted
-def _list(code: Code, points: Memory, row: Value, search: Any, found: Any, tally: Any, out: Any) -> None:
-    primary, stride = Primary(code, points + 4 * row, search, found, tally.once), out.values.shape[1]
-    end, by_side = Variable(code.constant(0)), tally.sign.equals(0)
+def _list(code: Code, points: Memory, row: Value, search: Any, found: Any, counted: Any, out: Any) -> None:
+    primary, stride = Primary(code, points + 4 * row, search, found, counted.once), out.values.shape[1]
+    end, by_side = Variable(code.constant(0)), counted.sign.equals(0)
     out.first[0] = end.value
     with code.loop(0, search.shells.shape[0]) as shell:
         count, bounds, start = primary.select(shell), primary.bounds(shell), end.value
@@ -63,7 +63,7 @@ def _list(code: Code, points: Memory, row: Value, search: Any, found: Any, tally
         with code.loop(start, start + count) as at:  # close the gaps that weightless candidates leave
             for part in range(_INVERSE + 1):
                 out.values[part * stride + end.value] = out.values[part * stride + at]
-            out.slots[end.value] = shell * tally.recent.shape[3] * _COPIES + (end.value & (_COPIES - 1))
+            out.slots[end.value] = shell * counted.recent.shape[3] * _COPIES + (end.value & (_COPIES - 1))
             end.value += out.values[_WEIGHT * stride + at].differs(0)
         out.first[shell + 1] = end.value
 
@@ -73,10 +73,10 @@ def _dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
 
 
 def _emit_partners(
-    code: Code, mine: list[Value], others: Any, start: Value, stop: Value, tally: Any, row: Memory, by_side: bool
+    code: Code, mine: list[Value], others: Any, start: Value, stop: Value, counted: Any, row: Memory, by_side: bool
 ) -> None:
     """Add the triplets of one neighbour with others[start:stop] to a row of the histogram."""
-    stride, lookup = others.values.shape[1], tally.lookup
+    stride, lookup = others.values.shape[1], counted.lookup
 
     def part(index: int, at: Value, lanes: int) -> Value:
         return others.values.load(index * stride + at, lanes)
@@ -87,17 +87,17 @@ def _emit_partners(
             side = [there - here for there, here in zip(theirs, mine, strict=False)]
             return _dot(side, side)
         if exact:  # right angles and other simple cosines on a lattice come out exactly
-            return _dot(theirs, mine) * tally.sign / (part(_SQUARE, at, lanes) * mine[_SQUARE]).sqrt()
-        return _dot(theirs, mine) * part(_INVERSE, at, lanes) * (mine[_INVERSE] * tally.sign)
+            return _dot(theirs, mine) * counted.sign / (part(_SQUARE, at, lanes) * mine[_SQUARE]).sqrt()
+        return _dot(theirs, mine) * part(_INVERSE, at, lanes) * (mine[_INVERSE] * counted.sign)
 
-    with code.loop(start, stop, _BATCH) as base:
-        count = (stop - base).at_most(_BATCH)
-        with code.loop(0, count, BATCH) as at:
-            tally.cells[at] = cell_of_key(lookup, third(base + at, BATCH, exact=False))
-            tally.weights[at] = part(_WEIGHT, base + at, BATCH) * mine[_WEIGHT]
-        tally.weights[count] = code.constant(0, F64, BATCH)
-        with code.loop(0, count, BATCH) as first:
-            bins = [Variable(lookup.table[tally.cells[first + step]].to(I64)) for step in range(BATCH)]
+    with code.loop(start, stop, _BLOCK) as base:
+        count = (stop - base).at_most(_BLOCK)
+        with code.loop(0, count, UNROLL) as at:
+            counted.cells[at] = cell_of_key(lookup, third(base + at, UNROLL, exact=False))
+            counted.weights[at] = part(_WEIGHT, base + at, UNROLL) * mine[_WEIGHT]
+        counted.weights[count] = code.constant(0, F64, UNROLL)
+        with code.loop(0, count, UNROLL) as first:
+            bins = [Variable(lookup.table[counted.cells[first + step]].to(I64)) for step in range(UNROLL)]
             with code.when(reduce(or_, (found.value for found in bins)) < 0, likely=False):
                 for step, found in enumerate(bins):
                     with code.when(found.value < 0):
@@ -105,48 +105,48 @@ def _emit_partners(
                         found.value = walk_to_bin(code, lookup, -1 - found.value, value)
             places = [found.value * _COPIES + others.slots[base + first + step] for step, found in enumerate(bins)]
             for step, place in enumerate(places):
-                row.add(place, tally.weights[first + step])
+                row.add(place, counted.weights[first + step])
 
 
 @emitted
-def _emit_triplets(code: Code, left: Any, right: Any, same: Value, weight: Value, tally: Any, which: Value) -> None:
-    _, shells, _, bins, _ = tally.recent.shape
+def _emit_triplets(code: Code, left: Any, right: Any, same: Value, weight: Value, counted: Any, which: Value) -> None:
+    _, shells, _, bins, _ = counted.recent.shape
     with code.loop(0, shells) as shell:
-        row = tally.recent + (which * shells + shell) * shells * bins * _COPIES
-        low, high = (right.first[tally.partners[2 * shell + side]] for side in (0, 1))
+        row = counted.recent + (which * shells + shell) * shells * bins * _COPIES
+        low, high = (right.first[counted.partners[2 * shell + side]] for side in (0, 1))
         with code.loop(left.first[shell], left.first[shell + 1]) as j:
             mine = [left.values[part * left.values.shape[1] + j] for part in range(_INVERSE + 1)]
             mine[_WEIGHT] *= weight
             start = same.choose(low.at_least(j + 1), low)
-            for by_side in code.cases(tally.sign.equals(0).to(I64), (0, 1)):
-                _emit_partners(code, mine, right, start, high, tally, row, bool(by_side))
+            for by_side in code.cases(counted.sign.equals(0).to(I64), (0, 1)):
+                _emit_partners(code, mine, right, start, high, counted, row, bool(by_side))
 
 
 @emitted
-def _empty_recent(code: Code, tally: Any) -> None:
-    kinds, shells, _, bins = tally.triplets.shape
+def _empty_recent(code: Code, counted: Any) -> None:
+    kinds, shells, _, bins = counted.sums.shape
     with code.loop(0, kinds * shells * shells * bins) as at:
-        tally.triplets.add(at, tally.recent.load(_COPIES * at, _COPIES).folded())
-        tally.recent[_COPIES * at] = code.constant(0, F64, _COPIES)
+        counted.sums.add(at, counted.recent.load(_COPIES * at, _COPIES).folded())
+        counted.recent[_COPIES * at] = code.constant(0, F64, _COPIES)
 
 
 @inner
-def _add(left: Neighbours, right: Neighbours, same: bool, weight: float, tally: Tally, which: int) -> int:
+def _add(left: Neighbours, right: Neighbours, same: bool, weight: float, counted: Triplets, which: int) -> int:
     """Add each unordered pair of one neighbour from either list; for one list, add its pair counts too."""
-    if which == _MIXED or tally.random_triplets:
-        _emit_triplets(left, right, same, weight, tally, which)
-    for shell in range(len(tally.partners) if same else 0):
+    if which == _MIXED or counted.random_triplets:
+        _emit_triplets(left, right, same, weight, counted, which)
+    for shell in range(len(counted.partners) if same else 0):
         total = 0.0
         for at in range(left.first[shell], left.first[shell + 1]):
             total += left.values[_WEIGHT, at]
-        tally.pairs[which, shell] += weight * total
+        counted.pairs[which, shell] += weight * total
     return left.first[-1] * right.first[-1]
 
 
 @Kernel
 def _count_triplets(
     start: int, stop: int, groups: Groups, grid: Grid, search: Search, data: Candidates, split: Candidates,
-    near_data: Neighbours, near_split: Neighbours, tally: Tally,
+    near_data: Neighbours, near_split: Neighbours, counted: Triplets,
 ) -> None:  # fmt: skip
     points, samples = groups.points, groups.first.shape[1] - 1
     # As plain values: Numba would compile each callee again for every literal.
@@ -156,25 +156,25 @@ def _count_triplets(
         collect(grid, data_sample, groups, group, search, data)
         added = 0
         for row in range(first, end):
-            _list(points, row, search, data, tally, near_data)
-            added += _add(near_data, near_data, same, points[row, 3] * max(samples - 1, 1), tally, mixed)
+            _list(points, row, search, data, counted, near_data)
+            added += _add(near_data, near_data, same, points[row, 3] * max(samples - 1, 1), counted, mixed)
         for sample in range(1, samples):
             collect(grid, sample, groups, group, search, split)
             own_first, own_end = groups.first[group, sample], groups.first[group, sample + 1]
             for turn in range(first - end, own_end - own_first):
                 row = end + turn if turn < 0 else own_first + turn  # the data primaries, then the split's own
-                _list(points, row, search, data, tally, near_data)
-                _list(points, row, search, split, tally, near_split)
-                added += _add(near_data, near_split, cross, points[row, 3], tally, mixed)
-                added += _add(near_split, near_split, same, points[row, 3], tally, mixed if turn < 0 else random)
+                _list(points, row, search, data, counted, near_data)
+                _list(points, row, search, split, counted, near_split)
+                added += _add(near_data, near_split, cross, points[row, 3], counted, mixed)
+                added += _add(near_split, near_split, same, points[row, 3], counted, mixed if turn < 0 else random)
                 if turn >= 0:
-                    added += _add(near_data, near_data, same, points[row, 3], tally, mixed)
-                if added > 1000 * tally.recent.size:
-                    _empty_recent(tally)
+                    added += _add(near_data, near_data, same, points[row, 3], counted, mixed)
+                if added > 1000 * counted.recent.size:
+                    _empty_recent(counted)
                     added = 0
         # Thin samples would spend their time here, so they empty it only now and then.
-        if added > tally.recent.size or group % 64 == 0 or group == len(groups.spheres) - 1:
-            _empty_recent(tally)
+        if added > counted.recent.size or group % 64 == 0 or group == len(groups.spheres) - 1:
+            _empty_recent(counted)
 
 
 def _third_lookup(edges: np.ndarray, parametrisation: str) -> tuple[float, Lookup]:
@@ -212,9 +212,9 @@ def count_triplets(
     count, bins = len(shells), len(third_edges) + 1
     sign, lookup = _third_lookup(np.asarray(third_edges, float), parametrisation)
     partners = np.array([(row.argmax(), count - row[::-1].argmax()) for row in wanted])
-    scratch = aligned(_BATCH + PADDING, np.int32), aligned(_BATCH + PADDING)
+    scratch = aligned(_BLOCK + PADDING, np.int32), aligned(_BLOCK + PADDING)
     totals = aligned((2, count, count, bins, _COPIES)), np.zeros((2, count, count, bins)), np.zeros((2, count))
-    tally = Tally(sign, once, random_triplets, lookup, partners, *scratch, *totals)
+    counted = Triplets(sign, once, random_triplets, lookup, partners, *scratch, *totals)
     if any(map(len, primaries)):
         search, *candidates = make_search(shells, samples)
         # A list holds each point once, but a shell's candidates land behind it before they are sifted.
@@ -223,9 +223,9 @@ def count_triplets(
             Neighbours(aligned((6, room)), np.zeros(room, np.int32), np.zeros(count + 1, np.int64)) for room in rooms
         ]
         grid, groups = make_grid(samples, shells[-1, 1]), make_groups(primaries, shells)
-        over_groups(_count_triplets, groups, grid, search, *candidates, *lists, tally, pause=pause)
+        over_groups(_count_triplets, groups, grid, search, *candidates, *lists, counted, pause=pause)
 
-    triplets, pairs = tally.triplets[..., 1:-1], tally.pairs
+    triplets, pairs = counted.sums[..., 1:-1], counted.pairs
     triplets = triplets + triplets.transpose(0, 2, 1, 3)
     if once:
         triplets, pairs = triplets + triplets.transpose(0, 3, 2, 1) + triplets.transpose(0, 1, 3, 2), 2 * pairs

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..jit.calling import Kernel
 from ..jit.declaring import inner
-from ..jit.vectors import BATCH
+from ..jit.vectors import UNROLL
 
 LARGEST_GROUP = 256  # bounds what a kernel keeps for the data primaries of one group
 
@@ -72,7 +72,7 @@ def make_grid(samples: Sequence[np.ndarray], reach: float) -> Grid:
     while np.prod(extent // side + 1) > 1 + total / len(samples):
         side *= 1.26
     shape = (extent // side + 1).astype(np.int64)
-    grid = Grid(np.zeros((total + BATCH, 4)), np.zeros(len(samples) * shape.prod() + 1, np.int64), low, side, shape)
+    grid = Grid(np.zeros((total + UNROLL, 4)), np.zeros(len(samples) * shape.prod() + 1, np.int64), low, side, shape)
     offset = 0
     for index, sample in enumerate(samples):
         _sort_into_cells(np.require(sample, float, ["C", "A"]), index, offset, np.empty(len(sample), np.int64), grid)

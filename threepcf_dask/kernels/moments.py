@@ -79,21 +79,21 @@ class _Block:
             totals.add(slot, lane_sums(values[slot : slot + 4]).to(F64))
 
     def fill(self, primary: Primary, shell: Value, start: Value, totals: Memory) -> None:
-        """Write separations, weights and, in IM, squared distances. The sums are the tallies."""
+        """Write separations, weights and, in IM, squared distances. Sum w^2, and count the neighbours."""
         bounds = primary.bounds(shell)
 
         def exact(at: Value) -> Iterator[Separations]:
             return (primary.separations(at + step, DOUBLE_LANES, bounds) for step in range(0, self.lanes, DOUBLE_LANES))
 
-        with self.summing(2, totals) as tallies:
+        with self.summing(2, totals) as sums:
             if self.table.scalar == F64:
-                self._fill_from(exact, start, *tallies)
+                self._fill_from(exact, start, *sums)
             else:
                 shortcut = Shortcut(primary, shell, self.lanes)
                 with self.code.when(shortcut.sure()):
-                    self._fill_from(lambda at: [shortcut.separations(at)], start, *tallies)
+                    self._fill_from(lambda at: [shortcut.separations(at)], start, *sums)
                 with self.code.when(shortcut.sure().equals(0)):
-                    self._fill_from(lambda at: map(Separations.directions, exact(at)), start, *tallies)
+                    self._fill_from(lambda at: map(Separations.directions, exact(at)), start, *sums)
 
     def _fill_from(
         self, parts_at: Callable[[Value], Iterable[Separations]], start: Value, squares: Variable, members: Variable

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit.target import AVX512, VECTOR_BYTES
-from ..jit.vectors import BATCH, F32, I16, I32, I64, Code, Memory, Value, Variable, columns
+from ..jit.vectors import F32, I16, I32, I64, UNROLL, Code, Memory, Value, Variable, columns
 from .candidates import BANDS, SCAN, UNIT
 
-_STRETCH = SCAN * BATCH
+_STRETCH = SCAN * UNROLL
 _NO_KEY = 32_767  # beyond every shell
-_PIECE = 2**15  # candidates that are numbered together in 16 bits
+_LEG = 2**15  # candidates that are numbered together in 16 bits
 
 _Wanted = Callable[[Value, int], Value]  # a mask for so many candidates from this one on
 
@@ -100,14 +100,14 @@ class Primary:
 
     def _list_by_table(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
         count = Variable(self.code.constant(0))
-        with self.code.loop(start, stop, _PIECE) as first:
-            listed = self._list_piece(first, (first + _PIECE).at_most(stop), wanted)
+        with self.code.loop(start, stop, _LEG) as first:
+            listed = self._list_leg(first, (first + _LEG).at_most(stop), wanted)
             with self.code.loop(0, listed, SCAN) as at:
                 self.search.rows[count.value + at] = 4 * (self.search.places.load(at, SCAN).to(I32) + first)
             count.value += listed
         return count.value
 
-    def _list_piece(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
+    def _list_leg(self, start: Value, stop: Value, wanted: _Wanted) -> Value:
         """List the wanted candidates in `search.places`. Returns their number."""
         code, masks, scanned = self.code, self.search.masks, Variable(self.code.constant(0))
         with code.loop(start, stop, _STRETCH) as at:
@@ -115,11 +115,11 @@ class Primary:
             scanned.value += _STRETCH // SCAN
 
         count, base = Variable(code.constant(0)), Variable(code.constant(0, I16, SCAN))
-        following = Variable(masks.load(0, BATCH).as_integer())  # a turn early, so that no load waits for it
-        with code.loop(0, scanned.value, BATCH) as at:
-            word, following.value = following.value, masks.load(at + BATCH, BATCH).as_integer()
-            batch = [(word >> SCAN * k) & 255 for k in range(BATCH)]
-            for mask, lanes in [(mask, self.search.lanes_of_mask.load(SCAN * mask, SCAN)) for mask in batch]:
+        following = Variable(masks.load(0, UNROLL).as_integer())  # a turn early, so that no load waits for it
+        with code.loop(0, scanned.value, UNROLL) as at:
+            word, following.value = following.value, masks.load(at + UNROLL, UNROLL).as_integer()
+            parts = [(word >> SCAN * k) & 255 for k in range(UNROLL)]
+            for mask, lanes in [(mask, self.search.lanes_of_mask.load(SCAN * mask, SCAN)) for mask in parts]:
                 self.search.places[count.value] = lanes + base.value
                 count.value += mask.ones()
                 base.value += SCAN

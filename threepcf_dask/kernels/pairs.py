@@ -8,14 +8,14 @@ import numpy as np
 from ..jit.calling import Kernel
 from ..jit.declaring import emitted, inner
 from ..jit.target import DOUBLE_LANES
-from ..jit.vectors import BATCH, F32, F64, I1, I64, Code, Memory, Value
+from ..jit.vectors import F32, F64, I1, I64, UNROLL, Code, Memory, Value
 from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
 from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
 from .neighbours import Primary
 
 _CELLS = 8192
-_BATCH = 256
+_BLOCK = 256
 _MIXED, _RANDOM = range(2)  # the histograms: with a data point at either end, and with none
 
 
@@ -48,25 +48,25 @@ def _emit_pairs(
     primary, lookup = Primary(code, points + 4 * row, search, found, code.constant(1, I1)), histogram.lookup
     shell, size = code.constant(0), histogram.recent.shape[1]
     selected, bounds, out = primary.select(shell), primary.bounds(shell), histogram.recent + which * size
-    with code.loop(0, selected, _BATCH) as base:
-        count = (selected - base).at_most(_BATCH)
+    with code.loop(0, selected, _BLOCK) as base:
+        count = (selected - base).at_most(_BLOCK)
         with code.loop(0, count, DOUBLE_LANES) as at:
             near = primary.separations(base + at, DOUBLE_LANES, bounds)
             square = near.square.at_most(bounds[1])
             histogram.cells[at] = cell_of_key(lookup, (square * (1 / bounds[1])).to(F32).sqrt())
             histogram.squares[at], histogram.weights[at] = square, near.weight * (primary.weight * repeats)
         for spare in (histogram.cells, histogram.squares, histogram.weights):
-            spare[count] = code.constant(0, spare.scalar, BATCH)
-        with code.loop(0, count, BATCH) as first:
-            squares = [histogram.squares[first + step] for step in range(BATCH)]
+            spare[count] = code.constant(0, spare.scalar, UNROLL)
+        with code.loop(0, count, UNROLL) as first:
+            squares = [histogram.squares[first + step] for step in range(UNROLL)]
             # A quarter of the cells hold an edge, too many to guess: the first step takes no branch.
-            bins = [lookup.table[histogram.cells[first + step]].to(I64) for step in range(BATCH)]
+            bins = [lookup.table[histogram.cells[first + step]].to(I64) for step in range(UNROLL)]
             bins = [low + (square >= lookup.edges[low]) for low, square in zip(bins, squares, strict=True)]
             for step, (low, square) in enumerate(zip(bins, squares, strict=True)):
                 histogram.cells[first + step] = walk_to_bin(code, lookup, low, square)
         for with_moments in code.cases(histogram.with_moments.to(I64), (0, 1)):
-            with code.loop(0, count, BATCH) as first:
-                for step, index in enumerate([histogram.cells[first + step].to(I64) for step in range(BATCH)]):
+            with code.loop(0, count, UNROLL) as first:
+                for step, index in enumerate([histogram.cells[first + step].to(I64) for step in range(UNROLL)]):
                     square, weight = histogram.squares[first + step], histogram.weights[first + step]
                     for power in range(3 if with_moments else 1):
                         out.add(power * size + index, weight)
@@ -138,7 +138,7 @@ def count_pairs(
     alone, shells = len(samples) == 1, np.array([[0.0, edges[-1]]])
     lookup = make_lookup(squared_edges(edges), edges / edges[-1], _CELLS, 0.01)
     lookup = lookup._replace(table=np.where(lookup.table < 0, -1 - lookup.table, lookup.table))
-    scratch = aligned(_BATCH + PADDING, np.int32), aligned(_BATCH + PADDING), aligned(_BATCH + PADDING)
+    scratch = aligned(_BLOCK + PADDING, np.int32), aligned(_BLOCK + PADDING), aligned(_BLOCK + PADDING)
     histogram = Histogram(alone, lookup, *scratch, np.zeros((3, len(edges) + 1)), np.zeros((3, len(edges) + 1)))
     if any(map(len, primaries)):
         grid, groups = make_grid(samples, edges[-1]), make_groups(primaries, shells)

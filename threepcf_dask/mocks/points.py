@@ -115,9 +115,9 @@ def _cuts(shell: np.ndarray, kinks: np.ndarray) -> np.ndarray:
 
 
 def _nodes(cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss nodes and weights for the integral of r^2 dr over the pieces between `cuts`, along the last axis."""
+    """Gauss nodes and weights for the integral of r^2 dr over the intervals between `cuts`, along the last axis."""
     unit, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES)
     half = np.diff(cuts)[..., None] / 2
-    r = np.maximum(cuts[..., :-1, None] + half * (1 + unit), 1e-30)  # an empty piece at zero must not divide by zero
+    r = np.maximum(cuts[..., :-1, None] + half * (1 + unit), 1e-30)  # an empty interval at zero must not divide by zero
     shape = (*cuts.shape[:-1], -1)
     return r.reshape(shape), (r**2 * half * weights).reshape(shape)

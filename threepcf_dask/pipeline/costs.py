@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..binning import Sides
 from .recipe import Recipe
-from .space import EVERYWHERE, Sides, images_inside, widened
+from .space import EVERYWHERE, images_inside, widened
 
 # The 81 cells within sqrt(6) cells of the middle one stand for a sphere of the same volume.
 _CELLS_PER_RADIUS = (81 / (4 / 3 * np.pi)) ** (1 / 3)
@@ -67,9 +68,9 @@ def seconds_per_primary(
     recipe: Recipe, is_data: np.ndarray, near: Crowding, far: Crowding, splits: int, groups: int
 ) -> np.ndarray:
     """The time spent on a primary in the whole run. `near` is within the shells' reach, `far` within the pairs'."""
-    segments, membership = recipe.binning.segments()
-    volumes = (segments[:, 1] ** 3 - segments[:, 0] ** 3) / recipe.binning.r_max**3
-    shells, harmonics = len(segments), (recipe.ell_max + 1) ** 2
+    disjoint, membership = recipe.binning.disjoint_shells()
+    volumes = (disjoint[:, 1] ** 3 - disjoint[:, 0] ** 3) / recipe.binning.r_max**3
+    shells, harmonics = len(disjoint), (recipe.ell_max + 1) ** 2
     data, split = near.data * volumes.sum(), near.split * volumes.sum()
 
     def over_passes(with_data: np.ndarray, with_split: np.ndarray) -> np.ndarray:

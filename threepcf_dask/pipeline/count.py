@@ -51,21 +51,21 @@ def describe_tasks(
 def run_kernels(recipe: Recipe, samples: list[np.ndarray], primaries: list[np.ndarray]) -> dict[str, np.ndarray]:
     """The counts of `recipe.arrays()`, and perhaps more."""
     binning, pause = recipe.binning, stop_if_worker_is_closing
-    segments, member = binning.segments()
+    disjoint, member = binning.disjoint_shells()
     if recipe.method == "shd":
         from ..kernels.shd import count_multipoles
 
         mixed = recipe.precision == "mixed"
-        sums = count_multipoles(samples, primaries, segments, recipe.ell_max, mixed=mixed, pause=pause)
+        sums = count_multipoles(samples, primaries, disjoint, recipe.ell_max, mixed=mixed, pause=pause)
         nnn, rrr = sums.nnn, sums.rrr
         if binning.single:
             nnn, rrr = (np.einsum("as,bt,lst->lab", member, member, each) for each in (nnn, rrr))
     else:
         from ..kernels.direct import count_triplets
 
-        wanted = np.outer(*member) > 0 if binning.single else np.ones((len(segments),) * 2, bool)
+        wanted = np.outer(*member) > 0 if binning.single else np.ones((len(disjoint),) * 2, bool)
         sums = count_triplets(
-            samples, primaries, segments, wanted | wanted.T, np.array(binning.third_edges), binning.parametrisation,
+            samples, primaries, disjoint, wanted | wanted.T, np.array(binning.third_edges), binning.parametrisation,
             once=recipe.each_triangle_once, random_triplets=not recipe.reuses_rrr, pause=pause,
         )  # fmt: skip
         nnn, rrr = sums.nnn, sums.rrr

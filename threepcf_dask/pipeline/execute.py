@@ -20,7 +20,7 @@ from ..version import __version__
 # Called with the phase, tasks done, tasks in all, and what the cluster is waiting for, if anything.
 Progress = Callable[[str, int, int, str | None], None]
 
-_BATCH = 32  # tasks submitted together, which costs the driver and the scheduler far less
+_SENT_TOGETHER = 32  # tasks. Submitting them at once costs the driver and the scheduler far less
 _SHORT_SWITCH_SECONDS = 2e-4
 _MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
 
@@ -116,8 +116,8 @@ class Executor:
             while True:
                 if self.stopped.is_set():
                     raise RunError("the run was stopped")
-                note, most = workers.check(), _BATCH + 3 * max(workers.threads(), 4)
-                while len(flying) + _BATCH <= most and (tasks := list(islice(waiting, _BATCH))):
+                note, most = workers.check(), _SENT_TOGETHER + 3 * max(workers.threads(), 4)
+                while len(flying) + _SENT_TOGETHER <= most and (tasks := list(islice(waiting, _SENT_TOGETHER))):
                     submit(tasks)
                 if not flying:
                     return

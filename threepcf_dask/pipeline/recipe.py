@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..binning import Binning
+from ..binning import Binning, Sides
 from ..config.run import Measurement
 from ..kernels import MAX_ELL_MIXED
-from .space import Sides
 
 log = logging.getLogger(__name__)
 

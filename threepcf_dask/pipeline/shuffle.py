@@ -1,7 +1,7 @@
 """Sorting a catalogue into tiles on the disk, so that no process holds more than a page or a tile.
 
 Each piece of the source is written as pages sorted by tile, and each tile gathers its part of every page. With many
-tiles that would be millions of tiny reads, so the pages are first merged by bands of neighbouring tiles.
+tiles that would be millions of tiny reads, so the pages are first merged by bundles of neighbouring tiles.
 The rows of a tile keep the order of the source throughout.
 """
 
@@ -20,7 +20,7 @@ from .segments import DamagedStage, read_segments, write_segments
 from .space import Partition, wrapped
 from .tiles import Description, Tiles
 
-_MOST_UNBANDED = 128  # tiles
+_MOST_UNBUNDLED = 128  # tiles
 _MERGED_ROWS = 500_000
 
 Part = tuple[str, int]  # a page's name, and which of its segments to read
@@ -29,7 +29,7 @@ Part = tuple[str, int]  # a page's name, and which of its segments to read
 def _write_pages(
     tiles: Tiles, tree: Partition, width: int, piece: Piece, first_row: int, pages: dict[int, bytes], name: str
 ) -> list[np.ndarray]:
-    """The rows that each page has in each band of `width` tiles.
+    """The rows that each page has in each bundle of `width` tiles.
 
     `pages` maps the catalogue-wide number of each page to its digest when it was scanned.
     """
@@ -50,15 +50,15 @@ def _write_pages(
     raise InputError(f"{name}: the file changed while the run was reading it. Run again once it is final")
 
 
-def _merge(tiles: Tiles, band: range, pages: list[int], name: str) -> None:
+def _merge(tiles: Tiles, bundle: range, pages: list[int], name: str) -> None:
     try:
-        parts = [read_segments(*tiles.place(f"pages/{page}"), band) for page in pages]
+        parts = [read_segments(*tiles.place(f"pages/{page}"), bundle) for page in pages]
     except DamagedStage:
         return  # the tiles will miss it, and it is made again
-    tile = np.concatenate([np.repeat(np.arange(len(band)), list(map(len, page))) for page in parts])
+    tile = np.concatenate([np.repeat(np.arange(len(bundle)), list(map(len, page))) for page in parts])
     rows = np.concatenate([part for page in parts for part in page])
     del parts
-    write_segments(*tiles.place(name), rows, tile, len(band))
+    write_segments(*tiles.place(name), rows, tile, len(bundle))
 
 
 def _write_tile(tiles: Tiles, tile: int, sources: list[Part]) -> Description | None:
@@ -75,7 +75,7 @@ def _write_tile(tiles: Tiles, tile: int, sources: list[Part]) -> Description | N
 
 
 def _scatter(tiles: Tiles, tree: Partition, width: int, catalogue: Scanned, executor: Executor) -> np.ndarray:
-    """Write the pages, and return their rows as [page, band]."""
+    """Write the pages, and return their rows as [page, bundle]."""
     tasks, row, page = [], 0, 0
     for piece, scanned in zip(catalogue.source.pieces, catalogue.scans, strict=True):
         pages = {page + index: page_digest for index, (_, page_digest) in enumerate(scanned.pages)}
@@ -100,17 +100,19 @@ def make_tiles(
 ) -> list[Description | None]:
     """Write the wanted tiles. Each gives its description, or None if something did not read back."""
     count = len(tree.boxes)
-    width = math.isqrt(count) if count > _MOST_UNBANDED else 1
+    width = math.isqrt(count) if count > _MOST_UNBUNDLED else 1
     sizes = _scatter(tiles, tree, width, catalogue, executor)
-    bands = sorted({tile // width for tile in wanted})
+    bundles = sorted({tile // width for tile in wanted})
     if width == 1:
-        names = {band: [f"pages/{page}" for page in np.flatnonzero(sizes[:, band])] for band in bands}
+        names = {bundle: [f"pages/{page}" for page in np.flatnonzero(sizes[:, bundle])] for bundle in bundles}
     else:
-        names, merges = {band: [] for band in bands}, []
-        for band in bands:
-            for pages in _runs(sizes[:, band]):
-                names[band].append(f"merged/{band}-{pages[0]}-{pages[-1]}")
-                merges.append((tiles, range(band * width, min((band + 1) * width, count)), pages, names[band][-1]))
+        names, merges = {bundle: [] for bundle in bundles}, []
+        for bundle in bundles:
+            for pages in _runs(sizes[:, bundle]):
+                names[bundle].append(f"merged/{bundle}-{pages[0]}-{pages[-1]}")
+                merges.append(
+                    (tiles, range(bundle * width, min((bundle + 1) * width, count)), pages, names[bundle][-1])
+                )
         executor.map("stage", _merge, merges, len(merges), results=False)
         _remove(tiles.folder / "pages")
     sources = ([(name, tile % width if width > 1 else tile) for name in names[tile // width]] for tile in wanted)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Sides = tuple[float, float, float]
+from ..binning import Sides
+
 EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..binning import Sides
 from ..errors import InputError
 from .digests import digest
 from .execute import Executor
 from .scan import Scanned
 from .segments import mark_as_group
 from .shuffle import make_tiles, remove_pages
-from .space import Sides, partition, wrapped
+from .space import partition, wrapped
 from .splits import Splitting
 from .tiles import Description, Staged, Tiles
 

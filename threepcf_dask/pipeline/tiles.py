@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..binning import Sides
 from .segments import DamagedStage, read_segments
-from .space import Sides, images_inside, inside, overlapping
+from .space import images_inside, inside, overlapping
 from .splits import Splitting
 
 Description = tuple[np.ndarray, list[float]]  # a tile's bounds, and the weight of each split in it

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..names import recognised
-from ..table import Table, label
+from ..table import FileTable, label
 from .streams import compression, open_bytes
 
 # The first bytes, the module that reads the format, and its name.
@@ -67,18 +67,18 @@ def _recognise(path: Path) -> tuple[str, str]:
     return ("votable", "VOTable") if markup.startswith((b"<?xml", b"<votable")) else ("text", "text")
 
 
-def list_tables(path: Path) -> list[Table]:
+def list_tables(path: Path) -> list[FileTable]:
     """Every table in a file, from its headers."""
     with reading_errors(path, "a catalogue"):
         module, form = _recognise(path)
     with reading_errors(path, form):
-        tables: list[Table] = importlib.import_module(f"{__name__}.{module}").tables(path)
+        tables: list[FileTable] = importlib.import_module(f"{__name__}.{module}").tables(path)
         if not tables:
             raise InputError(f"this {form} file holds no table")
     return tables
 
 
-def open_table(path: Path, extension: str | int | None) -> Table:
+def open_table(path: Path, extension: str | int | None) -> FileTable:
     """The table that `extension` names or numbers, or else the only one that can be the catalogue."""
     tables = list_tables(path)
     options = ", ".join(f"{table.name or 'unnamed'} (number {table.number})" for table in tables[:30])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..names import meaning, recognised
-from ..table import Block, Column, Span, Table, numbered_columns, row_pages, row_spans
+from ..table import Column, FileTable, RawPage, Span, numbered_columns, row_pages, row_spans
 
 Opener = Callable[[Path], AbstractContextManager[Mapping[str, Any]]]
 """Gives a file's arrays by their path. Each has `shape` and `dtype`, can be sliced by row, and may have `attrs`."""
@@ -30,7 +30,7 @@ class _Place(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArrayTable(Table):
+class ArrayTable(FileTable):
     rows: int
     opener: Opener
     places: tuple[_Place, ...]
@@ -52,20 +52,20 @@ class ArrayTable(Table):
                         )
         return None
 
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         with self.opener(self.path) as arrays:
             used = {self.places[column].array: arrays[self.places[column].array] for column in wanted}
             row_bytes = sum(array.dtype.itemsize * math.prod(array.shape[1:]) for array in used.values())
             for first, last in row_pages(span, self.rows, row_bytes):
                 pages = {key: array[first:last] for key, array in used.items()}
-                block = {}
+                raw = {}
                 for column in wanted:
                     key, part, fill = self.places[column]
                     values = pages[key]
                     if part is not None:
                         values = values[part] if isinstance(part, str) else values[:, part]
-                    block[column] = values if fill is None else np.ma.masked_array(values, values == fill)
-                yield block
+                    raw[column] = values if fill is None else np.ma.masked_array(values, values == fill)
+                yield raw
 
 
 def astropy_columns(lines: list[str]) -> dict[str, Any]:
@@ -98,7 +98,7 @@ def _width(shape: tuple[int, ...]) -> int:
     return math.prod(shape) if math.prod(shape) > 1 else 0
 
 
-def array_tables(path: Path, form: str, opener: Opener, *, seekable: bool = True) -> list[Table]:
+def array_tables(path: Path, form: str, opener: Opener, *, seekable: bool = True) -> list[FileTable]:
     """A table for each array of records, each group of arrays of one length, and each other array of rows."""
     found: list[ArrayTable] = []
 

@@ -53,7 +53,7 @@ def is_missing(field: str) -> bool:
     return bool(_MISSING.fullmatch(field))
 
 
-class Grid(NamedTuple):
+class Layout(NamedTuple):
     """A way to read the rows: how many fields each has, which hold numbers, and whether the last is always empty."""
 
     dialect: Dialect
@@ -62,7 +62,7 @@ class Grid(NamedTuple):
     trailing: bool
 
 
-def sniff(lines: list[str]) -> list[Grid]:
+def sniff(lines: list[str]) -> list[Layout]:
     """The readings that find most numbers in rows of one length, the likeliest first."""
     scored = []
     for dialect in _DIALECTS:
@@ -79,5 +79,5 @@ def sniff(lines: list[str]) -> list[Grid]:
             alike = [(row, found) for row, found in zip(rows, numbers, strict=True) if len(row) == width and found]
             counts = Counter(at for _, found in alike for at in found)
             numeric = {at for at, count in counts.items() if 2 * count >= len(alike)}
-            scored.append((total, Grid(dialect, width, numeric, not any(row[-1] for row, _ in alike))))
-    return [grid for total, grid in scored if total == max(total for total, _ in scored)]
+            scored.append((total, Layout(dialect, width, numeric, not any(row[-1] for row, _ in alike))))
+    return [layout for total, layout in scored if total == max(total for total, _ in scored)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..table import Block, Column, Span, Table, row_pages, row_spans
+from ..table import Column, FileTable, RawPage, Span, row_pages, row_spans
 from .streams import compression, cut_short, open_bytes
 
 
@@ -46,7 +46,7 @@ class _Storage:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitsTable(Table):
+class FitsTable(FileTable):
     rows: int
     start: int
     row_bytes: int
@@ -56,7 +56,7 @@ class FitsTable(Table):
     def spans(self) -> list[Span]:
         return [(0, None)] if self.packed else row_spans(self.rows)
 
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         for column in wanted:
             if self.storage[column].code in ("P", "Q", "X", "C", "M"):
                 raise InputError(f"column {self.columns[column].name} holds bits, complex numbers or uneven arrays")
@@ -104,12 +104,12 @@ def _table(path: Path, number: int, hdu: Any) -> FitsTable:
     )
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     from astropy.io import fits
 
     try:
         with warnings.catch_warnings(action="ignore"), open_bytes(path) as stream, fits.open(stream) as hdus:
-            found: list[Table] = [
+            found: list[FileTable] = [
                 _table(path, number, hdu)
                 for number, hdu in enumerate(hdus)
                 if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)

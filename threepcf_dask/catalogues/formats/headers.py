@@ -8,7 +8,7 @@ from .. import units
 from ..names import recognised
 from ..table import Column, numbered_columns
 from .arrays import astropy_columns
-from .dialects import Dialect, Grid, is_blank, is_comment, is_missing, sniff
+from .dialects import Dialect, Layout, is_blank, is_comment, is_missing, sniff
 
 _SNIFFED_LINES = 60
 
@@ -41,9 +41,9 @@ def _ecsv(lines: list[str]) -> Header:
     return Header("ECSV", dialect, names_at + 1, tuple(columns))
 
 
-def _first_row(lines: list[str], content: list[int], grid: Grid) -> int:
+def _first_row(lines: list[str], content: list[int], layout: Layout) -> int:
     """The first row, even a bad one: that must be reported, and not be passed over as a title."""
-    dialect, width, numeric, _ = grid
+    dialect, width, numeric, _ = layout
 
     def numbers(at: int) -> tuple[int, set[int], set[int]]:
         fields = dialect.split(lines[at])
@@ -104,15 +104,15 @@ def _unit_row(lines: list[str], dialect: Dialect, width: int) -> list[str]:
     return [""] * width
 
 
-def _names(above: list[str], grid: Grid) -> tuple[tuple[Column, ...] | None, str]:
+def _names(above: list[str], layout: Layout) -> tuple[tuple[Column, ...] | None, str]:
     """The columns that the lines above the rows name; or why a likely header cannot be used."""
-    dialect, width = grid.dialect, grid.width
+    dialect, width = layout.dialect, layout.width
     options, misfit = [], ""
     for at, line in enumerate(above):
         if is_blank(line) or re.fullmatch(r"[\W_]*", line):
             continue
         splittings = _splittings(line, dialect)
-        splittings += [[*names, ""] for names in splittings if grid.trailing]
+        splittings += [[*names, ""] for names in splittings if layout.trailing]
         fitting = [f for f in splittings if len(f) == width and 2 * sum(map(dialect.is_number, f)) < width]
         if fitting:
             names = max(fitting, key=recognised)
@@ -145,23 +145,23 @@ def read_header(lines: list[str]) -> Header:
         return _ecsv(lines)
     content = [at for at, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
     half = _SNIFFED_LINES // 2
-    grids = sniff([lines[at] for at in (content[:half] + content[half:][-half:])])
-    if not grids or (len(content) == 1 and lines[content[0]].strip() == "0"):
+    layouts = sniff([lines[at] for at in (content[:half] + content[half:][-half:])])
+    if not layouts or (len(content) == 1 and lines[content[0]].strip() == "0"):
         if len(content) > 2:
             raise InputError(
                 f"no rows of numbers were found; line {content[-1] + 1} is {lines[content[-1]]!r:.100}. Separate "
                 "decimal numbers with spaces, tabs, commas or semicolons"
             )
         raise InputError("the catalogue is empty: it has no rows of numbers")
-    headers = [_header(lines, content, grid) for grid in grids]
+    headers = [_header(lines, content, layout) for layout in layouts]
     return max(headers, key=lambda header: min(recognised(column.name for column in header.columns), 3))
 
 
-def _header(lines: list[str], content: list[int], grid: Grid) -> Header:
-    dialect, width = grid.dialect, grid.width
-    first = _first_row(lines, content, grid)
+def _header(lines: list[str], content: list[int], layout: Layout) -> Header:
+    dialect, width = layout.dialect, layout.width
+    first = _first_row(lines, content, layout)
     above = lines[:first]
-    columns, doubt = _names(above, grid)
+    columns, doubt = _names(above, layout)
     following = [dialect.split(lines[at]) for at in content if at > first][:1]
     counting = dialect.split(lines[first]) in ([*map(str, range(width))], ["", *map(str, range(width - 1))])
     if columns is None and counting and following and not all(field.isdigit() for field in following[0]):

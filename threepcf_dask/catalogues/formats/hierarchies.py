@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ..table import Table
+from ..table import FileTable
 from .arrays import array_tables
 
 
@@ -40,5 +40,5 @@ def _open_zarr(path: Path) -> Iterator[dict[str, Any]]:
     yield {name: item for name, item in members if isinstance(item, zarr.Array)}
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     return array_tables(path, "Zarr", _open_zarr) if path.is_dir() else array_tables(path, "HDF5", _open_hdf5)

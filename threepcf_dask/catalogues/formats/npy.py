@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from ...errors import InputError
-from ..table import Table
+from ..table import FileTable
 from .arrays import array_tables
 from .streams import compression, cut_short, open_bytes
 
@@ -72,7 +72,7 @@ def _open(path: Path) -> Iterator[dict[str, _Array]]:
         yield plain
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     plain = not _is_archive(path) and not compression(path)
     if plain:
         with _open(path) as arrays:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ..table import PAGE_ROWS, PIECE_ROWS, Block, Column, Span, Table
+from ..table import PAGE_ROWS, PIECE_ROWS, Column, FileTable, RawPage, Span
 from .arrays import astropy_units
 
 
@@ -32,13 +32,13 @@ def _to_numpy(values: Any, column: Column) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ParquetTable(Table):
+class ParquetTable(FileTable):
     cuts: tuple[int, ...]
 
     def spans(self) -> list[Span]:
         return list(zip(self.cuts, self.cuts[1:], strict=False))
 
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         names = {column: self.columns[column].name for column in wanted}
         groups = list(range(span[0], span[1] or 0))
         with _open(self.path) as file:
@@ -54,7 +54,7 @@ def _width(file: Any, field: Any) -> int:
     return width if width > 1 else 0
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     with _open(path) as file:
         schema, metadata = file.schema_arrow, file.metadata
         described = (schema.metadata or {}).get(b"table_meta_yaml")

@@ -1,4 +1,4 @@
-"""Delimited text and ECSV. Blocks of whole lines are tidied and given to Arrow, which parses floats exactly."""
+"""Delimited text and ECSV. Pages of whole lines are tidied and given to Arrow, which parses floats exactly."""
 
 import codecs
 import io
@@ -14,12 +14,12 @@ from pyarrow import csv
 
 from ...config.decoding import decode, wide_encoding
 from ...errors import InputError
-from ..table import PAGE_ROWS, PIECE_ROWS, Block, Span, Table
+from ..table import PAGE_ROWS, PIECE_ROWS, FileTable, RawPage, Span
 from .dialects import COMMENT, Dialect, is_blank, is_comment
 from .headers import read_header
 from .streams import compression, open_bytes
 
-BLOCK_BYTES = 4 << 20
+READ_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16
 _LONGEST_HEAD = 16 << 20
 _LINE_END = re.compile(rb"\r\n|\r|\n")
@@ -28,7 +28,7 @@ _SUMMARY = re.compile(rb'(?i)[ \t"]*(grand total|totals?|sum|mean|average)[ \t":
 _FORTRAN = bytes.maketrans(b"Dd", b"Ee")
 
 
-def _chunks(path: Path, encoding: str | None, start: int, size: int) -> Iterator[bytes]:
+def _reads(path: Path, encoding: str | None, start: int, size: int) -> Iterator[bytes]:
     """The bytes from `start` on. UTF-16 and UTF-32 are turned into UTF-8 first, and `start` counts in that."""
     with open_bytes(path) as stream:
         if encoding is None:
@@ -36,15 +36,15 @@ def _chunks(path: Path, encoding: str | None, start: int, size: int) -> Iterator
             yield from iter(lambda: stream.read(size), b"")
             return
         with io.TextIOWrapper(stream, encoding, newline="") as text:
-            while chunk := text.read(size).encode():
-                if start < len(chunk):
-                    yield chunk[start:]
-                start = max(start - len(chunk), 0)
+            while fresh := text.read(size).encode():
+                if start < len(fresh):
+                    yield fresh[start:]
+                start = max(start - len(fresh), 0)
 
 
-def _squeeze(block: bytes) -> bytes:
+def _squeeze(page: bytes) -> bytes:
     """One space between fields, and none at either end of a line."""
-    data = np.frombuffer(b"\n" + block.replace(b"\t", b" "), np.uint8)
+    data = np.frombuffer(b"\n" + page.replace(b"\t", b" "), np.uint8)
     for neighbour_first in (True, False):
         space = data == ord(" ")
         if neighbour_first:
@@ -57,7 +57,7 @@ def _squeeze(block: bytes) -> bytes:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TextTable(Table):
+class TextTable(FileTable):
     dialect: Dialect
     encoding: str | None
     start: int  # the byte at which the rows begin
@@ -92,25 +92,25 @@ class TextTable(Table):
             raise InputError("the file is cut short: it ends in the middle of a number. Copy it again")
         return "the last line has no line end. If the file was cut short, its last value is wrong"
 
-    def _blocks(self, span: Span) -> Iterator[bytes]:
+    def _pages(self, span: Span) -> Iterator[bytes]:
         """Whole lines, each ended by a line feed."""
         position, stop, rest = span[0], span[1], b""
-        for chunk in _chunks(self.path, self.encoding, position, BLOCK_BYTES):
-            chunk = chunk if stop is None else chunk[: stop - position]
-            position += len(chunk)
-            block, _, rest = (rest + chunk.replace(b"\r", b"\n")).rpartition(b"\n")
+        for fresh in _reads(self.path, self.encoding, position, READ_BYTES):
+            fresh = fresh if stop is None else fresh[: stop - position]
+            position += len(fresh)
+            page, _, rest = (rest + fresh.replace(b"\r", b"\n")).rpartition(b"\n")
             if len(rest) > _LONGEST_HEAD:
                 raise ValueError("a line does not end")
-            yield block + b"\n"
+            yield page + b"\n"
             if position == stop:
                 break
         yield rest + b"\n"
 
-    def _parse(self, block: bytes, types: dict[int, Any]) -> Any:
+    def _parse(self, page: bytes, types: dict[int, Any]) -> Any:
         names = [str(position) for position in range(len(self.columns))]
         return csv.read_csv(
-            pa.BufferReader(block),
-            csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=names),
+            pa.BufferReader(page),
+            csv.ReadOptions(use_threads=False, block_size=len(page) + 1, column_names=names),
             csv.ParseOptions(delimiter=self.dialect.delimiter),
             csv.ConvertOptions(
                 column_types={str(position): kind for position, kind in types.items()},
@@ -121,19 +121,19 @@ class TextTable(Table):
             memory_pool=pa.system_memory_pool(),
         )
 
-    def _tidy(self, block: bytes, *, thoroughly: bool) -> bytes:
+    def _tidy(self, page: bytes, *, thoroughly: bool) -> bytes:
         if thoroughly:
-            block = block.replace(codecs.BOM_UTF8, b"").replace("\xa0".encode(), b" ")
-        if thoroughly or b"#" in block:
-            block = _NOT_ROWS.sub(b"", block)
+            page = page.replace(codecs.BOM_UTF8, b"").replace("\xa0".encode(), b" ")
+        if thoroughly or b"#" in page:
+            page = _NOT_ROWS.sub(b"", page)
             if self.dialect.delimiter == " ":
-                block = re.sub(rb"[ \t]#[ \t].*", b"", block)
+                page = re.sub(rb"[ \t]#[ \t].*", b"", page)
         if self.dialect.delimiter == " ":
-            return _squeeze(block)
+            return _squeeze(page)
         if thoroughly:
             mark = self.dialect.delimiter.encode()
-            block = re.sub(re.escape(mark) + rb' +"', mark + b'"', block)
-        return block
+            page = re.sub(re.escape(mark) + rb' +"', mark + b'"', page)
+        return page
 
     def _ragged(self, span: Span) -> InputError:
         """Find the line that Arrow could not split."""
@@ -146,7 +146,7 @@ class TextTable(Table):
                     if values != width or line.count('"') % 2:
                         first, count = first or (number, values, line), count + 1
                 position += len(raw.encode() if self.encoding else raw)
-                if first and position > span[0] + 16 * BLOCK_BYTES and number > first[0] + 10_000:
+                if first and position > span[0] + 16 * READ_BYTES and number > first[0] + 10_000:
                     break
         if first is None:
             return InputError("the rows cannot be split into columns. Check the quotation marks and delimiters")
@@ -173,9 +173,9 @@ class TextTable(Table):
             return np.where(pointed, text + " (among decimal commas)", np.strings.replace(text, ",", "."))
         return text
 
-    def _columns(self, block: bytes, span: Span, wanted: Mapping[int, bool]) -> Block:
+    def _columns(self, page: bytes, span: Span, wanted: Mapping[int, bool]) -> RawPage:
         texts = {at for at, as_text in wanted.items() if as_text or self.columns[at].width}
-        tidied = self._tidy(block, thoroughly=False)
+        tidied = self._tidy(page, thoroughly=False)
         if not tidied.strip(b"\n"):
             return {}
         try:
@@ -184,7 +184,7 @@ class TextTable(Table):
                 {at: pa.binary() if at in texts else pa.float64() for at in wanted},
             )
         except pa.ArrowInvalid:
-            texts, tidied = set(wanted), self._tidy(block, thoroughly=True)
+            texts, tidied = set(wanted), self._tidy(page, thoroughly=True)
             if not tidied.strip(b"\n"):
                 return {}
             try:
@@ -199,12 +199,12 @@ class TextTable(Table):
             for at in wanted
         }
 
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
-        for block in self._blocks(span):
-            last = block[-4096:].rstrip(b" \t\n,;").rpartition(b"\n")[2]
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
+        for page in self._pages(span):
+            last = page[-4096:].rstrip(b" \t\n,;").rpartition(b"\n")[2]
             if _SUMMARY.match(last):
                 raise InputError(f"the line {decode(last)!r:.100} looks like a spreadsheet's summary. Remove it")
-            columns = self._columns(block, span, wanted)
+            columns = self._columns(page, span, wanted)
             for first in range(0, max(map(len, columns.values()), default=0), PAGE_ROWS):
                 yield {at: values[first : first + PAGE_ROWS] for at, values in columns.items()}
 
@@ -217,20 +217,20 @@ def _floats(column: Any) -> np.ndarray:
 def _head(path: Path, encoding: str | None) -> list[bytes]:
     """The first whole lines, with their ends: all the comments, and enough rows to judge by."""
     head, lines = b"", []
-    for chunk in _chunks(path, encoding, 0, _HEAD_BYTES):
-        head += chunk
-        if b"\0" in chunk[:4096] and len(head) == len(chunk):
+    for fresh in _reads(path, encoding, 0, _HEAD_BYTES):
+        head += fresh
+        if b"\0" in fresh[:4096] and len(head) == len(fresh):
             raise InputError(
                 "this is a binary file in no known format. Use FITS, HDF5, Parquet, NumPy, Zarr, VOTable or text"
             )
         lines = head.splitlines(keepends=True)
         rows = [line for line in lines[-51:] if line.strip() and not is_comment(line[:20].decode("latin-1"))]
-        if len(chunk) >= _HEAD_BYTES and (len(rows) > 20 or len(head) > _LONGEST_HEAD):
+        if len(fresh) >= _HEAD_BYTES and (len(rows) > 20 or len(head) > _LONGEST_HEAD):
             return lines[:-1]
     return lines
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     with open_bytes(path) as stream:
         encoding = wide_encoding(stream.read(4096))
     raw = _head(path, encoding)

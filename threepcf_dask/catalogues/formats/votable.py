@@ -12,13 +12,13 @@ from xml.etree import ElementTree
 from astropy.io import votable
 
 from ...errors import InputError
-from ..table import Block, Column, Span, Table, row_pages
+from ..table import Column, FileTable, RawPage, Span, row_pages
 from .streams import open_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
-class VoTable(Table):
-    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[Block]:
+class VoTable(FileTable):
+    def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         with warnings.catch_warnings(action="ignore"), open_bytes(self.path) as stream:
             document = votable.parse(io.BytesIO(stream.read()), verify="ignore")
         array = list(document.iter_tables())[self.number].array
@@ -33,9 +33,9 @@ def _column(field: Any) -> Column:
     return Column(field.get("name") or field.get("ID", ""), field.get("unit", ""), width if width > 1 else 0)
 
 
-def tables(path: Path) -> list[Table]:
+def tables(path: Path) -> list[FileTable]:
     # Astropy would load the rows, follow links to other files, and read the h of Mpc/h as an hour.
-    found: list[Table] = []
+    found: list[FileTable] = []
     columns = []
     with open_bytes(path) as stream:
         for _, element in ElementTree.iterparse(stream):

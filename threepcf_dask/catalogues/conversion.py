@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ..binning import Sides
 from ..config.catalogue import CatalogueConfig, RedshiftSpace
 from ..config.cosmology import CosmologyConfig
 from ..errors import InputError
@@ -14,10 +15,9 @@ from .columns import Choice, choose_positions
 from .distances import DistanceTable, distance_table, inverse_expansion, little_h, signature
 from .expressions import Expression
 from .names import split_name
-from .table import Field, Table
+from .table import Field, FileTable
 from .weights import choose_velocity, choose_weight, expression
 
-Box = tuple[float, float, float]
 ANGLES = ("ra", "dec", "l", "b")
 
 
@@ -43,14 +43,14 @@ class Shift:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Conversion:
     coordinates: tuple[Coordinate, ...]
     weight: Expression | None
     select: Expression | None
     shift: Shift | None
     distances: DistanceTable | None
     rotation: tuple[tuple[float, ...], ...] | None
-    box: Box | None
+    box: Sides | None
 
     @property
     def on_sky(self) -> bool:
@@ -96,7 +96,7 @@ def _galactic_to_equatorial() -> tuple[tuple[float, ...], ...]:
     return tuple(map(tuple, axes.cartesian.xyz.value.tolist()))
 
 
-def _file_unit(table: Table, field: Field) -> str:
+def _file_unit(table: FileTable, field: Field) -> str:
     column = table.columns[field.column]
     return next((unit for unit in (column.unit, split_name(column.name)[1]) if not units.is_blank(unit)), "")
 
@@ -120,7 +120,7 @@ def _length(unit: str, origin: str, cosmology: CosmologyConfig | None) -> float:
 
 
 def _coordinate(
-    table: Table, key: str, field: Field, config: CatalogueConfig, cosmology: CosmologyConfig | None, shared: str
+    table: FileTable, key: str, field: Field, config: CatalogueConfig, cosmology: CosmologyConfig | None, shared: str
 ) -> Coordinate:
     own = _file_unit(table, field)
     origin = f"column {table.title(field)} is in"
@@ -148,7 +148,7 @@ def _coordinate(
     return Coordinate(key, field, scale, unit, bool(given or own or shared))
 
 
-def _shift(table: Table, positions: Choice, given: RedshiftSpace, cosmology: CosmologyConfig | None) -> Shift:
+def _shift(table: FileTable, positions: Choice, given: RedshiftSpace, cosmology: CosmologyConfig | None) -> Shift:
     velocity = choose_velocity(table, positions, given)
     unit = _file_unit(table, velocity.fields[0]) if velocity.tree[0] == "field" else ""
     speed = units.km_per_s_in(unit or "km/s")
@@ -163,9 +163,9 @@ def _shift(table: Table, positions: Choice, given: RedshiftSpace, cosmology: Cos
     return Shift("xyz".index(given.axis), velocity, scale, repr((speed, given.redshift, model)))
 
 
-def make_recipe(
-    table: Table, config: CatalogueConfig, *, role: str, cosmology: CosmologyConfig | None, box: Box | None
-) -> Recipe:
+def make_conversion(
+    table: FileTable, config: CatalogueConfig, *, role: str, cosmology: CosmologyConfig | None, box: Sides | None
+) -> Conversion:
     """Choose the columns, units and weight of one table. Messages do not name the file."""
     positions = choose_positions(table, config.columns or {}, periodic=box is not None, cosmology=bool(cosmology))
     on_sky = "x" not in positions
@@ -194,24 +194,24 @@ def make_recipe(
         distances = distance_table(cosmology)
     shift = _shift(table, positions, config.redshift_space, cosmology) if config.redshift_space else None
     rotation = _galactic_to_equatorial() if "l" in positions else None
-    return Recipe(coordinates, weight, select, shift, distances, rotation, box)
+    return Conversion(coordinates, weight, select, shift, distances, rotation, box)
 
 
-def describe(table: Table, recipe: Recipe) -> str:
+def describe(table: FileTable, conversion: Conversion) -> str:
     """The choices, for the log."""
     parts = []
-    for coordinate in recipe.coordinates:
+    for coordinate in conversion.coordinates:
         own = _file_unit(table, coordinate.field)
         note = "" if coordinate.stated else ", assumed"
         if own and own != coordinate.unit:
             note = f", though the file says {own}"
         unit = f" ({coordinate.unit}{note})" if coordinate.unit else ""
         parts.append(f"{coordinate.key} = {table.title(coordinate.field)}{unit}")
-    parts.append(f"weight = {recipe.weight.text if recipe.weight else 1}")
-    if recipe.rotation:
+    parts.append(f"weight = {conversion.weight.text if conversion.weight else 1}")
+    if conversion.rotation:
         parts.append("Galactic coordinates, turned to equatorial")
-    if recipe.select:
-        parts.append(f"select {recipe.select.text}")
-    if shift := recipe.shift:
+    if conversion.select:
+        parts.append(f"select {conversion.select.text}")
+    if shift := conversion.shift:
         parts.append(f"{'xyz'[shift.axis]} shifted by {shift.scale:.6g} Mpc/h times {shift.velocity.text}")
     return ", ".join(parts)
