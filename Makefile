@@ -13,6 +13,7 @@ lint: $(VENV)/.has-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
 
 benchmark: $(VENV)/.has-test
 	$(VENV)/bin/python -m workflows.benchmark $(ARGS)

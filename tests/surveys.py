@@ -5,7 +5,7 @@ import json
 import brute
 import numpy as np
 
-from threepcf_dask.pipeline.splits import Splitting
+from threepcf_dask.pipeline.scanning import Splitting
 
 COLUMNS = {"x": 0, "y": 1, "z": 2}
 QUIET = {"cluster": {"workers": 1, "dashboard": False}, "plots": False}

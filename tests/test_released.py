@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline import store
+from threepcf_dask.pipeline.store import manifest
 
 RUNS = sorted(path.parent for path in ROOT.glob("tests/released/*/*/run.yaml"))
 
@@ -22,7 +22,7 @@ def assert_same(found, stored):
 
 
 def test_the_current_format_is_among_them():
-    assert {run.name for run in RUNS if run.parent.name == f"format-{store.FORMAT_VERSION}"} == {
+    assert {run.name for run in RUNS if run.parent.name == f"format-{manifest.FORMAT_VERSION}"} == {
         "survey",
         "box",
         "suite",
@@ -42,7 +42,7 @@ def test_a_released_run_opens_reduces_and_resumes(run, tmp_path, client):
 
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(store, "FORMAT_VERSION", store.FORMAT_VERSION + 1)
-        store.write_manifest(tmp_path, {})
+        patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
+        manifest.write_manifest(tmp_path, {})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import tempfile
 from collections.abc import Mapping
@@ -17,17 +18,19 @@ from .config import Config, load_config, parse_config
 from .config.loading import read_mapping, validate, with_overrides
 from .config.run import Measurement
 from .errors import InputError
-from .pipeline.driver import recipe_of, run_one
 from .pipeline.execute import Executor, Progress
 from .pipeline.forecast import described_survey, forecast
-from .pipeline.identity import require_same_run, require_same_suite, settings_of
-from .pipeline.plan import weigh_catalogues
-from .pipeline.recipe import explain_precision
-from .pipeline.reduce import power_table, reduce_stored
-from .pipeline.scan import choose_splitting, find_source, scan
+from .pipeline.phases import run_one
+from .pipeline.planning import weigh_catalogues
+from .pipeline.reducing import reduce_stored
+from .pipeline.scanning import choose_splitting, find_source, scan
 from .pipeline.status import run_status
+from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of
 from .pipeline.suite import mock_configs, run_suite
 from .pipeline.workspace import ProgressNote, disk_errors, holding
+from .statistics.recipe import recipe_of
+
+log = logging.getLogger(__name__)
 
 Location = str | PathLike[str]
 Settings = Mapping[str, Any]
@@ -57,9 +60,10 @@ def run(
 
 
 def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | None) -> products.Result:
-    output, recipe = settings.output, recipe_of(settings)
+    output = settings.output
+    if settings.precision == "mixed" and settings.beyond_mixed:
+        log.warning("precision: mixed is not offered %s, so this run uses double", settings.beyond_mixed)
     # What can be refused without a cluster is refused before any job is queued.
-    explain_precision(settings, recipe)
     power_table(settings.covariance)
     if settings.suite:
         mocks = len(mock_configs(settings))
@@ -69,7 +73,7 @@ def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | 
         if not overwrite and settings.suite:
             require_same_suite(output, mocks)
         elif not overwrite:
-            require_same_run(output, settings_of(settings, recipe))
+            require_same_run(output, settings_of(settings))
         cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else Cluster(client)
         notes = ProgressNote(output)
 

@@ -1,6 +1,7 @@
 """Limits on what a run may ask for. Past them the refusal is immediate."""
 
 MAX_ELL = 40
+MAX_ELL_MIXED = 12  # above this a run uses double: the rounding error of a multipole grows steeply with l
 MAX_SHELLS = 200
 MAX_DIRECT_SHELLS = 64
 MAX_THIRD_BINS = 2000

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from threepcf_dask.binning import Binning
-from threepcf_dask.estimators import gaussian_multipoles
+from threepcf_dask.covariance import gaussian_multipoles
+from threepcf_dask.covariance.gaussian import GaussianModel, gaussian_covariance
 from threepcf_dask.estimators.counts import Counts
-from threepcf_dask.estimators.gaussian import gaussian_covariance, gaussian_covariances
-from threepcf_dask.estimators.gaussian_shot import shot_covariance
 from threepcf_dask.estimators.legendre import bin_shares, shell_volumes
 from threepcf_dask.mocks import linear_power
+from threepcf_dask.statistics import multipoles
+from threepcf_dask.statistics.direct.shot_noise import shot_covariance
 
 K, POWER = linear_power(bias=1.5, redshift=1)
 
@@ -21,8 +22,8 @@ def single(shell12, shell13, bins=4):
     return Binning((shell12, shell13), tuple(np.linspace(-1, 1, bins + 1)), "costheta", single=True)
 
 
-def counts_of(binning, ell_max=0, method="shd"):
-    return Counts(binning, method, np.zeros((ell_max + 1, 2, 2)), None, np.zeros(2), None, None, 1.0, None)
+def covariances(binning, ell_max, *model):
+    return multipoles.gaussian(Counts(binning, {"nnn": np.zeros((ell_max + 1, 2, 2))}, 1.0), GaussianModel(*model))[0]
 
 
 def in_units_of_errors(matrix, reference):
@@ -91,16 +92,16 @@ def test_direct_shot_noise_counts_each_triplet_once():
 
 def test_triangle_bins_are_the_multipoles_averaged_over_them():
     binning = single((10, 20), (30, 40))
-    multipoles, triangles = gaussian_covariances(counts_of(binning, 2), K, POWER, 1e9, 1e-3)
+    found = covariances(binning, 2, K, POWER, 1e9, 1e-3)
     means = np.array([[1, (a + b) / 2, (a * a + a * b + b * b - 1) / 2] for a, b in pairwise(binning.third_edges)])
-    np.testing.assert_allclose(multipoles, gaussian_covariance(binning, 2, K, POWER, 1e9, 1e-3))
-    np.testing.assert_allclose(triangles, means @ multipoles @ means.T)
+    np.testing.assert_allclose(found["multipoles"], gaussian_covariance(binning, 2, K, POWER, 1e9, 1e-3))
+    np.testing.assert_allclose(found["triangles"], means @ found["multipoles"] @ means.T)
 
 
 def test_a_table_that_stops_short_is_warned_of(caplog):
-    counts = counts_of(single((10, 20), (30, 40)))
+    binning = single((10, 20), (30, 40))
     with caplog.at_level(logging.WARNING):
-        gaussian_covariances(counts, K, POWER, 1e9, 1e-3)
+        covariances(binning, 0, K, POWER, 1e9, 1e-3)
         assert not caplog.text
-        gaussian_covariances(counts, K[K < 0.1], POWER[K < 0.1], 1e9, 1e-3)
+        covariances(binning, 0, K[K < 0.1], POWER[K < 0.1], 1e9, 1e-3)
     assert "Extend the table" in caplog.text

@@ -1,15 +1,21 @@
 import numpy as np
 import pytest
+from estimators.reference import survey_counts
 
 from threepcf_dask.binning import Binning
-from threepcf_dask.estimators.counts import Counts
-from threepcf_dask.estimators.resampling import resample
+from threepcf_dask.pipeline.reducing.results import resampled_zetas
+from threepcf_dask.statistics import STATISTICS
 
 BINNING = Binning.all_configurations((1.0, 2.0, 3.0))
 
 
-def region(nnn, rrr, method="direct"):
-    return Counts(BINNING, method, nnn, rrr, np.ones(2), np.ones(2), None, 1.0, None)
+def region(nnn, rrr):
+    return {"nnn": nnn, "rrr": rrr, "nn": np.ones(2), "rr": np.ones(2)}
+
+
+def resample(regions, method="direct", *, kind, samples, seed):
+    whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
+    return resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
 
 
 def equal_regions(values):
@@ -18,17 +24,17 @@ def equal_regions(values):
 
 def test_for_a_plain_mean_both_kinds_give_its_standard_error():
     values = np.random.default_rng(0).normal(size=20)
-    jackknife = resample(equal_regions(values), kind="jackknife", samples=None, seed=0)
-    np.testing.assert_allclose(jackknife.triangles, values.var(ddof=1) / 20)
-    np.testing.assert_allclose(jackknife.sample_triangles[:, 0], (values.sum() - values) / 19)
-    assert jackknife.multipoles is jackknife.sample_multipoles is None
-    bootstrap = resample(equal_regions(values), kind="bootstrap", samples=4000, seed=0)
-    np.testing.assert_allclose(bootstrap.triangles, values.var() / 20, rtol=4 * np.sqrt(2 / 4000))
+    jackknife, samples = resample(equal_regions(values), kind="jackknife", samples=None, seed=0)
+    np.testing.assert_allclose(jackknife["triangles"], values.var(ddof=1) / 20)
+    np.testing.assert_allclose(samples["triangles"][:, 0], (values.sum() - values) / 19)
+    assert list(jackknife) == list(samples) == ["triangles"]
+    bootstrap, _ = resample(equal_regions(values), kind="bootstrap", samples=4000, seed=0)
+    np.testing.assert_allclose(bootstrap["triangles"], values.var() / 20, rtol=4 * np.sqrt(2 / 4000))
 
 
 def test_the_bootstrap_follows_its_seed():
     first, again, other = (
-        resample(equal_regions(range(5)), kind="bootstrap", samples=7, seed=seed).sample_triangles for seed in (1, 1, 2)
+        resample(equal_regions(range(5)), kind="bootstrap", samples=7, seed=seed)[1]["triangles"] for seed in (1, 1, 2)
     )
     assert first.shape == (7, len(BINNING.triangle_bins()))
     np.testing.assert_array_equal(first, again)
@@ -44,11 +50,9 @@ def test_a_bin_that_lives_in_one_region_is_nan_and_spoils_no_other(method):
         rrr[1:, :, 0, 0] = [1e-17, 0]  # what removing self terms leaves
     else:
         rrr[1:, 0, 0] = 0
-    outcome = resample(
-        [region(*pair, method) for pair in zip(nnn, rrr, strict=True)], kind="jackknife", samples=None, seed=0
-    )
+    covariances, samples = resample(list(map(region, nnn, rrr)), method, kind="jackknife", samples=None, seed=0)
     lonely = (BINNING.triangle_bins()[:, :2] == 0).all(axis=1)
-    np.testing.assert_array_equal(np.isnan(outcome.sample_triangles), np.outer(np.arange(4) == 0, lonely))
-    np.testing.assert_array_equal(np.isfinite(outcome.triangles), np.outer(~lonely, ~lonely))
+    np.testing.assert_array_equal(np.isnan(samples["triangles"]), np.outer(np.arange(4) == 0, lonely))
+    np.testing.assert_array_equal(np.isfinite(covariances["triangles"]), np.outer(~lonely, ~lonely))
     if method == "shd":
-        np.testing.assert_array_equal(np.isnan(np.diag(outcome.multipoles)), np.arange(6) < 2)
+        np.testing.assert_array_equal(np.isnan(np.diag(covariances["multipoles"])), np.arange(6) < 2)

@@ -9,7 +9,8 @@ from numpy.polynomial.legendre import leggauss
 from support import public_file
 
 from threepcf_dask.binning import Binning
-from threepcf_dask.estimators.counts import Counts, PairHistogram
+from threepcf_dask.estimators.counts import Counts
+from threepcf_dask.statistics import STATISTICS
 
 
 def oracle():
@@ -87,8 +88,8 @@ def smooth_box(binning, method, xi, zeta, ell_max=6, weight=3e7, box=(900.0, 100
         for row, (*sides, _, volume) in zip(binning.triangle_bins(), nodes_of_rows(binning, 8), strict=True):
             ddd[tuple(row)] = triplets(*sides, volume).sum()
     fine = brute.shells_of(edges)
-    histogram = PairHistogram(edges, pairs(fine), None, np.array([pairs(fine, 2), pairs(fine, 4)]))
-    return Counts(binning, method, ddd, None, pairs(shells), None, histogram, weight, box)
+    histogram = {"pair_nn": pairs(fine), "pair_moments": np.array([pairs(fine, 2), pairs(fine, 4)]), "coincident": 0.0}
+    return Counts(binning, {"nnn": ddd, "nn": pairs(shells), **histogram}, weight, box, edges)
 
 
 def _triplets(binning, method, ell_max, box):
@@ -113,8 +114,19 @@ def counted_box(points, binning, method, box, ell_max=4):
     edges = binning.pair_edges()
     (dd, coincident), (r2, _), (r4, _) = (_histogram(points, edges, box, power) for power in (0, 2, 4))
     ddd, nn = _triplets(binning, method, ell_max, box)(points), brute.pairs(points, binning.shells, box)
-    histogram = PairHistogram(edges, dd, None, np.array([r2, r4]), coincident)
-    return Counts(binning, method, ddd, None, nn, None, histogram, points[:, 3].sum(), box)
+    histogram = {"pair_nn": dd, "pair_moments": np.array([r2, r4]), "coincident": coincident}
+    return Counts(binning, {"nnn": ddd, "nn": nn, **histogram}, points[:, 3].sum(), box, edges)
+
+
+def survey_counts(binning, *arrays, weight=1.0):
+    """Counts with randoms, from NNN, RRR, NN, RR and perhaps the last two in fine bins."""
+    named = dict(zip(("nnn", "rrr", "nn", "rr", "pair_nn", "pair_rr"), arrays, strict=False))
+    return Counts(binning, named, weight, pair_edges=binning.pair_edges() if "pair_nn" in named else None)
+
+
+def estimated(counts, method):
+    """Each table's columns."""
+    return STATISTICS[method].estimate(counts).tables
 
 
 def counted_survey(data, randoms, binning, method, ell_max=4):
@@ -123,8 +135,7 @@ def counted_survey(data, randoms, binning, method, ell_max=4):
     nn, rr = brute.over_splits(lambda points: brute.pairs(points, binning.shells), data, [randoms])
     edges = binning.pair_edges()
     fine = brute.over_splits(lambda points: _histogram(points, edges)[0], data, [randoms])
-    histogram = PairHistogram(edges, *fine) if binning.single else None
-    return Counts(binning, method, nnn, rrr, nn, rr, histogram, data[:, 3].sum(), None)
+    return survey_counts(binning, nnn, rrr, nn, rr, *fine if binning.single else (), weight=data[:, 3].sum())
 
 
 def points_in(sides, number, seed):

@@ -6,16 +6,16 @@ import brute
 import numpy as np
 import pytest
 from astropy.table import Table
-from estimators.reference import all_configurations, counted_survey, points_in, single
+from estimators.reference import all_configurations, counted_survey, estimated, points_in, single, survey_counts
 from numpy.polynomial.legendre import leggauss, legval, legvander
 from numpy.testing import assert_allclose, assert_array_equal
 from support import public_file
 
 from threepcf_dask.binning import Binning
 from threepcf_dask.estimators import edge_correction
-from threepcf_dask.estimators.counts import Counts
 from threepcf_dask.estimators.edge_correction import edge_corrected
-from threepcf_dask.estimators.estimate import estimate, reaches_zero
+from threepcf_dask.estimators.two_point import two_point
+from threepcf_dask.statistics.multipoles.tables import reaches_zero
 
 DATA, RANDOMS = points_in(20, 40, seed=1), points_in(20, 70, seed=2)
 
@@ -25,9 +25,10 @@ def multipoles_of(function, ell_max):
     return (weights * function(mu)) @ legvander(mu, ell_max) * (np.arange(ell_max + 1) + 0.5)
 
 
-def one_pair(nnn, rrr, bins=4):
+def triangles_of_one_pair(nnn, rrr, bins=4):
     cubes = (np.tile(np.array(values, float)[:, None, None], (1, 2, 2)) for values in (nnn, rrr))
-    return Counts(single((5, 6), (9, 10), bins=bins), "shd", *cubes, np.ones(2), np.ones(2), None, 1.0, None)
+    counts = survey_counts(single((5, 6), (9, 10), bins=bins), *cubes, np.ones(2), np.ones(2))
+    return estimated(counts, "shd")["triangles"]
 
 
 @pytest.mark.parametrize("ell_max", [0, 1, 10, 50])
@@ -69,29 +70,30 @@ def test_a_few_random_triplets_are_flagged_and_many_are_not():
 
 def test_ds_is_the_mean_over_the_window_and_se_the_plain_mean():
     window, zeta = np.polynomial.Polynomial([4, 1, 2]), np.polynomial.Polynomial([1, -2, 0, 3])
-    found = estimate(one_pair(multipoles_of(window * zeta, 5), multipoles_of(window, 5)))
+    found = triangles_of_one_pair(multipoles_of(window * zeta, 5), multipoles_of(window, 5))
     edges = np.linspace(-1, 1, 5)
     nnn, rrr, plain = (np.diff(function.integ()(edges)) / 2 for function in (window * zeta, window, zeta))
-    assert_allclose([found.nnn_triangles, found.rrr_triangles], [nnn, rrr])
-    assert_allclose(found.zeta_triangles, nnn / rrr)
-    assert_allclose(found.zeta_se, plain / 0.25)
+    assert_allclose([found["NNN"], found["RRR"]], [nnn, rrr])
+    assert_allclose(found["ZETA"], nnn / rrr)
+    assert_allclose(found["ZETA_SE"], plain / 0.25)
 
 
 def test_ds_is_nan_where_the_randoms_resum_to_nothing_or_less():
-    found = estimate(one_pair([1, 0], [1, 4], bins=4))
-    assert_allclose(found.rrr_triangles, [-0.5, 0, 0.5, 1], atol=1e-15)
-    assert_allclose(found.zeta_triangles, [np.nan, np.nan, 0.5, 0.25])
+    found = triangles_of_one_pair([1, 0], [1, 4], bins=4)
+    assert_allclose(found["RRR"], [-0.5, 0, 0.5, 1], atol=1e-15)
+    assert_allclose(found["ZETA"], [np.nan, np.nan, 0.5, 0.25])
 
 
 def test_rows_follow_the_pairs_of_shells_then_ell():
     counts = counted_survey(DATA, RANDOMS, all_configurations([3, 6, 9, 12]), "shd", ell_max=2)
-    found, order = estimate(counts), [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
-    assert_array_equal(found.nnn_multipoles, [counts.nnn[ell, a, b] for a, b in order for ell in range(3)])
+    found, order = estimated(counts, "shd"), [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
+    assert_array_equal(found["multipoles"]["NNN"], [counts["nnn"][ell, a, b] for a, b in order for ell in range(3)])
     for row, (a, b, c) in enumerate(counts.binning.triangle_bins()):
         alone = Binning((counts.binning.shells[a], counts.binning.shells[b]), counts.binning.shells[c], single=True)
-        part = {name: getattr(counts, name)[:, [a, b]][:, :, [a, b]] for name in ("nnn", "rrr")}
-        expected = estimate(replace(counts, binning=alone, nn=counts.nn[:2], rr=counts.rr[:2], **part))
-        assert_allclose([found.zeta_triangles[row], found.zeta_se[row]], [*expected.zeta_triangles, *expected.zeta_se])
+        part = [counts[name][:, [a, b]][:, :, [a, b]] for name in ("nnn", "rrr")]
+        expected = estimated(survey_counts(alone, *part, counts["nn"][:2], counts["rr"][:2]), "shd")
+        for column in ("ZETA", "ZETA_SE"):
+            assert_allclose([found["triangles"][column][row]], expected["triangles"][column])
 
 
 def xi_in(shells):
@@ -101,12 +103,13 @@ def xi_in(shells):
 def test_direct_zeta_and_q_in_all_configurations():
     binning = all_configurations([0, 1e-3, 6, 9, 12])
     counts = counted_survey(DATA, RANDOMS, binning, "direct")
-    found, xi = estimate(counts), [np.nan, *xi_in(binning.shells[1:])]
-    assert found.zeta_multipoles is None
+    tables, xi = estimated(counts, "direct"), [np.nan, *xi_in(binning.shells[1:])]
+    assert list(tables) == ["triangles", "xi"]
+    found = tables["triangles"]
     for row, (a, b, c) in enumerate(binning.triangle_bins()):
-        zeta = counts.nnn[a, b, c] / counts.rrr[a, b, c] if a else np.nan
-        assert_allclose(found.zeta_triangles[row], zeta)
-        assert_allclose(found.q[row], zeta / (xi[a] * xi[b] + xi[a] * xi[c] + xi[b] * xi[c]))
+        zeta = counts["nnn"][a, b, c] / counts["rrr"][a, b, c] if a else np.nan
+        assert_allclose(found["ZETA"][row], zeta)
+        assert_allclose(found["Q"][row], zeta / (xi[a] * xi[b] + xi[a] * xi[c] + xi[b] * xi[c]))
 
 
 @pytest.mark.parametrize(
@@ -118,16 +121,17 @@ def test_direct_zeta_and_q_in_all_configurations():
     ],
 )
 def test_q_of_a_single_configuration_takes_xi_in_the_third_sides(parametrisation, third_sides):
-    found = estimate(counted_survey(DATA, RANDOMS, single((5, 7), (7, 9), parametrisation, 2), "direct"))
+    counts = counted_survey(DATA, RANDOMS, single((5, 7), (7, 9), parametrisation, 2), "direct")
+    found = estimated(counts, "direct")["triangles"]
     xi12, xi13, *xi23 = xi_in([(5, 7), (7, 9), *third_sides])
-    assert_allclose(found.q, found.zeta_triangles / (xi12 * xi13 + (xi12 + xi13) * np.array(xi23)))
-    assert_allclose(found.two_point.shells, sorted([(5, 7), (7, 9), *third_sides]))
-    assert found.two_point.moved == 0
+    assert_allclose(found["Q"], found["ZETA"] / (xi12 * xi13 + (xi12 + xi13) * np.array(xi23)))
+    assert_allclose(two_point(counts).shells, sorted([(5, 7), (7, 9), *third_sides]))
+    assert two_point(counts).moved == 0
 
 
 def test_xi_repeats_no_shell_and_stops_at_the_longest_side():
     binning = Binning(((4.0, 6.0), (4.0, 6.0)), (2.0, 4.0, 6.0 + 1e-15, 50.0, 60.0), "side", single=True)
-    pairs = estimate(counted_survey(DATA, RANDOMS, binning, "direct")).two_point
+    pairs = two_point(counted_survey(DATA, RANDOMS, binning, "direct"))
     assert_array_equal(pairs.shells, [(2, 4), (4, 6), (6, 12)])
     assert_allclose(pairs.xi, xi_in(pairs.shells))
     assert pairs.moved == 0
@@ -137,9 +141,9 @@ def test_xi_repeats_no_shell_and_stops_at_the_longest_side():
 def test_third_sides_that_were_not_counted_take_the_nearest_edges(bins):
     counts = counted_survey(DATA, RANDOMS, single((3, 5), (7, 9), "theta", 2), "shd", ell_max=1)
     binning = single((3, 5), (7, 9), "theta", bins)
-    pairs = estimate(replace(counts, binning=binning)).two_point
+    pairs = two_point(replace(counts, binning=binning))
     used = pairs.shells[pairs.sides[:, 2]]
-    assert np.isin(used, counts.pairs.edges).all()
+    assert np.isin(used, counts.pair_edges).all()
     assert (used[:, 1] > used[:, 0]).all()
     assert pairs.moved == abs(used - binning.third_sides()).max() <= 14 / 2048
     assert_allclose(pairs.rr[::50], brute.over_splits(lambda x: brute.pairs(x, pairs.shells[::50]), DATA, [RANDOMS])[1])

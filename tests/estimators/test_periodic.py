@@ -5,6 +5,7 @@ import pytest
 from estimators.reference import (
     all_configurations,
     counted_box,
+    estimated,
     nodes_of_rows,
     points_in,
     single,
@@ -17,7 +18,6 @@ from scipy.stats import qmc
 
 from threepcf_dask.binning import Binning
 from threepcf_dask.estimators import periodic
-from threepcf_dask.estimators.estimate import estimate
 
 BINNINGS = {
     "all": all_configurations([0, 10, 20, 30]),
@@ -41,15 +41,15 @@ def zeta(r12, r13, r23):
 
 @pytest.mark.parametrize("method", ["shd", "direct"])
 def test_a_uniform_box_has_no_correlations(method):
-    found = estimate(smooth_box(BINNINGS["all"], method, np.zeros_like, lambda *sides: 0))
-    assert_allclose(found.zeta_triangles, 0, atol=1e-11)
-    assert_allclose(found.two_point.xi, 0, atol=1e-13)
+    found = estimated(smooth_box(BINNINGS["all"], method, np.zeros_like, lambda *sides: 0), method)
+    assert_allclose(found["triangles"]["ZETA"], 0, atol=1e-11)
+    assert_allclose(found["xi"]["XI"], 0, atol=1e-13)
 
 
 @pytest.mark.parametrize("binning", BINNINGS.values(), ids=BINNINGS)
 def test_multipoles_leave_only_the_connected_part(binning):
-    found = estimate(smooth_box(binning, "shd", xi, zeta, ell_max=6))
-    for measured, (a, b) in zip(found.zeta_multipoles.reshape(-1, 7), binning.shell_pairs(), strict=True):
+    found = estimated(smooth_box(binning, "shd", xi, zeta, ell_max=6), "shd")
+    for measured, (a, b) in zip(found["multipoles"]["ZETA"].reshape(-1, 7), binning.shell_pairs(), strict=True):
         *sides, mu, weight = triangle_nodes(binning.shells[a], binning.shells[b])
         expected = (weight * zeta(*sides)) @ legvander(mu, 6) * (2 * np.arange(7) + 1) / weight.sum()
         assert_allclose(measured, expected, rtol=0, atol=1e-8)
@@ -57,18 +57,20 @@ def test_multipoles_leave_only_the_connected_part(binning):
 
 @pytest.mark.parametrize("binning", BINNINGS.values(), ids=BINNINGS)
 def test_direct_counts_leave_only_the_connected_part(binning):
-    found = estimate(smooth_box(binning, "direct", xi, zeta))
+    found = estimated(smooth_box(binning, "direct", xi, zeta), "direct")
     expected = [np.average(zeta(*sides), weights=weight) for *sides, _, weight in nodes_of_rows(binning, 8)]
-    assert_allclose(found.zeta_triangles, expected, rtol=0, atol=1e-8)
+    assert_allclose(found["triangles"]["ZETA"], expected, rtol=0, atol=1e-8)
 
 
 def test_xi_and_q_of_a_hierarchical_field():
     def hierarchical(r12, r13, r23):
         return 1.3 * (xi(r12) * xi(r13) + xi(r12) * xi(r23) + xi(r13) * xi(r23))
 
-    found = estimate(smooth_box(single((9.9, 10.1), (19.9, 20.1), "costheta", 40), "direct", xi, hierarchical))
-    assert_allclose(found.two_point.xi, xi(found.two_point.shells.mean(axis=1)), rtol=2e-3)
-    assert_allclose(found.q, 1.3, rtol=1e-3)
+    found = estimated(
+        smooth_box(single((9.9, 10.1), (19.9, 20.1), "costheta", 40), "direct", xi, hierarchical), "direct"
+    )
+    assert_allclose(found["xi"]["XI"], xi((found["xi"]["R_MIN"] + found["xi"]["R_MAX"]) / 2), rtol=2e-3)
+    assert_allclose(found["triangles"]["Q"], 1.3, rtol=1e-3)
 
 
 BOX = (20.0, 22.0, 24.0)
@@ -96,8 +98,9 @@ def test_a_few_points_equal_a_literal_integral_over_the_random(kind):
     points = points_in(BOX, 5, seed=3)
     points[1, :3], points[2, :3] = points[0, :3], (points[0, :3] + [3, 4, 5]) % BOX
     binning = single((3, 9), (6, 10), "costheta" if kind == "multipoles" else kind, 3)
-    counts = counted_box(points, binning, "shd" if kind == "multipoles" else "direct", BOX, ell_max=2)
-    found, scale = estimate(counts), counts.data_weight**3 / np.prod(BOX) ** 2
+    method, table = ("shd", "multipoles") if kind == "multipoles" else ("direct", "triangles")
+    counts = counted_box(points, binning, method, BOX, ell_max=2)
+    found, scale = estimated(counts, method)[table], counts.data_weight**3 / np.prod(BOX) ** 2
 
     def value(r23, mu):
         if kind == "multipoles":
@@ -108,18 +111,20 @@ def test_a_few_points_equal_a_literal_integral_over_the_random(kind):
 
     if kind == "multipoles":
         rrr = scale * triangle_nodes(*binning.shells)[-1].sum() * np.array([1, 0, 0])
-        ddd, measured = counts.nnn[:, 0, 1], (found.nnn_multipoles, found.rrr_multipoles)
+        ddd = counts["nnn"][:, 0, 1]
     else:
         rrr = scale * np.array([nodes[-1].sum() for nodes in nodes_of_rows(binning)])
-        ddd, measured = counts.nnn[0, 1], (found.nnn_triangles, found.rrr_triangles)
-    assert_allclose(measured[1], rrr, rtol=1e-12)
+        ddd = counts["nnn"][0, 1]
+    assert_allclose(found["RRR"], rrr, rtol=1e-12)
     # 2^15 even points integrate such a volume to a few parts in a thousand.
-    assert_allclose(measured[0], ddd - with_one_random(points, *binning.shells, value) + 2 * rrr, atol=5e-3 * rrr.sum())
+    assert_allclose(
+        found["NNN"], ddd - with_one_random(points, *binning.shells, value) + 2 * rrr, atol=5e-3 * rrr.sum()
+    )
 
 
 def test_a_kernel_too_large_to_keep_gives_the_same(monkeypatch):
     counts = smooth_box(BINNINGS["all"], "shd", xi, zeta, ell_max=2)
-    kept = estimate(counts).zeta_multipoles
-    periodic._kept_blocks.cache_clear()
+    kept = estimated(counts, "shd")["multipoles"]["ZETA"]
+    periodic._kept.cache_clear()
     monkeypatch.setattr(periodic, "KEPT_BYTES", 1000)
-    assert_array_equal(estimate(counts).zeta_multipoles, kept)
+    assert_array_equal(estimated(counts, "shd")["multipoles"]["ZETA"], kept)

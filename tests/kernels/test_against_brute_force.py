@@ -4,11 +4,10 @@ import brute
 import numpy as np
 import pytest
 
-from threepcf_dask.kernels import MAX_ELL_MIXED
 from threepcf_dask.kernels.direct import count_triplets
 from threepcf_dask.kernels.pairs import count_pairs
 from threepcf_dask.kernels.shd import count_multipoles
-from threepcf_dask.limits import MAX_ELL
+from threepcf_dask.limits import MAX_ELL, MAX_ELL_MIXED
 
 EDGES = np.array([0, 22, 30, 55, 61, 90.0])
 SHELLS = brute.shells_of(EDGES)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from surveys import difference, multipole_error, same_bits, scatter, split, triangle_error, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline import shuffle, stage
+from threepcf_dask.pipeline.staging import shuffle, stage
 from threepcf_dask.pipeline.store import Store, read_manifest
 
 EDGES = [0.0, 21.0, 30.0, 43.0, 50.0]

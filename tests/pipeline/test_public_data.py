@@ -8,8 +8,7 @@ from astropy.table import Table, join
 from support import public_file, threepcf
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline.store import Store, read_manifest
-from threepcf_dask.pipeline.tally import complete_tally, to_counts
+from threepcf_dask.pipeline.store import Store, complete_tally, read_manifest, to_counts
 
 
 def test_gama_gives_encores_multipoles(tmp_path):
@@ -40,7 +39,7 @@ def test_eisensteins_table_to_its_printed_digits(client, tmp_path):
     table, edges = np.loadtxt(public_file("nbodykit_3pcf_expected.dat")), np.linspace(0, 200, 9)
     tp.measure(points, box=400, triangles={"r": edges}, output=tmp_path, plots=False, client=client)
     store = Store(tmp_path, read_manifest(tmp_path))
-    ddd = to_counts(store, complete_tally(store).sums[0]).nnn
+    ddd = to_counts(store, complete_tally(store).sums[0], store.recipe)["nnn"]
 
     # The table is T_l / (2l + 1) with the self terms, the sums of w_i w_j^2, left in.
     offsets = points[:, None, :3] - points[:, :3]

@@ -12,7 +12,7 @@ from support import COMMAND, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline import stage
+from threepcf_dask.pipeline.staging import stage
 
 
 @pytest.fixture

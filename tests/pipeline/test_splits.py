@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from threepcf_dask.pipeline.scan import count_splits
-from threepcf_dask.pipeline.splits import Splitting, shuffled
+from threepcf_dask.pipeline.scanning import count_splits
+from threepcf_dask.pipeline.scanning.splits import Splitting, shuffled
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 64, 1000, 70_001])

@@ -1,10 +1,10 @@
 """Small results made from invented counts, in which every bin has its own value."""
 
 import numpy as np
-from estimators.reference import all_configurations, single
+from estimators.reference import all_configurations, single, survey_counts
 
-from threepcf_dask.estimators.counts import Counts, PairHistogram
 from threepcf_dask.products import build_result, mean_result
+from threepcf_dask.statistics import STATISTICS
 
 ALL = all_configurations([10, 20, 30, 40])
 SINGLE = single((10, 20), (30, 40), "theta", 5)
@@ -18,13 +18,16 @@ def invented(binning=ALL, method="shd", ell_max=2, seed=0):
         rrr[0] += 100
     else:
         nnn, rrr = rng.uniform(1, 2, (2, shells, shells, len(binning.third_edges) - 1))
-    edges = binning.pair_edges()
-    pairs = PairHistogram(edges, *rng.uniform(1, 2, (2, len(edges) - 1))) if binning.single else None
-    return Counts(binning, method, nnn, rrr, *rng.uniform(1, 2, (2, shells)), pairs, 1.0, None)
+    fine = rng.uniform(1, 2, (2, len(binning.pair_edges()) - 1)) if binning.single else ()
+    return survey_counts(binning, nnn, rrr, *rng.uniform(1, 2, (2, shells)), *fine)
 
 
-def result_of(*arguments, **options):
-    return build_result(invented(*arguments, **options), **RECORDS)
+def result_from(counts, method="shd", **records):
+    return build_result(STATISTICS[method].estimate(counts), **RECORDS | records)
+
+
+def result_of(binning=ALL, method="shd", *arguments, **options):
+    return result_from(invented(binning, method, *arguments, **options), method)
 
 
 def suite_of(*arguments, mocks=4, **options):

@@ -8,23 +8,21 @@ import pytest
 from astropy.io import fits
 from astropy.table import Table
 from numpy.testing import assert_array_equal, assert_equal
-from products.samples import RECORDS, SINGLE, invented, result_of, suite_of
+from products.samples import SINGLE, invented, result_from, result_of, suite_of
 
 from threepcf_dask.errors import InputError, RunError
-from threepcf_dask.products import Result, build_result, fits_file, with_covariance
+from threepcf_dask.products import Result, fits_file, with_covariance
 
 
 def jackknifed():
     counts = invented()
-    counts.rrr[:, 0, 0] = 0
+    counts["rrr"][:, 0, 0] = 0
     rng = np.random.default_rng(0)
     return with_covariance(
-        build_result(counts, **RECORDS),
-        kind="jackknife",
-        multipoles=rng.random((18, 18)),
-        triangles=rng.random((10, 10)),
-        sample_multipoles=rng.random((2, 18)),
-        sample_triangles=rng.random((2, 10)),
+        result_from(counts),
+        "jackknife",
+        {"multipoles": rng.random((18, 18)), "triangles": rng.random((10, 10))},
+        {"multipoles": rng.random((2, 18)), "triangles": rng.random((2, 10))},
         regions=np.array([[[-np.inf, 1, 2], [3, 4, 5]], [[3, 1, 2], [np.inf, 4, 5]]]),
         keywords={"samples": np.int64(2), "hartlap_triangles": 1 / 3, "hartlap_multipoles": np.nan},
     )
@@ -73,7 +71,7 @@ def test_any_text_is_stored_whole(tmp_path):
         "": "x" * 100_000,
         "n": [2**63, 0.1, None, True],
     }
-    build_result(invented(), config=config, fingerprints={}, info=config).write(tmp_path)
+    result_from(invented(), config=config, fingerprints={}, info=config).write(tmp_path)
     assert Result.read(tmp_path).config == Result.read(tmp_path).info == config
 
 

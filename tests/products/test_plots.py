@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from estimators.reference import all_configurations
 from numpy.testing import assert_allclose, assert_array_equal
-from products.samples import ALL, RECORDS, SINGLE, invented, result_of, suite_of
+from products.samples import ALL, RECORDS, SINGLE, invented, result_from, result_of, suite_of
 from support import threepcf
 
 from threepcf_dask.cli.plot import KINDS
 from threepcf_dask.errors import InputError
-from threepcf_dask.products import build_result, mean_result, plots, save_plots
+from threepcf_dask.products import mean_result, save_plots
+from threepcf_dask.statistics import PLOT_KINDS
 
 
 def test_maps_show_each_multipole():
@@ -54,9 +55,11 @@ def test_the_correlation_matrix():
 def test_every_kind_is_drawn_from_an_awkward_result(binning, ell_max, empty, tmp_path):
     counts = invented(binning, ell_max=ell_max)
     if empty:
-        counts = replace(counts, rrr=0 * counts.rrr, rr=0 * counts.rr, pairs=None)
-    paths = save_plots(mean_result([build_result(counts, **RECORDS)] * 2, **RECORDS), tmp_path)
-    assert [path.stem for path in paths] == list(KINDS) == list(plots.KINDS)
+        counts = replace(
+            counts, arrays=counts.arrays | {name: 0 * counts[name] for name in ("rrr", "rr")}, pair_edges=None
+        )
+    paths = save_plots(mean_result([result_from(counts)] * 2, **RECORDS), tmp_path)
+    assert [path.stem for path in paths] == list(KINDS) == list(PLOT_KINDS)
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from estimators.reference import all_configurations, single
 from numpy.testing import assert_allclose, assert_array_equal
-from products.samples import ALL, RECORDS, SINGLE, invented, result_of, suite_of
+from products.samples import ALL, RECORDS, SINGLE, invented, result_from, result_of, suite_of
 
 from threepcf_dask.errors import InputError
-from threepcf_dask.products import build_result, mean_result, with_covariance
+from threepcf_dask.products import mean_result, with_covariance
 
 SHELLS = ["R12_MIN", "R12_MAX", "R13_MIN", "R13_MAX"]
 TRIANGLES = [*SHELLS, "THIRD_MIN", "THIRD_MAX", "NNN", "RRR", "ZETA", "Q"]
@@ -38,7 +38,7 @@ def test_columns_and_order_of_shd(warnings_of):
         assert found == sorted(set(found))
         assert len(found) == rows
     assert_array_equal(result.triangles["ZETA"], result.triangles["ZETA_DS"])
-    assert_allclose(result.xi["XI"], invented().nn / invented().rr)
+    assert_allclose(result.xi["XI"], invented()["nn"] / invented()["rr"])
 
 
 def test_direct_counts_have_no_multipoles():
@@ -47,7 +47,7 @@ def test_direct_counts_have_no_multipoles():
     assert result.triangles.colnames == TRIANGLES
     assert result.triangles.meta["PARAM"] == "THETA"
     assert_allclose(result.triangles["THIRD_MAX"], np.pi * np.arange(1, 6) / 5)
-    assert_allclose(result.triangles["ZETA"], counts.nnn[0, 1] / counts.rrr[0, 1])
+    assert_allclose(result.triangles["ZETA"], counts["nnn"][0, 1] / counts["rrr"][0, 1])
 
 
 @pytest.mark.parametrize("shells", [1, 2, 3, 7])
@@ -71,14 +71,14 @@ def test_a_result_is_frozen():
 
 def test_one_warning_counts_the_nan_bins(warnings_of):
     counts = invented()
-    counts.rrr[:, 0, :] = counts.rrr[:, :, 0] = counts.rr[0] = 0
-    result, (said,) = warnings_of(build_result, counts, **RECORDS)
+    counts["rrr"][:, 0, :] = counts["rrr"][:, :, 0] = counts["rr"][0] = 0
+    result, (said,) = warnings_of(result_from, counts)
     assert "9 of 18 bins of MULTIPOLES, 6 of 10 bins of TRIANGLES, 1 of 3 bins of XI" in said
     assert_array_equal(np.isnan(result.triangles["ZETA"]), result.triangles["R12_MIN"] == 10)
 
 
 def test_q_that_was_not_asked_for_is_nan_without_a_warning(warnings_of):
-    result, said = warnings_of(build_result, replace(invented(SINGLE), pairs=None), **RECORDS)
+    result, said = warnings_of(result_from, replace(invented(SINGLE), pair_edges=None))
     assert np.isnan(result.triangles["Q"]).all()
     assert (len(result.xi), said) == (2, [])
 
@@ -94,34 +94,29 @@ def test_slowly_converging_rows_point_to_direct(warnings_of):
 
 def test_an_unstable_edge_correction_is_flagged(warnings_of):
     counts = invented()
-    counts.rrr[:, 0, 0] = [1, 3 * 0.9, 5 * 0.715]  # one triplet, at mu = 0.9
-    result, said = warnings_of(build_result, counts, **RECORDS)
+    counts["rrr"][:, 0, 0] = [1, 3 * 0.9, 5 * 0.715]  # one triplet, at mu = 0.9
+    result, said = warnings_of(result_from, counts)
     assert np.flatnonzero(result.multipoles["UNSTABLE"]).tolist() == [0, 1, 2]
     assert sum("unstable for 1 of 6 pairs" in message for message in said) == 1
 
 
 def test_third_sides_that_moved_are_reported_once(warnings_of):
     counts = replace(invented(SINGLE), binning=single((10, 20), (30, 40), "theta", 7))
-    result, (said,) = warnings_of(build_result, counts, **RECORDS)
+    result, (said,) = warnings_of(result_from, counts)
     assert "nearest counted edges" in said
-    assert np.isin(result.xi["R_MAX"], counts.pairs.edges).all()
+    assert np.isin(result.xi["R_MAX"], counts.pair_edges).all()
 
 
 def test_with_covariance_adds_errors_to_a_copy():
     plain = result_of()
-    result = with_covariance(
-        plain,
-        kind="gaussian",
-        multipoles=4 * np.eye(18),
-        triangles=np.diag(np.arange(10.0) ** 2),
-        keywords={"VOLUME": 1e9},
-    )
+    covariances = {"multipoles": 4 * np.eye(18), "triangles": np.diag(np.arange(10.0) ** 2)}
+    result = with_covariance(plain, "gaussian", covariances, keywords={"volume": 1e9})
     assert_array_equal(result.multipoles["ZETA_ERR"], np.full(18, 2))
     assert_array_equal(result.triangles["ZETA_ERR"], np.arange(10))
     assert result.covariance_info == {"kind": "gaussian", "volume": 1e9}
     assert "ZETA_ERR" not in plain.triangles.colnames
     with pytest.raises(ValueError, match="each row"):
-        with_covariance(plain, kind="gaussian", multipoles=np.eye(10), triangles=np.eye(10))
+        with_covariance(plain, "gaussian", {"multipoles": np.eye(10), "triangles": np.eye(10)})
 
 
 @pytest.mark.parametrize("method", ["shd", "direct"])

@@ -39,7 +39,7 @@ def reduce(directory: Path, assignments: tuple[str, ...], output: Path | None) -
     """
     from .. import api
     from ..config.loading import parse_overrides
-    from ..pipeline.driver import replace_products
+    from ..pipeline.reducing import replace_products
     from ..pipeline.workspace import disk_errors
 
     result = api.reduce(directory, overrides=parse_overrides(assignments))

@@ -8,7 +8,15 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ..binning import Binning
-from ..limits import MAX_COVARIANCE_ROWS, MAX_DIRECT_SHELLS, MAX_ELL, MAX_OUTPUT_ROWS, MAX_SPLITS, MAX_TASKS
+from ..limits import (
+    MAX_COVARIANCE_ROWS,
+    MAX_DIRECT_SHELLS,
+    MAX_ELL,
+    MAX_ELL_MIXED,
+    MAX_OUTPUT_ROWS,
+    MAX_SPLITS,
+    MAX_TASKS,
+)
 from .catalogue import CatalogueConfig
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
@@ -62,6 +70,18 @@ class Measurement(Section):
     def regions(self) -> int:
         """How many regions the counts are kept apart in."""
         return (self.covariance and self.covariance.regions) or 1
+
+    @property
+    def counted_ell_max(self) -> int:
+        """Direct counts take no notice of `ell_max`."""
+        return self.ell_max if self.method == "shd" else 0
+
+    @property
+    def beyond_mixed(self) -> str | None:
+        """Where mixed precision is not offered, if this measurement is there."""
+        if self.method == "direct":
+            return "for direct counts"
+        return f"above ell_max {MAX_ELL_MIXED}" if self.ell_max > MAX_ELL_MIXED else None
 
     @property
     def output_rows(self) -> int:

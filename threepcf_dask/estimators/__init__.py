@@ -1,1 +1,1 @@
-"""From counts to correlation functions and their covariances, on arrays."""
+"""The mathematics that statistics share, from counts to correlation functions, on arrays."""

@@ -4,44 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..binning import Binning
+from ..binning import Binning, Sides
 
-
-@dataclass(frozen=True)
-class PairHistogram:
-    """Ordered weighted pairs in the fine bins [edges[i], edges[i + 1]), over every periodic image.
-
-    Without randoms `rr` is None, `nn` is DD, `moments` holds the sums of w w r^2 and w w r^4 in each
-    bin, and `coincident` is the sum of w w over distinct points at zero distance, which no bin holds.
-    """
-
-    edges: np.ndarray
-    nn: np.ndarray
-    rr: np.ndarray | None
-    moments: np.ndarray | None = None
-    coincident: float = 0.0
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Ordered weighted triplets and pairs, summed over the splits.
+    """Named arrays, summed over the tasks and splits. A statistic says which it has. These are of ordered pairs:
 
-    `nnn` and `rrr` are, with `a` and `b` indexing `binning.shells` and `c` the third bins:
+    - `nn` and `rr`, with one value for each shell;
+    - `pair_nn` and `pair_rr`, if there are `pair_edges`: the same in those fine bins, over every periodic image.
 
-    - for SHD, the multipoles [ell, a, b], symmetric in a and b, with (2 ell + 1) in and self terms out;
-    - for direct counts, [a, b, c]. In a single configuration only [0, 1, :] is counted.
-
-    `nn` and `rr` have one value for each shell. In a periodic box without randoms `rrr` and `rr` are None,
-    and `nnn` and `nn` are the raw DDD and DD. `pairs` is there in that case, and in a single configuration
-    that was asked for Q.
+    A periodic box without randoms has no `rr` or `pair_rr`, and the others are the raw DD. It has instead
+    `pair_moments`, the sums of w w r^2 and w w r^4 in each fine bin, and `coincident`, the sum of w w over distinct
+    points at zero distance, which no bin holds.
     """
 
     binning: Binning
-    method: str
-    nnn: np.ndarray
-    rrr: np.ndarray | None
-    nn: np.ndarray
-    rr: np.ndarray | None
-    pairs: PairHistogram | None
+    arrays: Arrays
     data_weight: float
-    box: tuple[float, float, float] | None
+    box: Sides | None = None
+    pair_edges: np.ndarray | None = None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.arrays[name]
+
+    @property
+    def has_randoms(self) -> bool:
+        return "rr" in self.arrays

@@ -19,6 +19,12 @@ def triangle_rows(binning: Binning) -> np.ndarray:
     return _read_only(binning.triangle_bins())
 
 
+def pair_of_each_row(binning: Binning) -> np.ndarray:
+    """Where each row's two shells stand in `binning.shell_pairs()`."""
+    rows, (a, b), shells = triangle_rows(binning), binning.shell_pairs().T, len(binning.shells)
+    return np.searchsorted(a * shells + b, rows[:, 0] * shells + rows[:, 1])
+
+
 def third_bins(binning: Binning) -> np.ndarray:
     """(min, max) of the third variable, for each row."""
     edges, c = np.array(binning.third_edges), triangle_rows(binning)[:, 2]

@@ -39,15 +39,20 @@ def mean_density(counts: Counts) -> float:
 
 def two_point(counts: Counts) -> TwoPoint:
     """xi in every shell and, in a single configuration with a pair histogram, in every third side's bin."""
-    binning, pairs = counts.binning, counts.pairs
-    shells, rows, nn, rr = np.array(binning.shells, float), triangle_rows(binning), counts.nn, counts.rr
+    binning, edges = counts.binning, counts.pair_edges
+    shells, rows, nn, rr = (
+        np.array(binning.shells, float),
+        triangle_rows(binning),
+        counts["nn"],
+        counts.arrays.get("rr"),
+    )
     sides, moved = None if binning.single else rows, 0.0
-    if binning.single and pairs is not None:
-        ends, moved = _counted_edges(binning.third_sides()[rows[:, 2]], pairs.edges, shells)
-        shells = np.vstack([shells, pairs.edges[ends]])
-        nn = np.concatenate([nn, _sums(pairs.nn, ends)])
-        if rr is not None and pairs.rr is not None:
-            rr = np.concatenate([rr, _sums(pairs.rr, ends)])
+    if binning.single and edges is not None:
+        ends, moved = _counted_edges(binning.third_sides()[rows[:, 2]], edges, shells)
+        shells = np.vstack([shells, edges[ends]])
+        nn = np.concatenate([nn, _sums(counts["pair_nn"], ends)])
+        if rr is not None:
+            rr = np.concatenate([rr, _sums(counts["pair_rr"], ends)])
         sides = np.column_stack([rows[:, :2], 2 + np.arange(len(rows))])
     if rr is None:
         rr = counts.data_weight * mean_density(counts) * shell_volumes(shells)

@@ -3,6 +3,3 @@
 Every kernel takes `samples`: the data first, then each random split with its weights already multiplied
 by -alpha, as (n, 4) arrays of x, y, z, w. There is no periodic box here: the caller adds the images.
 """
-
-# The rounding error of a multipole grows steeply with l. Above this, float32 is not enough.
-MAX_ELL_MIXED = 12

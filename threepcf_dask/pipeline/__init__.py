@@ -1,1 +1,1 @@
-"""From catalogue files to products: scan, stage, plan, count and reduce."""
+"""From catalogue files to products. `phases` runs them in order, and each phase has a folder."""

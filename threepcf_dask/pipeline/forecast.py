@@ -1,19 +1,22 @@
 """What a run will cost, from its plan and a short run of its kernels on this machine."""
 
+import math
 import time
 from typing import Any
 
 import numpy as np
 
 from ..config.run import Measurement
-from .costs import Crowding, Sample, seconds_per_primary
-from .count import load_kernels, run_kernels
-from .partials import RECORD
-from .plan import Plan, Workload, make_plan, weigh
-from .recipe import Recipe
-from .scan import count_splits
+from ..statistics import statistic_of
+from ..statistics.protocol import Crowding, Surroundings
+from ..statistics.recipe import Recipe
+from .counting import load_kernels
+from .execute import stop_if_worker_is_closing
+from .planning import Plan, Sample, Workload, make_plan, weigh
+from .scanning import count_splits
 from .space import images_inside, inside, widened
-from .stage import count_tiles
+from .staging import count_tiles
+from .store import RECORD
 
 _PROCESS_BYTES = 350e6  # Python and its libraries
 _READ_SECONDS_PER_ROW = 4e-8  # a task's reading and sorting of its halo, on a nominal core
@@ -40,8 +43,8 @@ def described_survey(config: Measurement, galaxies: int, randoms: int, volume: f
 
 def calibrate(recipe: Recipe, work: Workload) -> float:
     """The time this machine takes over the nominal one, on uniform points as crowded as those that cost the most."""
-    rng, splits = np.random.default_rng(0), min(-(-work.splits // work.groups), 3)
-    ball, reach = _ball(recipe.binning.r_max), recipe.reach
+    rng, splits = np.random.default_rng(0), min(-(-work.splits // work.lots), 3)
+    statistic, ball, reach = statistic_of(recipe), _ball(recipe.binning.r_max), recipe.reach
     data, split = (
         max(np.average(each, weights=work.seconds), 0.01) / ball for each in (work.near.data, work.near.split)
     )
@@ -50,9 +53,9 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
         near, far = (
             Crowding(*np.outer([data, split], [thinning * size] * (1 + splits))) for size in (ball, _ball(reach))
         )
-        return seconds_per_primary(recipe, np.arange(1 + splits) == 0, near, far, splits, 1)
+        return 1e-9 * statistic.nanoseconds(recipe, Surroundings(np.arange(1 + splits) == 0, near, far, splits, 1))
 
-    # Thinner points where even a small group of primaries would take long, or their halo would not fit in memory.
+    # Thinner points where even a small cube of primaries would take long, or their halo would not fit in memory.
     thinning = min(1.0, 1e6 / ((data + splits * split) * (2 * reach) ** 3))
     while nominal_seconds(thinning).mean() > 2e-3 and thinning > 1e-3:
         thinning *= 0.8
@@ -69,14 +72,14 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
     times = []
     for _ in range(2):
         began = time.thread_time()
-        run_kernels(recipe, samples, primaries)
+        statistic.count(recipe, samples, primaries, stop_if_worker_is_closing)
         times.append(time.thread_time() - began)
     return min(times) / float(nominal @ [len(each) for each in primaries])
 
 
 def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
     """For some of the chunks, about how many points a task holds, its halo included."""
-    rows = np.c_[work.points[:, :3], work.share * np.where(work.is_data, 1, 1 / work.groups)]
+    rows = np.c_[work.points[:, :3], work.share * np.where(work.is_data, 1, 1 / work.lots)]
     chunks = plan.chunks[:: -(-len(plan.chunks) // 64)]
     halos = (images_inside(rows, widened(chunk, recipe.reach, recipe.box), recipe.box) for chunk in chunks)
     return np.array([halo[:, 3].sum() for halo in halos])
@@ -84,12 +87,7 @@ def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
 
 def paper_core_hours(recipe: Recipe, density: float, volume: float, ratio: float, splits: int) -> float:
     """The cost model of the Euclid code (its paper's section on performance), for `ratio` randoms a galaxy."""
-    binning, growth = recipe.binning, (recipe.ell_max / 10) ** 1.5
-    inner, outer = (_ball(high) - _ball(low) for low, high in (binning.shells[0], binning.shells[-1]))
-    if recipe.method == "shd":
-        power, hours = 2, growth * (3e-6 * (inner + outer) if binning.single else 50 * (binning.r_max / 150) ** 3)
-    else:
-        power, hours = 3, 2e-10 * inner * outer if binning.single else 4e4 * (binning.r_max / 150) ** 6
+    hours, power = statistic_of(recipe).paper_hours(recipe)
     passes = splits * ((1 + ratio / splits) ** power + (ratio / splits) ** power) if splits else 1
     return hours * passes * (density / 1e-3) ** power * volume / _FINAL_RELEASE_VOLUME
 
@@ -102,7 +100,8 @@ def forecast(recipe: Recipe, work: Workload, chunks: int | None, volume: float |
     seconds = speed * (plan.task_seconds() + _READ_SECONDS_PER_ROW * loaded.mean())
     neighbours = float(np.average(work.near.data[work.is_data], weights=work.share[work.is_data]))
     volume = volume or galaxies * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
-    values = recipe.values_per_task() + sum(int(np.prod(shape)) for shape in RECORD.values())
+    shapes = [*RECORD.values(), *(spec.shape for spec in statistic_of(recipe).arrays(recipe).values())]
+    values = sum(map(math.prod, shapes))
     tiles = count_tiles(galaxies, 1) + (count_tiles(randoms, work.splits) if randoms else 0)
     return {
         "galaxies": galaxies,

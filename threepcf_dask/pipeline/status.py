@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from .execute import Executor
-from .identity import RESULT
-from .store import Store, mock_folder, read_manifest, require_manifest
-from .tally import tally
+from .folder import RESULT, mock_folder
+from .store import Store, read_manifest, require_manifest, sum_partials
 from .workspace import ProgressNote, is_held
 
 
@@ -19,7 +18,7 @@ def run_status(output: Path) -> dict[str, Any]:
     manifest = read_manifest(output) if running or note else require_manifest(output)
     folders = [mock_folder(output, index) for index in range(manifest.get("mocks", 0))] if manifest else []
     stores = [Store(folder, found) for folder in folders or [output] if (found := read_manifest(folder))]
-    tallies = [tally(store, Executor()) for store in stores]
+    tallies = [sum_partials(store, Executor()) for store in stores]
     seconds = np.concatenate([[], *(each.seconds for each in tallies)])
     planned = np.concatenate([[], *(store.plan.task_seconds() for store in stores)])
     done, unbegun = ~np.isnan(seconds), max(len(folders) / max(len(stores), 1) - 1, 0)

@@ -14,13 +14,13 @@ from ..catalogues import catalogue_files
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..errors import InputError
-from .driver import measure_scanned, prepare_randoms, write_products
 from .execute import Executor
-from .identity import clear, require_same_suite, stored_config
-from .reduce import suite_result
-from .scan import find_source, scan
-from .stage import Stager
-from .store import mock_folder, write_manifest
+from .folder import mock_folder
+from .phases import measure_scanned, scan_randoms
+from .reducing import suite_result, write_products
+from .scanning import find_source, scan
+from .staging import Stager
+from .store import clear, require_same_suite, stored_config, write_manifest
 
 _MOST_AT_ONCE = 32  # mocks in flight; each has a thread in the driver that mostly waits
 
@@ -74,7 +74,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
     mocks, separate = mock_configs(config), config.suite is not None and config.suite.randoms == "separate"
     first = scan(find_source(mocks[0], "data"), executor)
     holder = mocks[0] if separate else config
-    shared = prepare_randoms(holder, first, find_source(mocks[0], "randoms") if config.randoms else None, executor)
+    shared = scan_randoms(holder, first, find_source(mocks[0], "randoms") if config.randoms else None, executor)
     if overwrite:
         clear(config.output)
     require_same_suite(config.output, len(mocks))
@@ -87,7 +87,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
         randoms: Stager | None = shared
         if separate and shared:
             alike = mock.model_copy(update={"splits": shared.splitting.count})
-            randoms = prepare_randoms(alike, data, find_source(mock, "randoms"), quiet)
+            randoms = scan_randoms(alike, data, find_source(mock, "randoms"), quiet)
         return measure_scanned(mock, data, randoms, quiet, overwrite=False)
 
     threads = executor.workers.threads() if executor.workers else 1

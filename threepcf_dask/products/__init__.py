@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .build import build_result
-    from .covariance import mean_result, with_covariance
+    from .build import build_result, with_covariance
     from .result import Result, save_plots
+    from .suites import mean_result
 
 __all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance"]
 
@@ -17,8 +17,8 @@ _MODULES = {
     "Result": "result",
     "save_plots": "result",
     "build_result": "build",
-    "mean_result": "covariance",
-    "with_covariance": "covariance",
+    "mean_result": "suites",
+    "with_covariance": "build",
 }
 
 

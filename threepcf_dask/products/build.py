@@ -1,4 +1,4 @@
-"""From the counts of a run to its tables, with the warnings that they call for."""
+"""Making a Result from an estimate, and adding a covariance to one."""
 
 import json
 import logging
@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ..estimators.counts import Counts
-from ..estimators.estimate import Estimates, estimate, reaches_zero
-from ..estimators.legendre import third_bins, triangle_rows
+from ..estimators.counts import Arrays
+from ..statistics.protocol import Estimate
 from .fits_file import to_json
 from .result import Result
 
@@ -22,112 +21,44 @@ def stored(record: dict[str, Any] | None) -> dict[str, Any]:
 
 
 def build_result(
-    counts: Counts, *, config: dict[str, Any], fingerprints: dict[str, str], info: dict[str, Any] | None = None
+    estimate: Estimate, *, config: dict[str, Any], fingerprints: dict[str, str], info: dict[str, Any] | None = None
 ) -> Result:
-    """Apply the estimators. `config`, `fingerprints` and `info` are anything that JSON can hold."""
-    estimates, meta = estimate(counts), _keywords(counts)
-    pairs = estimates.two_point
-    result = Result(
-        multipoles=Table(_multipoles(counts, estimates), meta=meta) if counts.method == "shd" else None,
-        triangles=Table(_triangles(counts, estimates), meta=meta),
-        xi=Table(_range("R", pairs.shells) | {"NN": pairs.nn, "RR": pairs.rr, "XI": pairs.xi}, meta=meta),
-        config=stored(config),
-        fingerprints=stored(fingerprints),
-        info=stored(info),
-    )
-    _warn_of_nan(result, with_q=pairs.sides is not None)
-    _warn_of_flags(result)
-    if pairs.moved:
-        log.warning(
-            "Pairs were not counted in exactly these third sides, so Q takes xi23 between the nearest counted edges, "
-            "up to %.3g Mpc/h away. XI lists the edges used. Count again with these bins for exact ones.",
-            pairs.moved,
-        )
-    return result
+    """Log the estimate's warnings too. `config`, `fingerprints` and `info` are anything that JSON can hold."""
+    for warning in estimate.warnings:
+        log.warning(warning)
+    tables = {name: Table(columns, meta=estimate.keywords) for name, columns in estimate.tables.items()}
+    return Result(config=stored(config), fingerprints=stored(fingerprints), info=stored(info), **tables)
 
 
-def _keywords(counts: Counts) -> dict[str, Any]:
-    return {
-        "METHOD": counts.method,
-        "CONFIGS": "SINGLE" if counts.binning.single else "ALL",
-        "PARAM": counts.binning.parametrisation.upper(),
-        **({"ELL_MAX": len(counts.nnn) - 1} if counts.method == "shd" else {}),
-        "RUNIT": "Mpc/h",
+def with_covariance(
+    result: Result,
+    kind: str,
+    covariances: Arrays,
+    samples: Arrays | None = None,
+    *,
+    regions: np.ndarray | None = None,
+    keywords: dict[str, Any] | None = None,
+) -> Result:
+    """A copy with the covariance [row, row] of each named table's ZETA, and ZETA_ERR from its diagonal.
+
+    Samples are [sample, row]. `regions` is [region, (low, high), axis], in Mpc/h. `keywords` are numbers
+    for `Result.covariance_info`.
+    """
+    parts: dict[str, Any] = vars(result) | {"covariance_info": stored((keywords or {}) | {"kind": kind})}
+    for name, covariance in covariances.items():
+        table, values, variance = result.tables[name].copy(), (samples or {}).get(name), np.diagonal(covariance)
+        if covariance.shape != (len(table), len(table)):
+            raise ValueError("a covariance must have a row and a column for each row of its table")
+        if values is not None and values.shape[1:] != (len(table),):
+            raise ValueError("each sample must have a value for each row of its table")
+        table["ZETA_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
+        parts |= {name: table, f"cov_{name}": covariance, f"sample_{name}": values}
+    parts["regions"] = None if regions is None else _region_table(np.asarray(regions, float))
+    return Result(**parts)
+
+
+def _region_table(corners: np.ndarray) -> Table:
+    columns = {
+        f"{axis}_{end}": corners[:, j, i] for i, axis in enumerate("XYZ") for j, end in enumerate(("MIN", "MAX"))
     }
-
-
-def _range(name: str, bins: np.ndarray) -> dict[str, Any]:
-    return {f"{name}_MIN": bins[:, 0].astype(float), f"{name}_MAX": bins[:, 1].astype(float)}
-
-
-def _shell_columns(counts: Counts, rows: np.ndarray) -> dict[str, Any]:
-    shells = np.array(counts.binning.shells)
-    return _range("R12", shells[rows[:, 0]]) | _range("R13", shells[rows[:, 1]])
-
-
-def _multipoles(counts: Counts, estimates: Estimates) -> dict[str, Any]:
-    pairs, size = counts.binning.shell_pairs(), len(counts.nnn)
-    return _shell_columns(counts, np.repeat(pairs, size, axis=0)) | {
-        "ELL": np.tile(np.arange(size), len(pairs)),
-        "NNN": estimates.nnn_multipoles,
-        "RRR": estimates.rrr_multipoles,
-        "ZETA": estimates.zeta_multipoles,
-        "UNSTABLE": estimates.unstable,
-    }
-
-
-def _triangles(counts: Counts, estimates: Estimates) -> dict[str, Any]:
-    columns = _shell_columns(counts, triangle_rows(counts.binning)) | _range("THIRD", third_bins(counts.binning))
-    columns |= {
-        "NNN": estimates.nnn_triangles,
-        "RRR": estimates.rrr_triangles,
-        "ZETA": estimates.zeta_triangles,
-        "Q": estimates.q,
-    }
-    if counts.method == "shd":
-        columns |= {
-            "ZETA_DS": estimates.zeta_triangles,
-            "ZETA_SE": estimates.zeta_se,
-            "SLOW_SERIES": reaches_zero(counts.binning),
-        }
-    return columns
-
-
-def _warn_of_nan(result: Result, with_q: bool) -> None:
-    estimated = {
-        "MULTIPOLES": (result.multipoles, ["ZETA"]),
-        "TRIANGLES": (result.triangles, ["ZETA", "ZETA_SE", *(["Q"] if with_q else [])]),
-        "XI": (result.xi, ["XI"]),
-    }
-    found = []
-    for name, (table, columns) in estimated.items():
-        if table is not None:
-            missing = np.any([np.isnan(table[column]) for column in columns if column in table.colnames], axis=0)
-            if missing.any():
-                found.append(f"{missing.sum()} of {len(table)} bins of {name}")
-    if found:
-        log.warning(
-            "An estimate is NaN in %s: RRR is zero or resums to less, the edge correction is singular, or Q has no "
-            "denominator. Use more randoms or wider bins.",
-            ", ".join(found),
-        )
-
-
-def _warn_of_flags(result: Result) -> None:
-    if result.multipoles is None:
-        return
-    monopoles = result.multipoles[result.multipoles["ELL"] == 0]
-    if unstable := np.count_nonzero(monopoles["UNSTABLE"] & np.isfinite(monopoles["ZETA"])):
-        log.warning(
-            "The edge correction is unstable for %d of %d pairs of shells (column UNSTABLE): they have too few random "
-            "triplets, or too sharp a window, for this ell_max. Leave them out, or use more randoms or wider shells.",
-            unstable,
-            len(monopoles),
-        )
-    if slow := np.count_nonzero(result.triangles["SLOW_SERIES"]):
-        log.warning(
-            "The third side can reach zero in %d of %d triangle bins (column SLOW_SERIES), where the sum over "
-            "multipoles converges slowly. Use method: direct for those.",
-            slow,
-            len(result.triangles),
-        )
+    return Table({"REGION": np.arange(len(corners)), **columns}, meta={"RUNIT": "Mpc/h"})

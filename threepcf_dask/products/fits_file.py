@@ -23,9 +23,7 @@ FORMAT_VERSION = 1
 # turns the parts read from such a file into those of the next version.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
-# The parts of a Result. An extension, or a column of METADATA, has the part's name in capitals.
-TABLES = ("multipoles", "triangles", "xi", "regions")
-IMAGES = ("cov_multipoles", "cov_triangles", "sample_multipoles", "sample_triangles")
+# An extension has the name of its table or image in capitals, and a column of METADATA that of its record.
 RECORDS = ("config", "fingerprints", "info", "covariance_info")
 
 KEYWORDS = {
@@ -48,15 +46,15 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be stored in a result")
 
 
-def write(parts: dict[str, Any], path: Path) -> None:
-    """Write the parts of a Result, with a checksum on every extension."""
+def write(tables: dict[str, Table], images: dict[str, np.ndarray], about: dict[str, Any], path: Path) -> None:
+    """Write the parts of a Result, with a checksum on every extension. `about` has the records and the version."""
     hdus = fits.HDUList([fits.PrimaryHDU()])
-    hdus.extend(_table_hdu(name, parts[name]) for name in TABLES if parts[name] is not None)
-    hdus.extend(_image_hdu(name, parts[name], parts["covariance_info"]) for name in IMAGES if parts[name] is not None)
-    hdus.append(_table_hdu("metadata", Table({name.upper(): [to_json(parts[name])] for name in RECORDS})))
+    hdus.extend(_table_hdu(name, table) for name, table in tables.items())
+    hdus.extend(_image_hdu(name, image, about["covariance_info"]) for name, image in images.items())
+    hdus.append(_table_hdu("metadata", Table({name.upper(): [to_json(about[name])] for name in RECORDS})))
     header = hdus[0].header
     header["CREATOR"] = CREATOR
-    header["VERSION"] = parts["version"], "release that made this result"
+    header["VERSION"] = about["version"], "release that made this result"
     header["FORMAT"] = FORMAT_VERSION, "version of this file's layout"
     header["NEXTEND"] = len(hdus) - 1, "number of extensions"
     for hdu in hdus:
@@ -128,8 +126,8 @@ def _parts(hdus: fits.HDUList) -> dict[str, Any]:
     if len(hdus) <= hdus[0].header["NEXTEND"]:
         raise ValueError("it is cut short")
     parts: dict[str, Any] = {"version": hdus[0].header["VERSION"]}
-    parts |= {name: _table(hdus[name]) if name in hdus else None for name in TABLES}
-    parts |= {name: hdus[name].data.astype(float) if name in hdus else None for name in IMAGES}
+    for hdu in hdus[1 : hdus.index_of("METADATA")]:
+        parts[hdu.name.lower()] = _table(hdu) if isinstance(hdu, fits.BinTableHDU) else hdu.data.astype(float)
     return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
 
 

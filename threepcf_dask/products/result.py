@@ -1,6 +1,5 @@
 """The result of a measurement."""
 
-import math
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
@@ -10,22 +9,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.table import Table
 
+from ..statistics import main_table, maker_of
+from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
 from . import fits_file
+from .exports import export
+from .writing import output_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True, init=False)
 class Result:
-    """The tables of a measurement, what made them, and their covariance if there is one.
+    """The named tables of a measurement, what made them, and their covariance if there is one.
 
-    `multipoles` is None for direct counts. `cov_*` are [row, row] and `sample_*` are [sample, row], over the
-    ZETA column of the table that they name. `covariance_info` holds the covariance's `kind` and its numbers.
-    `version` is the release that made the result. docs/conventions.md defines every column.
+    Each table is an attribute, and `tables` has them all. `multipoles` is None for direct counts. `cov_<table>` is
+    [row, row] and `sample_<table>` is [sample, row], over that table's ZETA column. `covariance_info` holds the
+    covariance's `kind` and its numbers. `version` is the release that made the result. docs/conventions.md defines
+    every column.
     """
 
+    # A result holds tables and images of any name. Those declared here read as None where it lacks them.
     multipoles: Table | None
     triangles: Table
     xi: Table
@@ -40,17 +45,32 @@ class Result:
     covariance_info: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
 
+    def __init__(self, *, config: dict[str, Any], fingerprints: dict[str, str], info: dict[str, Any], **parts: Any):
+        absent = dict.fromkeys(each.name for each in fields(self)) | {"covariance_info": {}, "version": __version__}
+        vars(self).update(absent | parts, config=config, fingerprints=fingerprints, info=info)
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """The tables that this result has, by name."""
+        return {name: part for name, part in vars(self).items() if isinstance(part, Table)}
+
+    def _images(self, *prefixes: str) -> dict[str, np.ndarray]:
+        parts = vars(self).items()
+        return {
+            name: part for prefix in prefixes for name, part in parts if name.startswith(prefix) and part is not None
+        }
+
+    def _covariances(self) -> dict[str, np.ndarray]:
+        return {name.removeprefix("cov_"): image for name, image in self._images("cov_").items()}
+
+    def _contents(self) -> tuple[dict[str, Table], dict[str, np.ndarray], dict[str, Any]]:
+        about = {name: getattr(self, name) for name in ("version", *fits_file.RECORDS)}
+        return self.tables, self._images("cov_", "sample_"), about
+
     @property
     def zeta_ell(self) -> np.ndarray | None:
         """The multipoles as [ell, shell12, shell13]: symmetric, or (ell_max + 1, 1, 1) for a single configuration."""
-        if self.multipoles is None:
-            return None
-        by_pair = np.array(self.multipoles["ZETA"]).reshape(-1, self.multipoles["ELL"].max() + 1)
-        shells = math.isqrt(2 * len(by_pair))
-        a, b = np.triu_indices(shells)
-        cube = np.empty((by_pair.shape[1], shells, shells))
-        cube[:, a, b] = cube[:, b, a] = by_pair.T
-        return cube
+        return None if self.multipoles is None else zeta_cube(self.multipoles)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Result":
@@ -59,23 +79,21 @@ class Result:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a FITS file, or result.fits if `path` is a directory. An existing file is replaced in one step."""
-        fits_file.write({part.name: getattr(self, part.name) for part in fields(self)}, Path(path))
+        fits_file.write(*self._contents(), Path(path))
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw `multipoles` (the default for SHD), `triangles` (for direct counts), `third`, `xi` or `correlation`."""
         from .plots import draw
 
-        return draw(self, kind or ("triangles" if self.multipoles is None else "multipoles"))
+        kind = kind or main_table(maker_of(self.tables))
+        return draw(kind, self.tables, self._covariances(), self.covariance_info.get("kind"))
 
     def export(self, directory: str | os.PathLike[str], format: str = "csv") -> list[Path]:
         """Write text files, as `csv`, `ecsv` or `encore`, and return their paths."""
-        from .exports import export
-
-        return export(self, Path(directory), format)
+        return export(*self._contents(), Path(directory), format)
 
     def __repr__(self) -> str:
-        tables = {"multipoles": self.multipoles, "triangles": self.triangles, "xi": self.xi}
-        parts = [f"{name}: {len(table)} rows" for name, table in tables.items() if table is not None]
+        parts = [f"{name}: {len(table)} rows" for name, table in self.tables.items() if name != "regions"]
         if self.covariance_info:
             parts.append(f"covariance: {self.covariance_info['kind']}")
         return f"<Result {', '.join(parts)}>"
@@ -85,6 +103,11 @@ def save_plots(
     result: Result, directory: str | os.PathLike[str], kinds: Iterable[str] | None = None, format: str = "png"
 ) -> list[Path]:
     """Write <kind>.png for each kind of plot, by default all that apply, and return the paths."""
-    from .plots import save
+    from .plots import applicable
 
-    return save(result, Path(directory), kinds, format)
+    kinds = kinds or applicable(result.tables, result._covariances())
+    figures = {Path(directory) / f"{kind}.{format}": result.plot(kind) for kind in kinds}
+    for path, figure in figures.items():
+        with output_file(path) as temporary:
+            figure.savefig(temporary, dpi=110)
+    return list(figures)

@@ -1,0 +1,1 @@
+"""The mathematics of errors that statistics share: the Gaussian formula, and resampling."""

@@ -1,0 +1,142 @@
+"""The Gaussian covariance of the multipoles (Slepian and Eisenstein 2015), one pair of multipoles at a time.
+
+With jbar_l(k; a) the volume mean of j_l(kr) over shell a, and P including the shot noise N:
+
+    xi(r)      = int k^2 dk / (2 pi^2) P j_0(kr)
+    f_l(r; a)  = int k^2 dk / (2 pi^2) P jbar_l(k; a) j_l(kr)
+    g(r; u, v) = int k^2 dk / (2 pi^2) P jbar_l(k; u) jbar_l'(k; v) j_L(kr)
+
+    Cov[zeta_l(a, b), zeta_l'(c, d)] = (4 pi / V) (2l + 1) (2l' + 1) int r^2 dr sum_L (2L + 1) (l l' L; 0 0 0)^2
+        {xi g(a, c) + (-1)^((l + l' + L) / 2 + L) [f_l(a) f_l'(c)]} g(b, d), summed over a <-> b and c <-> d,
+
+where the xi term takes only one of the two swaps. N makes a delta function in xi, a top hat in f, and the overlap of
+two shells in g(0). Those are analytic. Every other integral converges, and is a fast Hankel transform on one
+logarithmic grid, which suits linear and logarithmic shells alike.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..binning import Binning
+from ..estimators.legendre import shell_volumes
+
+STEPS_PER_SHELL = 24
+
+
+@dataclass(frozen=True)
+class _LogGrid:
+    """Wavenumbers and radii with the same logarithmic step, and the transform from one to the other."""
+
+    k: np.ndarray
+    step: float
+    _filters: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def resolving(cls, shells: np.ndarray, ell_max: int) -> "_LogGrid":
+        from scipy.fft import next_fast_len
+
+        widths = shells[:, 1] - shells[:, 0]
+        # Each shell must be resolved, and the edges of the largest must look sharp from the smallest.
+        finest = min(np.min(widths / shells[:, 1]), 2 * shells[:, 1].min() / shells.max())
+        step = np.clip(finest, 1 / 400, 1 / max(8, ell_max / 2)) / STEPS_PER_SHELL
+        low, high = 1e-3 / max(shells.max(), 50), 3000 / widths.min()
+        return cls(low * np.exp(step * np.arange(next_fast_len(math.ceil(np.log(high / low) / step), True))), step)
+
+    @property
+    def r(self) -> np.ndarray:
+        return 1 / self.k[::-1]
+
+    def transforms(self, values: np.ndarray, orders: Iterable[int]) -> Iterator[np.ndarray]:
+        """int k^2 dk / (2 pi^2) values(k) j_order(kr) for each order, along the last axis.
+
+        SciPy's transform is a convolution, read backwards. Its filter costs more than the FFTs, so it is kept.
+        """
+        from scipy.fft import fht, irfft, rfft
+
+        spectrum = rfft(values * self._scales[0])
+        for order in orders:
+            if order not in self._filters:
+                self._filters[order] = rfft(fht(np.eye(1, len(self.k))[0], self.step, order + 0.5)[::-1])
+            yield irfft(spectrum * self._filters[order], len(self.k))[..., ::-1] * self._scales[1]
+
+    def transform(self, values: np.ndarray, order: int) -> np.ndarray:
+        return next(self.transforms(values, [order]))
+
+    @cached_property
+    def _scales(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.k**1.5, (2 * np.pi * self.r) ** -1.5
+
+    def share_inside(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The share of each radial step's volume between `low` and `high`, as [..., r]."""
+        inner, outer = self.r**3 * np.exp(-1.5 * self.step), self.r**3 * np.exp(1.5 * self.step)
+        inside = np.minimum(outer, high[..., None] ** 3) - np.maximum(inner, low[..., None] ** 3)
+        return np.maximum(inside, 0) / (outer - inner)
+
+    def shell_bessels(self, shells: np.ndarray, ell: int) -> np.ndarray:
+        """jbar_l [shell, k], faded out where the grid would no longer resolve the product of two."""
+        from scipy.interpolate import CubicSpline
+        from scipy.special import spherical_jn
+
+        last, stride = np.pi / (2 * self.step), 0.125
+        x = stride * np.arange(math.ceil(last / stride) + 1)
+        unit, weights = np.polynomial.legendre.leggauss(3)
+        nodes = x[:-1, None] + stride * (1 + unit) / 2
+        integral = np.cumsum(nodes**2 * spherical_jn(ell, nodes) @ weights) * stride / 2
+        sphere_mean = CubicSpline(x, np.append(float(ell == 0), 3 * integral / x[1:] ** 3))
+        inner, outer = (r[:, None] ** 3 * sphere_mean(np.minimum(np.outer(r, self.k), last)) for r in shells.T)
+        fade = np.clip(4 * (1 - np.outer(shells[:, 1], self.k) / last), 0, 1)
+        return (outer - inner) / np.diff(shells**3) * np.sin(np.pi / 2 * fade) ** 2
+
+
+def _coupling(first: int, second: int, third: int) -> float:
+    """(2L + 1) (l l' L; 0 0 0)^2, for orders that close a triangle and have an even sum."""
+    half = (first + second + third) // 2
+    central = math.prod(math.comb(2 * (half - ell), half - ell) for ell in (first, second, third))
+    return (2 * third + 1) * central / ((2 * half + 1) * math.comb(2 * half, half))
+
+
+def multipole_blocks(
+    binning: Binning, ell_max: int, k: np.ndarray, power: np.ndarray, noise: float
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """For each l <= l': the two, and V times their covariance [shell pair, shell pair]. P is zero outside its table."""
+    from scipy.interpolate import PchipInterpolator
+
+    shells, count = np.array(binning.shells, float), len(binning.shells)
+    grid = _LogGrid.resolving(shells, ell_max)
+    signal = np.nan_to_num(PchipInterpolator(np.log(k), power, extrapolate=False)(np.log(grid.k)))
+    d3r, d3k = 4 * np.pi * grid.r**3 * grid.step, grid.k**3 * grid.step / (2 * np.pi**2)
+    # Power at the very top of the grid would put part of xi inside the first radius, where it would be lost.
+    xi_d3r = grid.transform(signal * np.exp(-((4 * grid.k / grid.k[-1]) ** 2)), 0) * d3r
+
+    volumes = shell_volumes(shells)
+    low, high = np.maximum.outer(shells[:, 0], shells[:, 0]), np.minimum.outer(shells[:, 1], shells[:, 1])
+    overlap = np.maximum(shell_volumes(np.stack([low, high], axis=-1)), 0) / np.outer(volumes, volumes)
+    hat = noise * grid.share_inside(*shells.T) / volumes[:, None]
+    hat_squared = noise**2 * grid.share_inside(low, high) / np.outer(volumes, volumes)[..., None]
+
+    bessels = [grid.shell_bessels(shells, ell) for ell in range(ell_max + 1)]
+    f = [grid.transform(signal * bessel, ell) for ell, bessel in enumerate(bessels)]
+    a, b = binning.shell_pairs().T[:, :, None]
+    c, d = a.T, b.T
+
+    for first in range(ell_max + 1):
+        for second in range(first, ell_max + 1):
+            integrand = ((signal + noise) * bessels[first][:, None] * bessels[second]).reshape(count**2, -1)
+            centred = np.zeros((count**2, count**2))  # the two primaries are paired with each other
+            signed_g = np.zeros_like(integrand)
+            orders = range(second - first, second + first + 1, 2)
+            for order, g in zip(orders, grid.transforms(integrand, orders), strict=True):
+                coupling = _coupling(first, second, order)
+                centred += coupling * ((g * xi_d3r) @ g.T)
+                signed_g += coupling * (-1) ** ((first + second + order) // 2 + order) * g
+            if first == second:
+                g_zero = ((bessels[first] * signal * d3k) @ bessels[first].T + noise * overlap).ravel()
+                centred += noise * np.outer(g_zero, g_zero) / (2 * first + 1)
+            ff = (f[first] + hat)[:, None] * f[second] + f[first][:, None] * hat + hat_squared
+            crossed = (ff.reshape(count**2, -1) * d3r) @ signed_g.T  # each primary is paired with a neighbour
+            terms = (centred + crossed + crossed.T).reshape((count,) * 4)
+            yield first, second, (2 * first + 1) * (2 * second + 1) * (terms[a, c, b, d] + terms[a, d, b, c])

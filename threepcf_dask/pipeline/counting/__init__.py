@@ -1,0 +1,5 @@
+"""Count: each task reads its chunk and a halo, and writes its partial counts."""
+
+from .tasks import count_tasks, load_kernels
+
+__all__ = ["count_tasks", "load_kernels"]

@@ -1,0 +1,99 @@
+"""One measurement, phase by phase. Every step skips what is already done.
+
+catalogues -> scan -> plan -> stage -> count -> counts.zarr -> reduce -> result.fits
+"""
+
+from __future__ import annotations
+
+import logging
+
+from .. import products
+from ..catalogues import Source, compare
+from ..config import Config
+from ..errors import RunError
+from .counting import count_tasks
+from .execute import Executor
+from .planning import plan_run
+from .reducing import make_result, write_products
+from .scanning import Scanned, Splitting, choose_splitting, scan
+from .staging import DamagedStage, Stager
+from .store import Store, Tally, describe_run, new_store, resumed_store, sum_partials
+
+log = logging.getLogger(__name__)
+
+_ATTEMPTS = 4
+
+
+def run_one(
+    config: Config, data: Source, randoms: Source | None, executor: Executor, overwrite: bool
+) -> products.Result:
+    scanned = scan(data, executor, config.regions)
+    return measure_scanned(config, scanned, scan_randoms(config, scanned, randoms, executor), executor, overwrite)
+
+
+def measure_scanned(
+    config: Config, data: Scanned, randoms: Stager | None, executor: Executor, overwrite: bool
+) -> products.Result:
+    """The phases after the scan. A suite enters here, so that its mocks can share their randoms."""
+    store, resumed = _plan(config, data, randoms, executor, overwrite)
+    galaxies = Stager(data, Splitting(1, data.summary.rows), config.box, config.output)
+    summed = _stage_and_count(store, resumed, [galaxies, randoms] if randoms else [galaxies], executor, config.plots)
+    return _reduce(config, store, summed, executor)
+
+
+def scan_randoms(config: Config, data: Scanned, source: Source | None, executor: Executor) -> Stager | None:
+    if source is None:
+        return None
+    randoms = scan(source, executor, config.regions)
+    splitting = choose_splitting(config, data, randoms)
+    log.info("randoms: %d split%s", splitting.count, "s" * (splitting.count > 1))
+    return Stager(randoms, splitting, config.box, config.output)
+
+
+def _plan(
+    config: Config, data: Scanned, randoms: Stager | None, executor: Executor, overwrite: bool
+) -> tuple[Store, bool]:
+    """The store that holds the plan, and whether it was there already."""
+    others, splitting = (randoms.catalogue.summary, randoms.splitting) if randoms else (None, None)
+    compare(data.summary, others, config.box)
+    with executor.timed("plan"):
+        run = describe_run(config, data.summary, others, splitting)
+        if not overwrite and (store := resumed_store(config, run)):
+            return store, True
+        plan = plan_run(config, data.summary, others, splitting.count if splitting else 0)
+        return new_store(config, run, plan, overwrite), False
+
+
+def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executor: Executor, plots: bool) -> Tally:
+    """Count the tasks that are not done, and again any that a damaged file has cost."""
+    if resumed:
+        store.save()
+    summed = sum_partials(store, executor, "verify") if resumed else None
+    for _ in range(_ATTEMPTS):
+        missing = summed.missing if summed else list(range(store.plan.tasks))
+        if not missing:
+            break
+        staged = [stager.staged(executor) for stager in stagers]
+        if not summed:  # a new store is saved only now, since staging may still refuse the inputs
+            store.save()
+        log.info("%d of %d tasks to count", len(missing), store.plan.tasks)
+        try:
+            count_tasks(missing, store, staged, executor, meanwhile=lambda: products.preload(plots))
+        except DamagedStage as damaged:
+            log.warning("%s is damaged: staging it again", damaged)
+            for stager in stagers:
+                stager.distrust()
+        summed = sum_partials(store, executor)
+    if summed and not summed.missing:
+        return summed
+    raise RunError(
+        f"{store.output}: what the workers wrote does not read back. "
+        "Check that they all share this folder with the driver, and that the disk is sound"
+    )
+
+
+def _reduce(config: Config, store: Store, summed: Tally, executor: Executor) -> products.Result:
+    with executor.timed("products"):
+        result = make_result(store, summed)
+        write_products(result, config)
+    return result

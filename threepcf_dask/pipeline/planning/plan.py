@@ -1,0 +1,153 @@
+"""The plan: spatial chunks of primaries, times lots of splits.
+
+It follows from the inputs and the configuration alone, never from the workers, so a run resumes on any cluster.
+"""
+
+import logging
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...catalogues import Summary
+from ...config import Config
+from ...limits import MAX_TASKS
+from ...statistics import statistic_of
+from ...statistics.protocol import Crowding, Surroundings
+from ...statistics.recipe import Recipe, recipe_of
+from ..space import inside, partition, wrapped
+from .crowding import Sample, crowding
+
+log = logging.getLogger(__name__)
+
+_LONGEST_TASK, _SHORTEST_TASK = 30.0, 0.25  # seconds on a nominal core
+_MOST_PRIMARIES = 300_000  # of one task
+_MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
+_MOST_SPLITS = 8  # in one task. Each lot repeats the data's own pairs, which at this size adds 1%.
+
+
+@dataclass(frozen=True)
+class Plan:
+    chunks: np.ndarray  # [chunk, low | high, axis]
+    chunk_regions: np.ndarray  # rising
+    chunk_seconds: np.ndarray  # for all lots together, on a nominal core
+    regions: np.ndarray  # [region, low | high, axis]
+    group_edges: tuple[int, ...]  # the first split of each lot, and the number of splits. Its name is stored.
+
+    @property
+    def lots(self) -> list[range]:
+        return [range(*ends) for ends in pairwise(self.group_edges)]
+
+    @property
+    def tasks(self) -> int:
+        return len(self.chunks) * (len(self.group_edges) - 1)
+
+    def task(self, index: int) -> tuple[int, range]:
+        """A task's chunk and splits."""
+        chunk, lot = divmod(index, len(self.group_edges) - 1)
+        return chunk, range(*self.group_edges[lot : lot + 2])
+
+    def task_seconds(self) -> np.ndarray:
+        sizes = np.maximum(np.diff(self.group_edges), 1)
+        return np.outer(self.chunk_seconds, sizes / sizes.sum()).ravel()
+
+    def to_json(self) -> dict[str, Any]:
+        """Infinite faces are stored as null."""
+        finite = {name: np.isfinite(value) for name, value in vars(self).items()}
+        return {name: np.where(finite[name], value, np.array(None)).tolist() for name, value in vars(self).items()}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Plan":
+        def boxes(name: str) -> np.ndarray:
+            faces = np.array(stored[name], float)
+            return np.where(np.isnan(faces), [[-np.inf], [np.inf]], faces)
+
+        per_chunk = np.array(stored["chunk_regions"]), np.array(stored["chunk_seconds"])
+        return cls(boxes("chunks"), *per_chunk, boxes("regions"), tuple(stored["group_edges"]))
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The sampled primaries, data first, and what they cost."""
+
+    points: np.ndarray
+    share: np.ndarray
+    is_data: np.ndarray
+    near: Crowding
+    far: Crowding
+    seconds: np.ndarray  # for all the rows that a point stands for
+    splits: int
+    lots: int
+
+
+def weigh_catalogues(recipe: Recipe, data: Summary, randoms: Summary | None, splits: int) -> Workload:
+    def sample_of(summary: Summary) -> Sample:
+        return Sample(wrapped(summary.sample, recipe.box), summary.sample_share)
+
+    return weigh(recipe, sample_of(data), sample_of(randoms) if randoms else None, splits)
+
+
+def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> Workload:
+    near = crowding(data, randoms, splits, recipe.binning.r_max, recipe.box)
+    far = crowding(data, randoms, splits, recipe.reach, recipe.box) if recipe.has_pairs else near
+    samples = [data, randoms] if randoms else [data]
+    points, share = np.concatenate([each.points for each in samples]), np.concatenate([each.share for each in samples])
+    is_data = np.arange(len(share)) < len(data.share)
+    together = int(np.clip(_MOST_NEAR // (np.quantile(far.split, 0.9) + 1), 1, _MOST_SPLITS))
+    lots = max(-(-splits // together), 1)
+    seconds = share * (1e-9 * statistic_of(recipe).nanoseconds(recipe, Surroundings(is_data, near, far, splits, lots)))
+    return Workload(points, share, is_data, near, far, seconds, splits, lots)
+
+
+def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan:
+    """Chunks of equal expected time, nested in regions of equal random weight."""
+    total = work.seconds.sum()
+    tasks = max(total / _LONGEST_TASK, min(6 * math.sqrt(total), total / _SHORTEST_TASK), 1)
+    primaries = work.share * np.where(work.is_data, 1, 1 / work.lots)
+    # In units of a chunk: time, or memory where that is the tighter bound.
+    load = np.maximum(work.seconds * (tasks / work.lots / total), primaries / _MOST_PRIMARIES)
+    if chunks is None:
+        chunks = max(round(load.sum()), 1)
+        chunks += chunks % 2 if chunks > 1 else 0
+    chunks = min(chunks, max(MAX_TASKS // work.lots, 1))
+
+    regions = partition(work.points, np.where(work.is_data, 0, work.share * work.points[:, 3]), recipe.regions)
+    region_of, boxes, seconds = regions.assign(work.points), [], []
+    for region, box in enumerate(regions.boxes):
+        rows = np.flatnonzero(region_of == region)
+        count = max(round(chunks * load[rows].sum() / load.sum()), 1)
+        parts = partition(work.points[rows], load[rows], count, box)
+        boxes.append(parts.boxes)
+        seconds.append(np.bincount(parts.assign(work.points[rows]), work.seconds[rows], count))
+    chunk_regions = np.repeat(np.arange(len(boxes)), [len(each) for each in boxes])
+    edges = tuple(work.splits * lot // work.lots for lot in range(work.lots + 1))
+    return Plan(np.concatenate(boxes), chunk_regions, np.concatenate(seconds), regions.boxes, edges)
+
+
+def plan_run(config: Config, data: Summary, randoms: Summary | None, splits: int) -> Plan:
+    recipe = recipe_of(config)
+    work = weigh_catalogues(recipe, data, randoms, splits)
+    plan = make_plan(recipe, work, config.chunks)
+    if config.regions > 1:
+        _warn_about_regions(config, plan, work)
+    return plan
+
+
+def _warn_about_regions(config: Config, plan: Plan, work: Workload) -> None:
+    if config.regions <= config.output_rows + 1:
+        log.warning(
+            "covariance: %d regions are too few to invert the covariance of %d values. Its diagonal is still usable",
+            config.regions, config.output_rows,
+        )  # fmt: skip
+    randoms = work.points[~work.is_data]
+    # The side of a uniform slab is sqrt(12) standard deviations. A thin survey is not the regions' fault.
+    parts = [part for box in plan.regions if len(part := inside(randoms, box)) > 1]
+    side = np.median([np.sort(part[:, :3].std(axis=0))[1] for part in parts] or [0]) * 12**0.5
+    if side < 2 * config.binning.r_max:
+        log.warning(
+            "covariance: the regions are about %.3g Mpc/h across, less than twice the largest shell (%g), so they are "
+            "not independent and the errors are rough. Use fewer regions or smaller shells",
+            side, config.binning.r_max,
+        )  # fmt: skip

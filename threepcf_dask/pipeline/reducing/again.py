@@ -1,0 +1,62 @@
+"""Reducing a finished run again, perhaps with other settings."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import products
+from ...config.loading import with_overrides
+from ...errors import InputError
+from ...statistics import statistic_of
+from ..folder import mock_folder
+from ..store import Store, complete_tally, differences, power_table, require_manifest
+from .results import make_result, measurement_of, suite_result
+
+_CHANGEABLE = ("ell_max", "triangles", "covariance")
+
+
+def reduce_stored(output: Path, overrides: Mapping[str, Any]) -> products.Result:
+    """Rebuild the result of a finished run, or suite, from its store alone."""
+    manifest = require_manifest(output)
+    if "mocks" in manifest:
+        if any(key.startswith("covariance") for key in overrides):
+            raise InputError("covariance: a suite gives the covariance of its mocks. Reduce one mock's folder instead")
+        results = [reduce_stored(mock_folder(output, index), overrides) for index in range(manifest["mocks"])]
+        return suite_result(results, _json_ready(with_overrides(manifest["config"], overrides)))
+    store = _changed(Store(output, manifest), overrides)
+    return make_result(store, complete_tally(store))
+
+
+def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
+    """The store with another configuration, if its counts can serve that one."""
+    for key in overrides:
+        if key.split(".")[0] not in _CHANGEABLE:
+            raise InputError(f"{key}: without counting again, only {', '.join(_CHANGEABLE)} can change")
+    mapping, recipe = with_overrides(store.manifest["config"], overrides), store.recipe
+    for given, other in (("bins", "edges"), ("edges", "bins")):
+        if f"triangles.{given}" in overrides and f"triangles.{other}" not in overrides:
+            mapping["triangles"].pop(other, None)
+    config = measurement_of(mapping)
+    now: dict[str, Any] = {"shells": config.binning.shells, "kind of configuration": config.binning.single}
+    counted: dict[str, Any] = {"shells": recipe.binning.shells, "kind of configuration": recipe.binning.single}
+    if statistic_of(recipe).THIRD_BINS_FIXED:
+        now["third bins"], counted["third bins"] = config.binning, recipe.binning
+    if config.counted_ell_max > recipe.ell_max:
+        now["ell_max"], counted["ell_max"] = config.ell_max, recipe.ell_max
+    if config.regions > 1:
+        now["covariance.regions"], counted["covariance.regions"] = config.regions, recipe.regions
+    if changed := differences(counted, now):
+        raise InputError(f"the counts in {store.output} differ in {', '.join(changed)}. That needs a new run")
+    power = store.manifest["power"]
+    if config.covariance and config.covariance.power and {"covariance", "covariance.power"} & set(overrides):
+        power, mapping["covariance"]["power"] = power_table(config.covariance), str(mapping["covariance"]["power"])
+    return Store(store.output, {**store.manifest, "config": _json_ready(mapping), "power": power})
+
+
+def _json_ready(mapping: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps(mapping, default=lambda value: np.asarray(value).tolist()))

@@ -1,0 +1,30 @@
+"""Putting a Result in the output folder."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from ... import products
+from ...config import Config
+from ...statistics import main_table, maker_of
+from ..folder import PLOTS, RESULT, STAGED
+
+
+def replace_products(result: products.Result, output: Path, plot: bool) -> None:
+    """Write result.fits, and the first plot if it is asked for or was there. Plots of an earlier result go."""
+    kind = main_table(maker_of(result.tables))
+    plot = plot or (output / f"{kind}.png").exists()
+    before = (output / RESULT).read_bytes() if (output / RESULT).exists() else None
+    result.write(output / RESULT)
+    if before is not None and before != (output / RESULT).read_bytes():
+        for name in PLOTS:
+            (output / name).unlink(missing_ok=True)
+    if plot:
+        products.save_plots(result, output, [kind])
+
+
+def write_products(result: products.Result, config: Config) -> None:
+    replace_products(result, config.output, config.plots)
+    if not config.keep_staged:
+        shutil.rmtree(config.output / STAGED, ignore_errors=True)

@@ -1,0 +1,72 @@
+"""From summed counts to a Result, with its covariance."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import products
+from ...config.covariance import Covariance
+from ...config.loading import validate
+from ...config.run import Measurement
+from ...covariance.gaussian import GaussianModel
+from ...covariance.resampling import resample
+from ...estimators.counts import Arrays, Counts
+from ...statistics import statistic_of
+from ...statistics.protocol import Statistic
+from ..digests import digest
+from ..store import Store, Tally, all_fingerprints, to_counts
+
+
+def make_result(store: Store, summed: Tally) -> products.Result:
+    """The products that the manifest's configuration asks for."""
+    manifest, config = store.manifest, measurement_of(store.manifest["config"])
+    recipe = replace(store.recipe, binning=config.binning, ell_max=config.counted_ell_max)
+    statistic, counts = statistic_of(recipe), to_counts(store, summed.sums.sum(axis=0), recipe)
+    fingerprints = all_fingerprints(manifest["settings"], manifest["fingerprints"])
+    result = products.build_result(
+        statistic.estimate(counts), config=manifest["config"], fingerprints=fingerprints, info=manifest["info"]
+    )
+    if (wanted := config.covariance) is None:
+        return result
+    if wanted.kind == "gaussian":
+        covariances, keywords = statistic.gaussian(counts, _gaussian_model(wanted, manifest))
+        return products.with_covariance(result, wanted.kind, covariances, keywords=keywords)
+    # With regions there are randoms, and then only Q needs the fine histogram of pairs, which is large.
+    names = statistic.arrays(replace(recipe, has_pairs=False))
+    regions = (to_counts(store, values, recipe) for values in summed.sums)
+    by_region = [{name: region[name] for name in names} for region in regions]
+    covariances, samples = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
+    return products.with_covariance(result, wanted.kind, covariances, samples, regions=store.plan.regions)
+
+
+def resampled_zetas(
+    statistic: Statistic, whole: Counts, by_region: list[Arrays], kind: str, samples: int | None, seed: int
+) -> tuple[Arrays, Arrays]:
+    """The covariance and the samples of each table that has a ZETA. Every sample is estimated afresh."""
+
+    def zetas(sample: Arrays) -> Arrays:
+        tables = statistic.estimate(replace(whole, arrays=sample, pair_edges=None), whole).tables
+        return {name: columns["ZETA"] for name, columns in tables.items() if "ZETA" in columns}
+
+    return resample(by_region, zetas, kind=kind, samples=samples, seed=seed)
+
+
+def _gaussian_model(wanted: Covariance, manifest: dict[str, Any]) -> GaussianModel:
+    info, (k, power) = manifest["info"], np.array(manifest["power"])
+    noise, splits, data = 0.0, info["splits"], info["data"]
+    if randoms := info.get("randoms"):
+        noise = splits * (data["weight"] / randoms["weight"]) ** 2 * randoms["weight_squared"] / data["weight_squared"]
+    return GaussianModel(k, power, wanted.volume, wanted.density, data["weight_squared"], splits, noise)
+
+
+def measurement_of(mapping: dict[str, Any]) -> Measurement:
+    return validate(Measurement, {key: mapping[key] for key in Measurement.model_fields if key in mapping})
+
+
+def suite_result(results: list[products.Result], config: dict[str, Any]) -> products.Result:
+    names = results[0].fingerprints
+    fingerprints = {name: digest([result.fingerprints[name] for result in results]) for name in names}
+    return products.mean_result(results, config=config, fingerprints=fingerprints, info={"mocks": len(results)})

@@ -1,0 +1,62 @@
+"""A staged catalogue: tiles of space in Zarr, each sorted by split."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...binning import Sides
+from ..scanning import Splitting
+from ..space import images_inside, inside, overlapping
+from .segments import DamagedStage, read_segments
+
+Description = tuple[np.ndarray, list[float]]  # a tile's bounds, and the weight of each split in it
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Where a staged catalogue is, and what it must hold. Small enough to go with every task."""
+
+    folder: Path
+    stamp: str
+    splitting: Splitting
+    sides: Sides | None
+
+    def place(self, name: str) -> tuple[Path, str]:
+        return self.folder / name, f"{self.stamp} {name}"
+
+    def read(self, tile: int, splits: range) -> list[np.ndarray]:
+        return read_segments(*self.place(f"tile-{tile}"), splits)
+
+    def describe(self, tile: int) -> Description | None:
+        """None if the tile is missing or damaged."""
+        try:
+            splits = self.read(tile, range(self.splitting.count))
+        except DamagedStage:
+            return None
+        low = [min(split[:, axis].min(initial=np.inf) for split in splits) for axis in range(3)]
+        high = [max(split[:, axis].max(initial=-np.inf) for split in splits) for axis in range(3)]
+        return np.array([low, high]), [float(split[:, 3].sum()) for split in splits]
+
+
+@dataclass(frozen=True)
+class Staged:
+    tiles: Tiles
+    bounds: np.ndarray  # [tile, low | high, axis] of the points themselves
+    split_weights: np.ndarray
+
+    def tiles_near(self, box: np.ndarray) -> list[int]:
+        return overlapping(self.bounds, box, self.tiles.sides).tolist()
+
+
+def load(
+    tiles: Tiles, which: list[int], splits: range, chunk: np.ndarray, halo: np.ndarray
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For each split: its points and their images in `halo`, and its points in `chunk`. Reads a tile at a time."""
+    near: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits]
+    own: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits]
+    for tile in which:
+        for index, points in enumerate(tiles.read(tile, splits)):
+            near[index].append(images_inside(points, halo, tiles.sides))
+            own[index].append(inside(points if tiles.sides else near[index][-1], chunk))
+    return [np.concatenate(near.pop(0)) for _ in splits], [np.concatenate(parts) for parts in own]

@@ -1,0 +1,39 @@
+"""`counts.zarr`: which run a folder holds, and its partial counts."""
+
+from .identity import (
+    all_fingerprints,
+    clear,
+    differences,
+    require_same_run,
+    require_same_suite,
+    settings_of,
+    stored_config,
+)
+from .manifest import Store, read_manifest, require_manifest, write_manifest
+from .opening import describe_run, new_store, power_table, resumed_store
+from .partials import RECORD, Partials
+from .tally import Tally, complete_tally, sum_partials, to_counts
+
+__all__ = [
+    "RECORD",
+    "Partials",
+    "Store",
+    "Tally",
+    "all_fingerprints",
+    "clear",
+    "complete_tally",
+    "describe_run",
+    "differences",
+    "new_store",
+    "power_table",
+    "read_manifest",
+    "require_manifest",
+    "require_same_run",
+    "require_same_suite",
+    "resumed_store",
+    "settings_of",
+    "stored_config",
+    "sum_partials",
+    "to_counts",
+    "write_manifest",
+]

@@ -1,0 +1,108 @@
+"""What makes two runs the same run, and refusing to mix or overwrite runs that differ."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from ... import products
+from ...config import Config
+from ...errors import InputError
+from ...statistics.recipe import recipe_of
+from ..digests import digest
+from ..folder import PLOTS, RESULT, STAGED, STORE
+from .manifest import read_manifest
+
+
+def stored_config(config: Config) -> dict[str, Any]:
+    """The keys that bear on the result, with paths relative to the output so that a project can be moved."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(each) for each in value]
+        return os.path.relpath(value, config.output) if isinstance(value, Path) else value
+
+    return plain(config.model_dump(exclude={"output", "cluster", "plots", "keep_staged"}, exclude_none=True))
+
+
+def settings_of(config: Config) -> dict[str, Any]:
+    """The settings that the counts depend on, under the names that users know."""
+    recipe, binning = recipe_of(config), config.binning
+    return {
+        "method": recipe.method,
+        "ell_max": recipe.ell_max,
+        "shells": [list(shell) for shell in binning.shells],
+        "third bins": [binning.parametrisation, *binning.third_edges] if binning.single else None,
+        "box": list(recipe.box) if recipe.box else None,
+        "precision": recipe.precision,
+        "randoms": recipe.has_randoms,
+        "reduced": recipe.has_pairs,
+        "covariance.regions": recipe.regions,
+        "reuse_rrr": recipe.reuses_rrr,
+        "seed": config.seed,
+        "chunks": config.chunks,
+    }
+
+
+def differences(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """A phrase for each key of `now` whose stored value is another."""
+
+    def phrase(key: str) -> str:
+        before, after = str(stored.get(key)), str(now[key])
+        return f"{key} ({before} there, {after} here)" if len(before + after) < 60 else key
+
+    return [phrase(key) for key in now if stored.get(key) != now[key]]
+
+
+def _refuse(output: Path, what: str) -> InputError:
+    return InputError(f"{output} holds {what}. Choose another output, or replace it with --overwrite")
+
+
+def require_same_run(output: Path, settings: dict[str, Any], fingerprints: dict[str, str] | None = None) -> None:
+    """Refuse unless `output` is free or holds this run. Before the inputs are read, only the settings are known."""
+    manifest = read_manifest(output)
+    if manifest is None:
+        if fingerprints is not None and (output / RESULT).exists():
+            try:
+                same = products.Result.read(output).fingerprints == all_fingerprints(settings, fingerprints)
+            except InputError:
+                same = False
+            if not same:
+                raise _refuse(output, f"the {RESULT} of another run")
+        return
+    if "mocks" in manifest:
+        raise _refuse(output, "a suite of mocks")
+    changed = differences(manifest["settings"], settings)
+    if fingerprints is not None:
+        stored = manifest["fingerprints"]
+        changed += [f"the content of {name}" for name in fingerprints if stored.get(name) != fingerprints[name]]
+    if changed:
+        raise _refuse(output, f"a run that differs in {', '.join(changed)}")
+
+
+def require_same_suite(output: Path, mocks: int) -> None:
+    """A suite may grow. Each mock's own folder guards its settings and inputs."""
+    manifest = read_manifest(output)
+    if manifest is None and (output / RESULT).exists():
+        raise _refuse(output, f"the {RESULT} of another run")
+    if manifest is not None and "mocks" not in manifest:
+        raise _refuse(output, "a single run, not a suite")
+    if manifest is not None and manifest["mocks"] > mocks:
+        raise _refuse(output, f"a suite of {manifest['mocks']} mocks, and this one has {mocks}")
+
+
+def all_fingerprints(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, str]:
+    return {**inputs, "settings": digest(settings)}
+
+
+def clear(output: Path) -> None:
+    """Remove what runs have made in `output`, and nothing else. The results go first, so none outlives its counts."""
+    for name in (RESULT, *PLOTS):
+        (output / name).unlink(missing_ok=True)
+    for mock in output.glob("mocks/[0-9][0-9][0-9][0-9]*/"):
+        clear(mock)
+    for name in (f"{STORE}/partials", STORE, STAGED):
+        if (output / name).exists():
+            shutil.rmtree(output / name)

@@ -1,0 +1,93 @@
+"""The manifest that says what a run is, and the partial counts beside it.
+
+The manifest is kept twice, each copy with a checksum, so that one damaged file loses nothing.
+"""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...statistics import statistic_of
+from ...statistics.recipe import Recipe
+from ...version import __version__
+from ..digests import digest
+from ..folder import STORE, mark_as_group
+from ..planning import Plan
+from .partials import Partials
+
+FORMAT_VERSION = 1
+_COPIES = (".", "backup")
+
+
+def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
+    attributes = {"format_version": FORMAT_VERSION, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
+    for copy in _COPIES:
+        mark_as_group(output / STORE / copy, {**attributes, "checksum": digest(attributes)})
+
+
+def read_manifest(output: Path) -> dict[str, Any] | None:
+    """The manifest of the run in `output`, or None if no run has begun to count there."""
+    files = [file for copy in _COPIES if (file := output / STORE / copy / "zarr.json").exists()]
+    for file in files:
+        try:
+            attributes = json.loads(file.read_bytes())["attributes"]
+            checksum, version = attributes.pop("checksum"), attributes["format_version"]
+        except (ValueError, KeyError, TypeError, AttributeError):
+            continue
+        if checksum != digest(attributes):
+            continue
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{output / STORE} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade threepcf-dask"
+            )
+        return attributes["manifest"]  # a later format migrates older manifests here
+    if files or any((output / STORE).glob("partials/c.*")):
+        raise InputError(f"{output / STORE} is damaged or is not ours. Start afresh with `threepcf run --overwrite`")
+    return None
+
+
+def require_manifest(output: Path) -> dict[str, Any]:
+    if (manifest := read_manifest(output)) is None:
+        raise InputError(f"{output} holds no {STORE}. Give the `output` folder of a run that has begun to count")
+    return manifest
+
+
+@dataclass(frozen=True)
+class Store:
+    """One run's manifest, as values."""
+
+    output: Path
+    manifest: dict[str, Any]
+
+    @classmethod
+    def new(cls, output: Path, recipe: Recipe, plan: Plan, **about: Any) -> "Store":
+        manifest = {
+            "recipe": recipe.to_json(),
+            "plan": plan.to_json(),
+            "arrays": [(name, spec.shape) for name, spec in statistic_of(recipe).arrays(recipe).items()],
+            "pair_edges": recipe.binning.pair_edges().tolist() if recipe.has_pairs else None,
+            **about,
+        }
+        manifest["run"] = digest(manifest["settings"], manifest["fingerprints"], manifest["plan"])
+        return cls(output, json.loads(json.dumps(manifest)))
+
+    def save(self) -> None:
+        write_manifest(self.output, self.manifest)
+        self.partials.describe()
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        return Recipe.from_json(self.manifest["recipe"])
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.from_json(self.manifest["plan"])
+
+    @cached_property
+    def partials(self) -> Partials:
+        arrays = {name: tuple(shape) for name, shape in self.manifest["arrays"]}
+        return Partials(self.output / STORE / "partials", self.manifest["run"], self.plan.tasks, arrays)

@@ -1,0 +1,95 @@
+"""The partial counts: one Zarr array with a row, and so a file, for each task.
+
+A task is done when its row decodes, passes its checksum, holds no fill value and bears the stamp of this run
+and task. A row left by another run, or by a worker that outlived its driver, is therefore never summed.
+"""
+
+import os
+import socket
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec
+
+from ...files import is_damage
+from ..digests import digest
+
+_NAME_LENGTH = 64
+RECORD: dict[str, tuple[int, ...]] = {"stamp": (4,), "seconds": (), "host": (_NAME_LENGTH,)}
+
+
+@dataclass(frozen=True)
+class Partial:
+    counts: np.ndarray  # flat: see `Partials.unpack`
+    seconds: float
+    host: str
+
+
+@lru_cache(maxsize=8)
+def _metadata(tasks: int, arrays: tuple[tuple[str, tuple[int, ...]], ...]) -> Any:
+    columns: dict[str, Any] = {}
+    width = 0
+    for name, shape in (*RECORD.items(), *arrays):
+        columns[name] = {"start": width, "shape": list(shape)}
+        width += int(np.prod(shape))
+    return zarr.create_array(
+        zarr.storage.MemoryStore(),
+        shape=(tasks, width),
+        chunks=(1, width),
+        dtype="<f8",
+        fill_value=np.nan,
+        compressors=Crc32cCodec(),
+        chunk_key_encoding={"name": "default", "separator": "."},
+        attributes={"columns": columns},
+    ).metadata
+
+
+@dataclass(frozen=True)
+class Partials:
+    """A row holds `RECORD` and then the named `arrays`, each flattened in C order."""
+
+    path: Path
+    run: str
+    tasks: int
+    arrays: dict[str, tuple[int, ...]]
+
+    def _stamp(self, task: int) -> np.ndarray:
+        return np.frombuffer(bytes.fromhex(digest(self.run, task)), "<u4")[:4]
+
+    def open(self) -> zarr.Array:
+        """The array, described by us and not by its stored metadata, which has no checksum."""
+        metadata = _metadata(self.tasks, tuple(self.arrays.items()))
+        return zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.LocalStore(self.path)), metadata.to_dict())
+
+    def describe(self) -> None:
+        """Store the metadata, for other programs."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        for leftover in self.path.glob("*.partial"):  # of writers that were killed
+            leftover.unlink(missing_ok=True)
+        self.open().update_attributes({})
+
+    def write(self, task: int, counts: dict[str, np.ndarray], seconds: float) -> None:
+        host = (os.environ.get("SLURMD_NODENAME") or socket.gethostname()).encode()[:_NAME_LENGTH].ljust(_NAME_LENGTH)
+        values = [np.reshape(counts[name], shape).ravel() for name, shape in self.arrays.items()]
+        self.open()[task] = np.concatenate([self._stamp(task), [seconds], list(host), *values])
+
+    def read(self, task: int, array: zarr.Array) -> Partial | None:
+        """A task's row, or None if the task is not done."""
+        try:
+            row = np.asarray(array[task])
+        except Exception as error:
+            if is_damage(error):
+                return None
+            raise
+        stamp, (seconds,), host, counts = np.split(row, np.cumsum([4, 1, _NAME_LENGTH]))
+        if np.isnan(row).any() or (stamp != self._stamp(task)).any():
+            return None
+        return Partial(counts, float(seconds), host.astype(np.uint8).tobytes().decode(errors="replace").strip())
+
+    def unpack(self, counts: np.ndarray) -> dict[str, np.ndarray]:
+        parts = np.split(counts, np.cumsum([int(np.prod(shape)) for shape in self.arrays.values()])[:-1])
+        return {name: part.reshape(shape) for (name, shape), part in zip(self.arrays.items(), parts, strict=True)}

@@ -1,0 +1,23 @@
+"""What can be measured. Each statistic has a folder that answers the questions in `protocol.Statistic`."""
+
+from . import direct, multipoles
+from .protocol import Statistic, Tables
+from .recipe import Recipe
+
+# By the name that a recipe stores. One that also makes the main table of another stands before it.
+STATISTICS: dict[str, Statistic] = {"shd": multipoles, "direct": direct}
+
+PLOT_KINDS = (*sorted({kind for each in STATISTICS.values() for kind in each.PLOTS}), "correlation")
+
+
+def statistic_of(recipe: Recipe) -> Statistic:
+    return STATISTICS[recipe.method]
+
+
+def main_table(statistic: Statistic) -> str:
+    """The name of its main table, and of the plot that a run draws."""
+    return next(iter(statistic.PLOTS))
+
+
+def maker_of(tables: Tables) -> Statistic:
+    return next(each for each in STATISTICS.values() if main_table(each) in tables)

@@ -1,0 +1,50 @@
+"""The TRIANGLES and XI tables, and the warnings that any estimate may call for."""
+
+from typing import Any
+
+import numpy as np
+
+from ...binning import Binning
+from ...estimators.counts import Arrays
+from ...estimators.legendre import third_bins, triangle_rows
+from ...estimators.two_point import TwoPoint, reduced
+from ..protocol import Estimate
+
+
+def _range(name: str, bins: np.ndarray) -> Arrays:
+    return {f"{name}_MIN": bins[:, 0].astype(float), f"{name}_MAX": bins[:, 1].astype(float)}
+
+
+def shell_columns(binning: Binning, rows: np.ndarray) -> Arrays:
+    shells = np.array(binning.shells)
+    return _range("R12", shells[rows[:, 0]]) | _range("R13", shells[rows[:, 1]])
+
+
+def triangle_columns(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndarray, pairs: TwoPoint) -> Arrays:
+    keys = shell_columns(binning, triangle_rows(binning)) | _range("THIRD", third_bins(binning))
+    return keys | {"NNN": nnn, "RRR": rrr, "ZETA": zeta, "Q": reduced(zeta, pairs)}
+
+
+def with_xi(
+    binning: Binning, tables: dict[str, Arrays], pairs: TwoPoint, warnings: list[str], method: str, **keywords: Any
+) -> Estimate:
+    """A statistic's own tables, warnings and keywords, with those that all have."""
+    tables = tables | {"xi": _range("R", pairs.shells) | {"NN": pairs.nn, "RR": pairs.rr, "XI": pairs.xi}}
+    warnings = _of_nan(tables, {"ZETA", "ZETA_SE", "XI", *([] if pairs.sides is None else ["Q"])}) + warnings
+    if pairs.moved:
+        warnings.append(
+            "Pairs were not counted in exactly these third sides, so Q takes xi23 between the nearest counted edges, "
+            f"up to {pairs.moved:.3g} Mpc/h away. XI lists the edges used. Count again with these bins for exact ones."
+        )
+    bins = {"CONFIGS": "SINGLE" if binning.single else "ALL", "PARAM": binning.parametrisation.upper()}
+    return Estimate(tables, {"METHOD": method, **bins, **keywords, "RUNIT": "Mpc/h"}, warnings)
+
+
+def _of_nan(tables: dict[str, Arrays], estimated: set[str]) -> list[str]:
+    found = []
+    for name, columns in tables.items():
+        missing = np.any([np.isnan(columns[column]) for column in estimated & columns.keys()], axis=0)
+        if missing.any():
+            found.append(f"{missing.sum()} of {missing.size} bins of {name.upper()}")
+    cause = "RRR is zero or resums to less, the edge correction is singular, or Q has no denominator"
+    return [f"An estimate is NaN in {', '.join(found)}: {cause}. Use more randoms or wider bins."] if found else []

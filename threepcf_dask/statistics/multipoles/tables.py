@@ -1,0 +1,77 @@
+"""From the counts of multipoles to the MULTIPOLES table, and their sums in TRIANGLES."""
+
+import numpy as np
+
+from ...binning import Binning
+from ...estimators.counts import Arrays, Counts
+from ...estimators.edge_correction import edge_corrected
+from ...estimators.legendre import bin_means, bin_shares, pair_of_each_row, third_bins, triangle_rows
+from ...estimators.two_point import TwoPoint, ratio, two_point
+from ..common.tables import shell_columns, triangle_columns, with_xi
+from ..protocol import Estimate
+from .periodic import connected_multipoles
+
+VANISHING = 1e-10  # of the terms that it was summed from: an RRR below this is rounding
+
+
+def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
+    binning, shell_pairs = counts.binning, counts.binning.shell_pairs()
+    if counts.has_randoms:
+        rrr, (a, b) = counts["rrr"], shell_pairs.T
+        if whole:  # a primary with one neighbour has no triplet, but removing its self term leaves rounding
+            rrr = rrr * (abs(rrr[0]) > VANISHING * abs(whole["rrr"][0]))
+        nnn, rrr = counts["nnn"][:, a, b].T, rrr[:, a, b].T
+    else:
+        nnn, rrr = connected_multipoles(counts)
+    (zeta, unstable), size, pairs = edge_corrected(nnn, rrr), nnn.shape[1], two_point(counts)
+    multipoles = shell_columns(binning, np.repeat(shell_pairs, size, axis=0)) | {
+        "ELL": np.tile(np.arange(size), len(shell_pairs)),
+        "NNN": nnn.ravel(),
+        "RRR": rrr.ravel(),
+        "ZETA": zeta.ravel(),
+        "UNSTABLE": np.repeat(unstable, size),
+    }
+    triangles = _triangles(binning, nnn, rrr, zeta, pairs)
+    warnings = _of_flags(unstable & np.isfinite(zeta[:, 0]), triangles["SLOW_SERIES"])
+    tables = {"multipoles": multipoles, "triangles": triangles}
+    return with_xi(binning, tables, pairs, warnings, "shd", ELL_MAX=size - 1)
+
+
+def _triangles(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndarray, pairs: TwoPoint) -> Arrays:
+    """zeta_DS = sum NNN_l Pbar_l / sum RRR_l Pbar_l, and zeta_SE = sum zeta_l Pbar_l, from [pair of shells, ell]."""
+    pair, means, shares = pair_of_each_row(binning), bin_means(binning, nnn.shape[1] - 1), bin_shares(binning)
+    nnn_sum, rrr_sum, zeta_se = (_resummed(values, pair, means) for values in (nnn, rrr, zeta))
+    # A count of randoms cannot be negative. Where its series is, the ratio would be a number that means nothing.
+    positive = rrr_sum * np.sign(rrr[pair, 0]) > VANISHING * abs(rrr).sum(axis=1)[pair]
+    zeta_ds = ratio(nnn_sum, np.where(positive, rrr_sum, 0))
+    columns = triangle_columns(binning, shares * nnn_sum, shares * rrr_sum, zeta_ds, pairs)
+    return columns | {"ZETA_DS": zeta_ds, "ZETA_SE": zeta_se, "SLOW_SERIES": reaches_zero(binning)}
+
+
+def _resummed(multipoles: np.ndarray, pair: np.ndarray, means: np.ndarray, step: int = 2**14) -> np.ndarray:
+    """sum_l multipoles[pair, l] Pbar_l for each row, some rows at a time."""
+    parts = (slice(start, start + step) for start in range(0, len(pair), step))
+    return np.concatenate([np.einsum("rl,rl->r", multipoles[pair[part]], means[part]) for part in parts])
+
+
+def reaches_zero(binning: Binning) -> np.ndarray:
+    """The rows whose third side can reach zero. There zeta has a cusp in mu, and its series converges slowly."""
+    shell12, shell13 = np.array(binning.shells)[triangle_rows(binning)[:, :2].T]
+    low, high = third_bins(binning).T
+    return (shell13[:, 0] <= shell12[:, 1]) & (high >= 1 if binning.parametrisation == "costheta" else low <= 0)
+
+
+def _of_flags(unstable: np.ndarray, slow: np.ndarray) -> list[str]:
+    warnings = []
+    if unstable.any():
+        warnings.append(
+            f"The edge correction is unstable for {unstable.sum()} of {len(unstable)} pairs of shells (column "
+            "UNSTABLE): they have too few random triplets, or too sharp a window, for this ell_max. Leave them out, "
+            "or use more randoms or wider shells."
+        )
+    if slow.any():
+        warnings.append(
+            f"The third side can reach zero in {slow.sum()} of {len(slow)} triangle bins (column SLOW_SERIES), where "
+            "the sum over multipoles converges slowly. Use method: direct for those."
+        )
+    return warnings

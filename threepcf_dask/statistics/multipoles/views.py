@@ -1,0 +1,97 @@
+"""The MULTIPOLES table in other forms: a cube, a plot and ENCORE's files."""
+
+from __future__ import annotations
+
+import logging
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...errors import InputError
+from ..common.plots import shells_title
+from ..protocol import Tables
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+
+def zeta_cube(table: Table) -> np.ndarray:
+    """ZETA as [ell, shell12, shell13]."""
+    by_pair = np.array(table["ZETA"]).reshape(-1, table["ELL"].max() + 1)
+    shells = math.isqrt(2 * len(by_pair))
+    a, b = np.triu_indices(shells)
+    cube = np.empty((by_pair.shape[1], shells, shells))
+    cube[:, a, b] = cube[:, b, a] = by_pair.T
+    return cube
+
+
+def _edges(tables: Tables) -> np.ndarray:
+    """Of the shells of all configurations."""
+    return np.append(tables["xi"]["R_MIN"], tables["xi"]["R_MAX"][-1])
+
+
+def draw_multipoles(tables: Tables) -> Figure:
+    from ..common import drawing
+
+    table = tables["multipoles"]
+    if (cube := zeta_cube(table)).shape[1] > 1:
+        return drawing.maps(cube, _edges(tables))
+    figure, (axes,) = drawing.panels(1, shells_title(table))
+    drawing.series(axes, np.array(table["ELL"]), table, "ZETA")
+    drawing.whole_ticks(axes, f"multipole {drawing.ELL}")
+    drawing.finish(axes, "Legendre coefficient of ζ", table["ZETA"])
+    return figure
+
+
+def encore(tables: Tables) -> dict[str, list[str]]:
+    """zeta in the basis (-1)^l sqrt(2l + 1) P_l / (4 pi), for the pairs of different shells, and xi.
+
+    Readers skip a fixed number of lines: six above the shells' indices for zeta, and four for xi.
+    """
+    cube, edges = zeta_cube(tables["multipoles"]), _edges(tables)
+    shells = cube.shape[1]
+    if shells < 2:
+        raise InputError(
+            "ENCORE's layout holds all configurations of two or more shells, and this result has one pair of shells. "
+            "Export as csv or ecsv"
+        )
+    if not np.allclose(np.diff(edges), np.diff(edges).mean(), rtol=1e-9, atol=0):
+        log.warning("These shells are not equally wide, as readers of ENCORE's files assume. Take the edges from XI.")
+    ranges = [
+        f"## Bins: {shells}",
+        f"## Minimum Radius = {_radius(edges[0])}",
+        f"## Maximum Radius = {_radius(edges[-1])}",
+    ]
+
+    a, b = np.triu_indices(shells, 1)
+    ells = np.arange(len(cube))
+    zeta = cube[:, a, b] * ((-1.0) ** ells * 4 * np.pi / np.sqrt(2 * ells + 1))[:, None]
+    return {
+        "encore.zeta_3pcf.txt": [
+            f"## Order: {ells[-1]}",
+            *ranges,
+            "## Format: the index of the inner shell, the index of the outer shell, then a line for each multipole",
+            "## Each of those lines starts with its ell",
+            *("\t" + _line(indices, "2d") for indices in (a, b)),
+            *(f"{ell}\t{_line(values, '.16e')}" for ell, values in enumerate(zeta)),
+        ],
+        "encore.zeta_2pcf.txt": [
+            *ranges,
+            "## Format: the index of the shell, then xi",
+            _line(np.arange(shells), "2d"),
+            _line(tables["xi"]["XI"], ".16e"),
+        ],
+    }
+
+
+def _radius(value: float) -> str:
+    """Three digits, as ENCORE prints, or more if the value needs them."""
+    return np.format_float_scientific(value, min_digits=2)
+
+
+def _line(values: np.ndarray, spec: str) -> str:
+    return "".join(f"{value:{spec}}\t" for value in values)
