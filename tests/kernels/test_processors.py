@@ -5,9 +5,11 @@ import shutil
 import subprocess
 import sys
 
+import grimp
 import pytest
 from support import ROOT
 
+from threepcf_dask.jit import cache
 from threepcf_dask.jit.target import CPU_FEATURES, VECTOR_BYTES
 
 CHECK = """
@@ -68,11 +70,39 @@ def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_pa
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
+@pytest.fixture
+def package(tmp_path):
+    """A copy of our source."""
+    return shutil.copytree(ROOT / "threepcf_dask", tmp_path / "site/threepcf_dask", ignore=lambda *_: ["__pycache__"])
+
+
+def edit(source):
+    source.write_bytes(source.read_bytes() + b"# edited\n")
+
+
+def test_the_caches_key_covers_every_source_that_can_shape_a_kernel(package, monkeypatch):
+    """Those are the modules that use the compiler, wherever they are, and all that they import."""
+    graph = grimp.build_graph("threepcf_dask", cache_dir=None)
+    compiler = graph.find_descendants("threepcf_dask.jit")
+    users = set().union(compiler, *map(graph.find_modules_that_directly_import, compiler))
+    modules = users.union(*map(graph.find_upstream_modules, users))
+    assert {"threepcf_dask.jit.vectors", "threepcf_dask.kernels.shd", "threepcf_dask.kernels.basis"} <= modules
+    monkeypatch.setattr(cache, "__file__", str(package / "jit/cache.py"))
+    for module in modules:
+        before, path = cache._build_name(), package.parent.joinpath(*module.split("."))
+        edit(path / "__init__.py" if path.is_dir() else path.with_suffix(".py"))
+        assert cache._build_name() != before, module
+
+
+def test_an_edit_to_the_compiler_compiles_afresh_and_one_to_a_plot_does_not(package, tmp_path):
+    for source, outcome in [("api.py", "compiled"), ("products/plots.py", "loaded"), ("jit/vectors.py", "compiled")]:
+        edit(package / source)
+        printed = check(package.parent, THREEPCF_CACHE_DIR=tmp_path / "cache").communicate()[0]
+        assert printed.split() == [str(package / "__init__.py"), outcome]
+
+
+def test_an_install_and_a_home_that_cannot_be_written(package, tmp_path):
     """Files stand where the folders would go, since permissions do not stop root."""
-    package = shutil.copytree(
-        ROOT / "threepcf_dask", tmp_path / "site/threepcf_dask", ignore=lambda *_: ["__pycache__"]
-    )
     for blocker in (package / "kernels/__pycache__", tmp_path / "home"):
         blocker.touch()
     (tmp_path / "tmp").mkdir()

@@ -1,5 +1,6 @@
 """Writing and reading result.fits."""
 
+import pickle
 import re
 from dataclasses import fields, replace
 
@@ -63,6 +64,23 @@ def test_the_file_is_plain_fits_without_dates(path):
         assert list(hdus["REGIONS"].data[0]) == [0, -np.inf, 3, 1, 4, 2, 5]
         assert not any(re.search(r"\d\d:\d\d|DATE", hdu.header.tostring()) for hdu in hdus)
     assert len(Table.read(path, hdu="XI")) == 3
+
+
+def test_a_result_that_a_user_rebuilds_writes_the_same_bytes(path, tmp_path):
+    result = Result.read(path)
+    names = [
+        "version", "covariance_info", "regions", "sample_triangles", "sample_multipoles", "cov_triangles",
+        "cov_multipoles", "info", "fingerprints", "config", "xi", "triangles", "multipoles",
+    ]  # fmt: skip
+    by_name = Result(**{name: getattr(result, name) for name in names})
+    for rebuilt in (by_name, replace(result, xi=result.xi.copy()), pickle.loads(pickle.dumps(result))):
+        rebuilt.write(tmp_path / "rebuilt.fits")
+        assert (tmp_path / "rebuilt.fits").read_bytes() == path.read_bytes()
+
+
+def test_an_extension_that_a_user_appends_is_passed_over(path):
+    fits.append(path, Table({"NOTE": [1]}).as_array(), fits.Header({"EXTNAME": "NOTES"}), checksum=True)
+    assert list(Result.read(path).tables) == ["multipoles", "triangles", "xi", "regions"]
 
 
 def test_any_text_is_stored_whole(tmp_path):

@@ -21,10 +21,10 @@ def applicable(tables: Tables, covariances: Arrays) -> list[str]:
 
 
 def draw(kind: str, tables: Tables, covariances: Arrays, covariance_kind: str | None) -> Figure:
-    if kind not in PLOT_KINDS:
-        raise InputError(f"there is no plot called {kind!r}. Give one of {', '.join(PLOT_KINDS)}")
     statistic, kinds = maker_of(tables), applicable(tables, covariances)
     if kind not in kinds:
+        if kind not in PLOT_KINDS:
+            raise InputError(f"there is no plot called {kind!r}. Give one of {', '.join(PLOT_KINDS)}")
         lack = "covariance" if kind == "correlation" else f"{kind}, since it is {statistic.TITLE}"
         raise InputError(f"cannot plot {kind}: this result has no {lack}. Give one of {', '.join(kinds)}")
     return _correlation(covariances, covariance_kind) if kind == "correlation" else statistic.PLOTS[kind](tables)

@@ -17,7 +17,6 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 # Labels are plain Unicode and margins are fixed: mathtext and automatic layout each cost more than the drawing.
 R12, R13, R23 = (f"{name} [Mpc/h]" for name in ("r₁₂", "r₁₃", "r₂₃"))
-ELL = "\N{SCRIPT SMALL L}"
 THIRD_LABELS = {"SIDE": R23, "THETA": "θ [rad]", "COSTHETA": "cos θ"}
 COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.6")
 MOST_MARKERS = 2000
@@ -93,8 +92,8 @@ def _tick(value: float, _: Any = None) -> str:
     return f"{value:g}".replace("-", "\N{MINUS SIGN}")
 
 
-def maps(cube: np.ndarray, edges: np.ndarray) -> Figure:
-    """A map of each multipole, on one colour scale that is linear near zero and logarithmic far from it."""
+def maps(cube: np.ndarray, edges: np.ndarray, names: list[str], quantity: str) -> Figure:
+    """A map over two shells of each plane, on one colour scale that is linear near zero and logarithmic far from it."""
     columns = min(len(cube), max(4, math.ceil(math.sqrt(len(cube)))))
     rows = math.ceil(len(cube) / columns)
     left, right, bottom, top, side, gap = 0.75, 1.45, 0.6, 0.15, 2.0 if columns > 1 else 3.2, 0.12  # inches
@@ -108,16 +107,16 @@ def maps(cube: np.ndarray, edges: np.ndarray) -> Figure:
     if logarithmic:
         ticks = np.outer(10.0 ** np.arange(-6, 6), [1] if edges[-1] > 200 * edges[0] else [1, 3]).ravel()
     ticks = ticks[(edges[0] <= ticks) & (ticks < edges[-1])]
-    for ell, values in enumerate(cube):
-        row, column = divmod(ell, columns)
+    for plane, values in enumerate(cube):
+        row, column = divmod(plane, columns)
         corner = (left + column * (side + gap)) / width, (bottom + (rows - 1 - row) * (side + gap)) / height
         axes = figure.add_axes((*corner, side / width, side / height))
         mesh = axes.pcolormesh(edges, edges, values.T, norm=norm, cmap=COLOURS, rasterized=True)
         if logarithmic:
             axes.set(xscale="log", yscale="log")
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 2}
-        axes.text(0.05, 0.95, f"{ELL} = {ell}", transform=axes.transAxes, va="top", bbox=box)
-        for axis, label, outer in ((axes.xaxis, R12, ell + columns >= len(cube)), (axes.yaxis, R13, column == 0)):
+        axes.text(0.05, 0.95, names[plane], transform=axes.transAxes, va="top", bbox=box)
+        for axis, label, outer in ((axes.xaxis, R12, plane + columns >= len(cube)), (axes.yaxis, R13, column == 0)):
             axis.set_minor_locator(NullLocator())
             axis.set_ticks(ticks if outer else [], map(_tick, ticks) if outer else [])
             axis.set_label_text(label if outer else "")
@@ -126,5 +125,5 @@ def maps(cube: np.ndarray, edges: np.ndarray) -> Figure:
     )
     decades = 10.0 ** np.arange(math.ceil(math.log10(linear) + 0.2), math.floor(math.log10(largest)) + 1)
     marks = [*-decades[::-1], 0, *decades] if len(decades) > 1 else MaxNLocator(6, symmetric=True)
-    figure.colorbar(mesh, place, ticks=marks, format=FuncFormatter(_tick), label="Legendre coefficient of ζ")
+    figure.colorbar(mesh, place, ticks=marks, format=FuncFormatter(_tick), label=quantity)
     return figure

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+ELL, QUANTITY = "\N{SCRIPT SMALL L}", "Legendre coefficient of ζ"
+
 
 def zeta_cube(table: Table) -> np.ndarray:
     """ZETA as [ell, shell12, shell13]."""
@@ -39,11 +41,11 @@ def draw_multipoles(tables: Tables) -> Figure:
 
     table = tables["multipoles"]
     if (cube := zeta_cube(table)).shape[1] > 1:
-        return drawing.maps(cube, _edges(tables))
+        return drawing.maps(cube, _edges(tables), [f"{ELL} = {ell}" for ell in range(len(cube))], QUANTITY)
     figure, (axes,) = drawing.panels(1, shells_title(table))
     drawing.series(axes, np.array(table["ELL"]), table, "ZETA")
-    drawing.whole_ticks(axes, f"multipole {drawing.ELL}")
-    drawing.finish(axes, "Legendre coefficient of ζ", table["ZETA"])
+    drawing.whole_ticks(axes, f"multipole {ELL}")
+    drawing.finish(axes, QUANTITY, table["ZETA"])
     return figure
 
 
