@@ -1,5 +1,7 @@
 """Which sums the SHD kernel makes over a block of neighbours, in passes with as many accumulators as registers allow.
 
+docs/development.md has a picture of the block's table, and the passes of a small ell_max.
+
 The plain moments of unit vectors are w T_k(z) Z_m for k + m <= ell_max, with Chebyshev T_k and Z_m = (x + iy)^m.
 They take one multiply-add for each real harmonic, and the making and storing of each T_k and Z_m.
 
