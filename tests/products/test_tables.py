@@ -64,6 +64,15 @@ def test_zeta_ell_of_a_single_configuration():
     assert_array_equal(result.zeta_ell, np.array(result.multipoles["ZETA"])[:, None, None], strict=True)
 
 
+def test_changing_one_results_table_changes_no_other():
+    first = result_of()
+    expected = {name: table.as_array().tobytes() for name, table in first.tables.items()}
+    for table in first.tables.values():
+        for column in table.itercols():
+            column[:] = 1
+    assert {name: table.as_array().tobytes() for name, table in result_of().tables.items()} == expected
+
+
 def test_a_result_is_frozen():
     with pytest.raises(FrozenInstanceError):
         result_of().xi = None

@@ -53,6 +53,7 @@ class Estimate:
     """Named tables as columns, the keywords that they share, and what the user should be warned of.
 
     A table's keys are its integer columns and those that end in _MIN or _MAX. Its flags are its boolean columns.
+    Estimates may share columns, so none is changed in place.
     """
 
     tables: dict[str, Arrays]

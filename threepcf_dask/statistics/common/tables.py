@@ -1,5 +1,6 @@
 """The TRIANGLES and XI tables, and the warnings that any estimate may call for."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,13 @@ def shell_columns(binning: Binning, rows: np.ndarray) -> Arrays:
     return _range("R12", shells[rows[:, 0]]) | _range("R13", shells[rows[:, 1]])
 
 
+@lru_cache(maxsize=1)  # kept from one sample to the next
+def _triangle_keys(binning: Binning) -> Arrays:
+    return shell_columns(binning, triangle_rows(binning)) | _range("THIRD", third_bins(binning))
+
+
 def triangle_columns(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndarray, pairs: TwoPoint) -> Arrays:
-    keys = shell_columns(binning, triangle_rows(binning)) | _range("THIRD", third_bins(binning))
-    return keys | {"NNN": nnn, "RRR": rrr, "ZETA": zeta, "Q": reduced(zeta, pairs)}
+    return _triangle_keys(binning) | {"NNN": nnn, "RRR": rrr, "ZETA": zeta, "Q": reduced(zeta, pairs)}
 
 
 def with_xi(

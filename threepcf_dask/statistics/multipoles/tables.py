@@ -1,5 +1,7 @@
 """From the counts of multipoles to the MULTIPOLES table, and their sums in TRIANGLES."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ...binning import Binning
@@ -15,17 +17,16 @@ VANISHING = 1e-10  # of the terms that it was summed from: an RRR below this is 
 
 
 def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
-    binning, shell_pairs = counts.binning, counts.binning.shell_pairs()
+    binning = counts.binning
     if counts.has_randoms:
-        rrr, (a, b) = counts["rrr"], shell_pairs.T
+        rrr, (a, b) = counts["rrr"], binning.shell_pairs().T
         if whole:  # a primary with one neighbour has no triplet, but removing its self term leaves rounding
             rrr = rrr * (abs(rrr[0]) > VANISHING * abs(whole["rrr"][0]))
         nnn, rrr = counts["nnn"][:, a, b].T, rrr[:, a, b].T
     else:
         nnn, rrr = connected_multipoles(counts)
     (zeta, unstable), size, pairs = edge_corrected(nnn, rrr), nnn.shape[1], two_point(counts)
-    multipoles = shell_columns(binning, np.repeat(shell_pairs, size, axis=0)) | {
-        "ELL": np.tile(np.arange(size), len(shell_pairs)),
+    multipoles = _keys(binning, size) | {
         "NNN": nnn.ravel(),
         "RRR": rrr.ravel(),
         "ZETA": zeta.ravel(),
@@ -35,6 +36,12 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
     warnings = _of_flags(unstable & np.isfinite(zeta[:, 0]), triangles["SLOW_SERIES"])
     tables = {"multipoles": multipoles, "triangles": triangles}
     return with_xi(binning, tables, pairs, warnings, "shd", ELL_MAX=size - 1)
+
+
+@lru_cache(maxsize=1)  # kept from one sample to the next
+def _keys(binning: Binning, size: int) -> Arrays:
+    pairs = binning.shell_pairs()
+    return shell_columns(binning, np.repeat(pairs, size, axis=0)) | {"ELL": np.tile(np.arange(size), len(pairs))}
 
 
 def _triangles(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndarray, pairs: TwoPoint) -> Arrays:
@@ -54,6 +61,7 @@ def _resummed(multipoles: np.ndarray, pair: np.ndarray, means: np.ndarray, step:
     return np.concatenate([np.einsum("rl,rl->r", multipoles[pair[part]], means[part]) for part in parts])
 
 
+@lru_cache(maxsize=1)
 def reaches_zero(binning: Binning) -> np.ndarray:
     """The rows whose third side can reach zero. There zeta has a cusp in mu, and its series converges slowly."""
     shell12, shell13 = np.array(binning.shells)[triangle_rows(binning)[:, :2].T]
