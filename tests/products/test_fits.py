@@ -83,6 +83,14 @@ def test_an_extension_that_a_user_appends_is_passed_over(path):
     assert list(Result.read(path).tables) == ["multipoles", "triangles", "xi", "regions"]
 
 
+def test_an_image_that_a_user_inserts_is_passed_over(path, tmp_path):
+    with fits.open(path) as hdus:
+        hdus.insert(1, fits.ImageHDU(np.eye(2), name="MASK"))
+        hdus.writeto(tmp_path / "more.fits", checksum=True)
+    Result.read(tmp_path / "more.fits").write(tmp_path / "again.fits")
+    assert (tmp_path / "again.fits").read_bytes() == path.read_bytes()
+
+
 def test_any_text_is_stored_whole(tmp_path):
     config = {
         "path": "/données/銀河 'a' \"b\" \\ &\n\t\x00\x7f\udcff  ",

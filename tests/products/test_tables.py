@@ -73,6 +73,12 @@ def test_changing_one_results_table_changes_no_other():
     assert {name: table.as_array().tobytes() for name, table in result_of().tables.items()} == expected
 
 
+@pytest.mark.parametrize("mistake", [{"verison": "1"}, {"cov_triangle": np.eye(10)}])
+def test_a_mistyped_keyword_is_refused(mistake):
+    with pytest.raises(TypeError, match=next(iter(mistake))):
+        replace(result_of(), **mistake)
+
+
 def test_a_result_is_frozen():
     with pytest.raises(FrozenInstanceError):
         result_of().xi = None

@@ -25,6 +25,7 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 # An extension has the name of its table or image in capitals, and a column of METADATA that of its record.
 RECORDS = ("config", "fingerprints", "info", "covariance_info")
+IMAGES = ("cov_", "sample_")  # an image's name is one of these, and then its table's
 
 KEYWORDS = {
     "METHOD": "shd or direct",
@@ -127,7 +128,10 @@ def _parts(hdus: fits.HDUList) -> dict[str, Any]:
         raise ValueError("it is cut short")
     parts: dict[str, Any] = {"version": hdus[0].header["VERSION"]}
     for hdu in hdus[1 : hdus.index_of("METADATA")]:
-        parts[hdu.name.lower()] = _table(hdu) if isinstance(hdu, fits.BinTableHDU) else hdu.data.astype(float)
+        if (name := hdu.name.lower()).startswith(IMAGES):
+            parts[name] = hdu.data.astype(float)
+        elif isinstance(hdu, fits.BinTableHDU):
+            parts[name] = _table(hdu)
     return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
 
 

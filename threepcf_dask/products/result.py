@@ -48,6 +48,9 @@ class Result:
     def __init__(self, *, config: dict[str, Any], fingerprints: dict[str, str], info: dict[str, Any], **parts: Any):
         absent = dict.fromkeys(each.name for each in fields(self)) | {"covariance_info": {}, "version": __version__}
         vars(self).update(absent | parts, config=config, fingerprints=fingerprints, info=info)
+        known = {*absent, *self.tables, *(prefix + name for prefix in fits_file.IMAGES for name in self.tables)}
+        if unknown := parts.keys() - known:
+            raise TypeError(f"Result got an unexpected keyword argument {min(unknown)!r}")
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -65,7 +68,7 @@ class Result:
 
     def _contents(self) -> tuple[dict[str, Table], dict[str, np.ndarray], dict[str, Any]]:
         about = {name: getattr(self, name) for name in ("version", *fits_file.RECORDS)}
-        return self.tables, self._images("cov_", "sample_"), about
+        return self.tables, self._images(*fits_file.IMAGES), about
 
     @property
     def zeta_ell(self) -> np.ndarray | None:
