@@ -40,12 +40,8 @@ def mean_density(counts: Counts) -> float:
 def two_point(counts: Counts) -> TwoPoint:
     """xi in every shell and, in a single configuration with a pair histogram, in every third side's bin."""
     binning, edges = counts.binning, counts.pair_edges
-    shells, rows, nn, rr = (
-        np.array(binning.shells, float),
-        triangle_rows(binning),
-        counts["nn"],
-        counts.arrays.get("rr"),
-    )
+    shells, rows = np.array(binning.shells, float), triangle_rows(binning)
+    nn, rr = counts["nn"], counts.arrays.get("rr")
     sides, moved = None if binning.single else rows, 0.0
     if binning.single and edges is not None:
         ends, moved = _counted_edges(binning.third_sides()[rows[:, 2]], edges, shells)

@@ -1,4 +1,4 @@
-"""The plan: spatial chunks of primaries, times lots of splits.
+"""The plan: a task for each spatial chunk of primaries and each lot, which is a few splits.
 
 It follows from the inputs and the configuration alone, never from the workers, so a run resumes on any cluster.
 """
