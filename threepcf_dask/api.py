@@ -141,6 +141,7 @@ def plan(
 ) -> dict[str, Any]:
     """Forecast tasks, core-hours, memory and disk, without counting. For a suite, those of its first mock.
 
+    The figures are for the configuration's `window`. Under `windows` are those of splits and of the mesh.
     With `galaxies`, no catalogue is read: the survey is uniform in `volume` (Mpc/h)^3, or in the box. It has
     `randoms` randoms: by default 50 a galaxy, and none in a box whose configuration names none.
     """
@@ -153,7 +154,7 @@ def plan(
         others = scan(find_source(one, "randoms"), executor, one.regions) if one.randoms else None
         splits = choose_splitting(one, data, others).count if others else 0
         work = weigh_catalogues(recipe_of(one), data.summary, others.summary if others else None, splits)
-        return forecast(recipe_of(one), work, one.chunks)
+        return forecast(one, recipe_of(one), work)
 
     mapping = with_overrides(config if isinstance(config, Mapping) else read_mapping(Path(config)), overrides)
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()
@@ -163,4 +164,4 @@ def plan(
     volume = math.prod(wanted.box) if wanted.box else volume
     if not (1 <= galaxies < 1e13 and (0 if wanted.box else 1) <= randoms < 1e13 and 0 < (volume or 0) < 1e18):
         raise InputError("a described survey needs a positive number of galaxies and randoms, and a volume or a box")
-    return forecast(*described_survey(wanted, round(galaxies), round(randoms), volume or 0), wanted.chunks, volume)
+    return forecast(wanted, *described_survey(wanted, round(galaxies), round(randoms), volume or 0), volume)

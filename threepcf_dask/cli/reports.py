@@ -27,6 +27,15 @@ def _core_time(hours: float) -> str:
     return f"{hours:,.1f} core-hours" if hours >= 0.5 else f"{duration(3600 * hours)} of one core"
 
 
+def _use_of_randoms(route: dict[str, Any]) -> str:
+    if "cell" not in route:
+        return f"in {route['splits']} splits"
+    primaries = f"{route['primaries']:.2g} a galaxy as primaries"
+    if not route["cell"]:
+        return f"all exact, since a mesh cannot help; {primaries}"
+    return f"in cells of {route['cell']:g} Mpc/h, exact within {route['exact_within']:g}; {primaries}"
+
+
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
 @set_option
@@ -42,10 +51,15 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
     made = api.plan(config, overrides=parse_overrides(assignments), **described)
     rows = {
         "galaxies": f"{made['galaxies']:,}, each with about {made['neighbours']:,.0f} others within the largest shell",
-        "randoms": f"{made['randoms']:,} in {made['splits']} splits" if made["randoms"] else "none",
+        "randoms": f"{made['randoms']:,} {_use_of_randoms(made)}" if made["randoms"] else "none",
         "tasks": f"{made['tasks']:,}, the longest {duration(made['longest_task_seconds'])}",
         "counting": f"{_core_time(made['core_hours'])}, at this machine's speed",
         "staging": _core_time(made["staging_core_hours"]),
+        **{
+            f"window: {name}": f"{_core_time(other['core_hours'])} instead, with the randoms {_use_of_randoms(other)}"
+            for name, other in made["windows"].items()
+            if name != made["window"]
+        },
         "Euclid's code": f"{_core_time(made['paper_core_hours'])}, by its paper's cost model",
         "memory": f"{_size(made['memory_per_thread_bytes'])} for a worker of one thread",
         "disk": f"{_size(made['counts_bytes'])} of counts and {_size(made['staged_bytes'])} staged "

@@ -129,6 +129,8 @@ def with_overrides(mapping: Mapping[str, Any], overrides: Mapping[str, Any] | No
         for name in parents:
             if section.get(name) is None:
                 section[name] = {}
+            if section is result and name == "window" and isinstance(section[name], str):
+                section[name] = {"kind": section[name]}
             section = section[name]
             if not isinstance(section, dict):
                 raise InputError(f"--set {dotted}: {name} is a single value. Set {name} as a whole")

@@ -13,8 +13,10 @@ from ..limits import (
     MAX_DIRECT_SHELLS,
     MAX_ELL,
     MAX_ELL_MIXED,
+    MAX_MESH_CELLS,
     MAX_OUTPUT_ROWS,
     MAX_SPLITS,
+    MAX_STENCIL,
     MAX_TASKS,
 )
 from .catalogue import CatalogueConfig
@@ -23,6 +25,7 @@ from .cosmology import CosmologyConfig
 from .covariance import Covariance
 from .section import Integer, Location, Positive, Section
 from .triangles import Triangles
+from .window import Window
 
 
 class Suite(Section):
@@ -39,6 +42,7 @@ class Measurement(Section):
     method: Literal["shd", "direct"] = "shd"
     ell_max: Annotated[Integer, Field(ge=0, le=MAX_ELL)] = 10
     splits: int | Literal["auto", "files"] = "auto"
+    window: Window | None = None  # None for splits, so that their runs store no such key
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
     precision: Literal["double", "mixed"] = "double"
     reduced: bool = True
@@ -61,6 +65,11 @@ class Measurement(Section):
         if isinstance(given, bool) or not (given in ("auto", "files") or given in range(1, MAX_SPLITS + 1)):
             raise ValueError(f"give auto, files, or a whole number from 1 to {MAX_SPLITS}, not {given!r}")
         return given
+
+    @field_validator("window")
+    @classmethod
+    def _only_a_mesh(cls, given: Window | None) -> Window | None:
+        return given if given and given.kind == "mesh" else None
 
     @cached_property
     def binning(self) -> Binning:
@@ -102,6 +111,18 @@ class Measurement(Section):
         self._limit_rows(what, limit)
         return self
 
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.window and self.method == "direct":
+            raise ValueError("window: mesh gives the randoms' harmonics, which method: direct lacks. Remove one")
+        finest = self.binning.r_max / min(MAX_MESH_CELLS, (MAX_STENCIL / (self.ell_max + 1) ** 2) ** (1 / 3))
+        if self.window and self.window.cell and self.window.cell < finest:
+            raise ValueError(
+                f"window.cell: {self.window.cell:g} Mpc/h is too fine for these shells and this ell_max. "
+                f"Give at least {1.005 * finest:.3g}, or leave it out"
+            )
+        return self
+
     def _limit_rows(self, what: str, limit: int) -> None:
         if self.output_rows > limit:
             raise ValueError(
@@ -132,6 +153,10 @@ class Config(Measurement):
                 raise ValueError("resampling regions needs randoms, also in a box. Give randoms, or use kind: gaussian")
             if self.reuse_rrr:
                 raise ValueError("reuse_rrr needs the randoms too, since NNN counts them. Give randoms")
+            if self.window:
+                raise ValueError("window: mesh is made of randoms. A box is faster still without any: remove window")
+        if self.reuse_rrr and self.window:
+            raise ValueError("reuse_rrr cannot serve window: mesh, where RRR costs almost nothing. Remove reuse_rrr")
         if self.reuse_rrr and self.regions > 1:
             raise ValueError("reuse_rrr cannot serve a jackknife or bootstrap, which needs RRR by region. Remove one")
         if self.suite:

@@ -10,7 +10,7 @@ from ..binning import Binning
 from ..errors import InputError
 from ..estimators.counts import Counts
 from ..estimators.legendre import shell_volumes
-from .gaussian_multipoles import multipole_blocks
+from .gaussian_multipoles import Strata, multipole_blocks
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,14 @@ class GaussianModel:
     data_weight_squared: float = 1.0
     splits: int = 1
     random_noise: float = 0.0  # one split's shot noise over the data's: N_D / N_split for equal weights
+    primary_noise: float = 0.0  # the same for the randoms that are primaries, if they are a stratified sample
+
+    def strata(self, density: float) -> Strata | None:
+        """The noise that drawing the primaries adds to the randoms' own, for strata that are nearly cubes."""
+        if self.primary_noise <= self.random_noise * (1 + 1e-9):
+            return None
+        side = (self.primary_noise / density) ** (1 / 3)
+        return Strata((self.primary_noise - self.random_noise) / density, side / 5**0.5)
 
     def volume_and_density(self, counts: Counts, filled: Filled) -> tuple[float, float]:
         """As given, or else from the counts. Warns if the table of P(k) is too short for this survey."""
@@ -54,8 +62,9 @@ class GaussianModel:
 
 
 def gaussian_covariance(
-    binning: Binning, ell_max: int, k: np.ndarray, power: np.ndarray, volume: float, density: float
-) -> np.ndarray:
+    binning: Binning, ell_max: int, k: np.ndarray, power: np.ndarray, volume: float, density: float,
+    strata: Strata | None = None,
+) -> np.ndarray:  # fmt: skip
     """The covariance of zeta_l, with a row for each shell pair and, within it, each multipole.
 
     `k` is in h/Mpc and `power` in (Mpc/h)^3, without shot noise; P is zero outside the table. The randoms are taken
@@ -63,7 +72,7 @@ def gaussian_covariance(
     """
     pairs = len(binning.shell_pairs())
     matrix = np.empty((pairs, ell_max + 1, pairs, ell_max + 1))
-    for first, second, block in multipole_blocks(binning, ell_max, k, power, 1 / density):
+    for first, second, block in multipole_blocks(binning, ell_max, k, power, 1 / density, strata):
         matrix[:, first, :, second], matrix[:, second, :, first] = block, block.T
     return symmetric(matrix.reshape(pairs * (ell_max + 1), -1)) / volume
 

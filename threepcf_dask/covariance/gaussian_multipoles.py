@@ -18,6 +18,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ from ..binning import Binning
 from ..estimators.legendre import shell_volumes
 
 STEPS_PER_SHELL = 24
+
+
+class Strata(NamedTuple):
+    """Noise in the primaries alone, with the power N (1 - exp(-k^2 width^2 / 2)). It adds to xi and to nothing else."""
+
+    noise: float
+    width: float
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ def _coupling(first: int, second: int, third: int) -> float:
 
 
 def multipole_blocks(
-    binning: Binning, ell_max: int, k: np.ndarray, power: np.ndarray, noise: float
+    binning: Binning, ell_max: int, k: np.ndarray, power: np.ndarray, noise: float, strata: Strata | None = None
 ) -> Iterator[tuple[int, int, np.ndarray]]:
     """For each l <= l': the two, and V times their covariance [shell pair, shell pair]. P is zero outside its table."""
     from scipy.interpolate import PchipInterpolator
@@ -111,6 +119,11 @@ def multipole_blocks(
     d3r, d3k = 4 * np.pi * grid.r**3 * grid.step, grid.k**3 * grid.step / (2 * np.pi**2)
     # Power at the very top of the grid would put part of xi inside the first radius, where it would be lost.
     xi_d3r = grid.transform(signal * np.exp(-((4 * grid.k / grid.k[-1]) ** 2)), 0) * d3r
+    delta_in_xi = noise + strata.noise if strata else noise
+    if strata:
+        xi_d3r -= (
+            strata.noise * np.exp(-((grid.r / strata.width) ** 2) / 2) / (2 * np.pi * strata.width**2) ** 1.5 * d3r
+        )
 
     volumes = shell_volumes(shells)
     low, high = np.maximum.outer(shells[:, 0], shells[:, 0]), np.minimum.outer(shells[:, 1], shells[:, 1])
@@ -135,7 +148,7 @@ def multipole_blocks(
                 signed_g += coupling * (-1) ** ((first + second + order) // 2 + order) * g
             if first == second:
                 g_zero = ((bessels[first] * signal * d3k) @ bessels[first].T + noise * overlap).ravel()
-                centred += noise * np.outer(g_zero, g_zero) / (2 * first + 1)
+                centred += delta_in_xi * np.outer(g_zero, g_zero) / (2 * first + 1)
             ff = (f[first] + hat)[:, None] * f[second] + f[first][:, None] * hat + hat_squared
             crossed = (ff.reshape(count**2, -1) * d3r) @ signed_g.T  # each primary is paired with a neighbour
             terms = (centred + crossed + crossed.T).reshape((count,) * 4)

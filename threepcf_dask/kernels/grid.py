@@ -129,13 +129,15 @@ def _bisect(
     return groups
 
 
-def make_groups(primaries: Sequence[np.ndarray], shells: np.ndarray) -> Groups:
-    """Group the primaries of all samples together, at a size that suits their density and the shells' width."""
+def make_groups(primaries: Sequence[np.ndarray], shells: np.ndarray, sharing: float | None = None) -> Groups:
+    """Group the primaries of all samples together, at a size that suits their density and the shells' width.
+
+    `sharing` is the share of a group that one search serves. By default that is the data and one split.
+    """
     points, sizes = np.ascontiguousarray(np.concatenate(primaries)), [len(sample) for sample in primaries]
     total, splits = len(points), max(len(primaries) - 1, 1)
     order, ends, spheres = np.arange(total), np.empty(total + 1, np.int64), np.empty((total, 4))
-    # A search of one split serves the data primaries and that split's own.
-    sharing = (sizes[0] + (total - sizes[0]) / splits) / total
+    sharing = sharing or (sizes[0] + (total - sizes[0]) / splits) / total
     width = float(np.average(shells[:, 1] - shells[:, 0], weights=shells[:, 1] ** 3 - shells[:, 0] ** 3))
     count = _bisect(points, order, order.copy(), ends, spheres, np.empty((2, 3)), sharing, shells[-1, 1], width)
     group = np.repeat(np.arange(count), np.diff(ends[:count], prepend=0))

@@ -1,10 +1,14 @@
-"""From a primary's moments to its a_lm, and from those to multipoles. Both run across the shells in float64."""
+"""From a primary's moments to its a_lm, and from those to multipoles. Both run across the shells.
+
+The a_lm may be float32. The sums over primaries are always float64.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.declaring import emitted
+from ..jit.target import DOUBLE_LANES
 from ..jit.vectors import F64, Code, Memory, Value, Variable, columns
 from .candidates import aligned
 
@@ -35,24 +39,38 @@ def multipoles(products: Products, shells: int) -> np.ndarray:
     return whole * (2 * np.arange(len(whole)) + 1)[:, None, None]
 
 
+def _vectors(span: int, array: Memory) -> dict[int, int]:
+    """The starts and lanes of the widest vectors that cover so many shells."""
+    lanes, vectors, start = max(DOUBLE_LANES * (1 if array.scalar == F64 else 2), _LANES), {}, 0
+    while start < span:
+        if start + lanes <= span:
+            vectors[start], start = lanes, start + lanes
+        else:
+            lanes //= 2
+    return vectors
+
+
 @emitted
 def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: Memory, slab: Value) -> None:
-    """Set alm[slab, harmonic, shell] from moments[shell, slot], by way of turned[slot, shell]."""
-    (width, slots), rows = moments.shape, alm.shape[1]
+    """Set alm[slab, harmonic, shell] from moments[shell, slot], by way of turned[slot, shell].
+
+    `alm` may have further shells, which are left alone.
+    """
+    (width, slots), (_, rows, stride) = moments.shape, alm.shape
     with code.loop(0, width, _LANES) as shell, code.loop(0, slots, 4) as slot:
         for step, values in enumerate(columns([moments + ((shell + k) * slots + slot) for k in range(_LANES)])):
             turned[(slot + step) * width + shell] = values
-    out = alm + slab * rows * width
+    out = alm + slab * rows * stride
     with code.loop(0, width, 4 * _LANES) as shell:
         for span in code.cases((width - shell).at_most(4 * _LANES), range(_LANES, 5 * _LANES, _LANES)):
             with code.loop(0, rows) as row:
-                sums = {offset: Variable(code.constant(0, F64, _LANES)) for offset in range(0, span, _LANES)}
+                sums = {at: Variable(code.constant(0, alm.scalar, lanes)) for at, lanes in _vectors(span, alm).items()}
                 with code.loop(basis.row_starts[row], basis.row_starts[row + 1]) as entry:
                     source, factor = turned + (basis.row_slots[entry] * width + shell), basis.row_values[entry]
                     for offset, total in sums.items():
-                        total.value = source.load(offset, _LANES).fma(factor, total.value)
+                        total.value = source.load(offset, total.value.lanes).fma(factor, total.value)
                 for offset, total in sums.items():
-                    out[row * width + shell + offset] = total.value
+                    out[row * stride + shell + offset] = total.value
 
 
 @emitted
@@ -68,8 +86,9 @@ def contract(code: Code, alm: Memory, slab: Value, weight: Value, products: Any)
     """Add weight * sum_m a_lm(a) a_lm(b) for every pair of shells."""
     _, rows, width = alm.shape
     alm, ells, zero = alm + slab * rows * width, products.within.shape[0], code.constant(0, F64, _LANES)
+    most = _LANES * (3 if alm.scalar == F64 and DOUBLE_LANES < 8 else 4)  # shells whose sums fit in registers
     with code.loop(0, width, _LANES) as a:
-        products.pairs.add(a, alm.load(a, _LANES) * weight)
+        products.pairs.add(a, alm.load(a, _LANES).to(F64) * weight)
         self_terms, members = (alm.load((rows - back) * width + a, _LANES) for back in (2, 1))
         # A lone neighbour makes no triplet, and must leave an exact zero rather than rounding noise.
         shared = (members > 1).choose(zero.like(weight), 0)
@@ -79,14 +98,16 @@ def contract(code: Code, alm: Memory, slab: Value, weight: Value, products: Any)
             with code.loop(start, stop, width) as at:
                 values = alm.load(at + a, _LANES)
                 power.value = values.fma(values, power.value)
-            products.within.add(ell * width + a, power.value * shared)
-            with code.loop(a, width, 3 * _LANES) as b:
-                for span in code.cases((width - b).at_most(3 * _LANES), range(_LANES, 4 * _LANES, _LANES)):
-                    tile = {(i, j): Variable(zero) for i in range(_LANES) for j in range(0, span, _LANES)}
+            products.within.add(ell * width + a, power.value.to(F64) * shared)
+            with code.loop(a, width, most) as b:
+                for span in code.cases((width - b).at_most(most), range(_LANES, most + 1, _LANES)):
+                    vectors = _vectors(span, alm)
+                    empty = {j: code.constant(0, alm.scalar, lanes) for j, lanes in vectors.items()}
+                    tile = {(i, j): Variable(empty[j]) for i in range(_LANES) for j in vectors}
                     with code.loop(start, stop, width) as at:
-                        right = {j: alm.load(at + b + j, _LANES) for j in range(0, span, _LANES)}
+                        right = {j: alm.load(at + b + j, lanes) for j, lanes in vectors.items()}
                         for (i, j), total in tile.items():
                             total.value = right[j].fma(alm[at + a + i], total.value)
                     for (i, j), total in tile.items():
                         out = products.between + ((ell * width + a + i) * width + b + j)
-                        out[0] = total.value.fma(weight, out.load(0, _LANES))
+                        out[0] = total.value.to(F64).fma(weight, out.load(0, vectors[j]))

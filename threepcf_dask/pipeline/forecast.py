@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..config.run import Measurement
-from ..statistics import statistic_of
+from ..statistics import ON_MESH, statistic_of
 from ..statistics.protocol import Crowding, Surroundings
 from ..statistics.recipe import Recipe
 from .counting import load_kernels
 from .execute import stop_if_worker_is_closing
-from .planning import Plan, Sample, Workload, make_plan, weigh
+from .planning import Plan, Sample, Workload, about_mesh, make_plan, weigh, with_mesh
 from .scanning import count_splits
 from .space import images_inside, inside, widened
 from .staging import count_tiles
@@ -21,6 +21,8 @@ from .store import RECORD
 _PROCESS_BYTES = 350e6  # Python and its libraries
 _READ_SECONDS_PER_ROW = 4e-8  # a task's reading and sorting of its halo, on a nominal core
 _STAGE_SECONDS_PER_ROW = 1.5e-6
+_PAINT_SECONDS_PER_ROW = 0.6e-6
+_MESH_BYTES = 200e6  # of the nodes that a task keeps
 _FINAL_RELEASE_VOLUME = 5e10  # the paper's V_DR3 in (Mpc/h)^3. It gives no value beside its "50 Gpc^3".
 
 
@@ -79,10 +81,16 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
 
 def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
     """For some of the chunks, about how many points a task holds, its halo included."""
-    rows = np.c_[work.points[:, :3], work.share * np.where(work.is_data, 1, 1 / work.lots)]
+    parts = [(recipe.reach, np.where(work.is_data, 1, 1 / work.lots))]
+    if mesh := recipe.mesh:
+        sampled = recipe.binning.r_max, ~work.is_data * (2 / mesh.parts if mesh.cell else 0)
+        parts = [(recipe.reach, work.is_data), (recipe.mesh_reaches()[0], ~work.is_data), sampled]
     chunks = plan.chunks[:: -(-len(plan.chunks) // 64)]
-    halos = (images_inside(rows, widened(chunk, recipe.reach, recipe.box), recipe.box) for chunk in chunks)
-    return np.array([halo[:, 3].sum() for halo in halos])
+    loaded = np.zeros(len(chunks))
+    for reach, share in parts:
+        rows = np.c_[work.points[:, :3], work.share * share]
+        loaded += [images_inside(rows, widened(chunk, reach, recipe.box), recipe.box)[:, 3].sum() for chunk in chunks]
+    return loaded
 
 
 def paper_core_hours(recipe: Recipe, density: float, volume: float, ratio: float, splits: int) -> float:
@@ -92,33 +100,58 @@ def paper_core_hours(recipe: Recipe, density: float, volume: float, ratio: float
     return hours * passes * (density / 1e-3) ** power * volume / _FINAL_RELEASE_VOLUME
 
 
-def forecast(recipe: Recipe, work: Workload, chunks: int | None, volume: float | None = None) -> dict[str, Any]:
-    """Without a volume, the one that the galaxies would fill at their mean number of neighbours stands for it."""
-    plan, speed = make_plan(recipe, work, chunks), calibrate(recipe, work)
-    galaxies, randoms = (round(work.share[which].sum()) for which in (work.is_data, ~work.is_data))
+def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, volume: float) -> dict[str, Any]:
+    """The figures that depend on the window."""
+    plan, mesh = make_plan(recipe, work, chunks), recipe.mesh
+    galaxies, randoms = work.rows
     loaded = _rows_loaded(recipe, work, plan)
     seconds = speed * (plan.task_seconds() + _READ_SECONDS_PER_ROW * loaded.mean())
-    neighbours = float(np.average(work.near.data[work.is_data], weights=work.share[work.is_data]))
-    volume = volume or galaxies * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
     shapes = [*RECORD.values(), *(spec.shape for spec in statistic_of(recipe).arrays(recipe).values())]
     values = sum(map(math.prod, shapes))
-    tiles = count_tiles(galaxies, 1) + (count_tiles(randoms, work.splits) if randoms else 0)
+    tiles = count_tiles(galaxies, 1) + (count_tiles(randoms, work.splits) * (3 if mesh else 1) if randoms else 0)
+    painted = randoms / mesh.stratum if mesh else 0
+    if mesh and mesh.cell:
+        painted += randoms / mesh.parts + min(10 * volume / mesh.cell**3, 9 * randoms)
+    memory = _PROCESS_BYTES + (_MESH_BYTES if mesh and mesh.cell else 0) + 200 * loaded.max() + 80 * values
+    staging = _STAGE_SECONDS_PER_ROW * (galaxies + randoms) + (_PAINT_SECONDS_PER_ROW * randoms if mesh else 0)
     return {
-        "galaxies": galaxies,
-        "randoms": randoms,
         "splits": work.splits,
-        "neighbours": neighbours,
-        "volume": volume,
         "chunks": len(plan.chunks),
         "tasks": plan.tasks,
         "core_hours": float(seconds.sum()) / 3600,
-        "staging_core_hours": speed * _STAGE_SECONDS_PER_ROW * (galaxies + randoms) / 3600,
+        "staging_core_hours": speed * staging / 3600,
         "longest_task_seconds": float(seconds.max()),
-        "memory_per_thread_bytes": round(_PROCESS_BYTES + 200 * loaded.max() + 80 * values),
-        "staged_bytes": 32 * (galaxies + randoms),
-        "peak_staged_bytes": 80 * max(galaxies, randoms) + 32 * min(galaxies, randoms),
+        "memory_per_thread_bytes": round(memory),
+        "staged_bytes": round(32 * (galaxies + randoms + painted)),
+        "peak_staged_bytes": round(
+            max(80 * max(galaxies, randoms) + 32 * min(galaxies, randoms), 32 * (galaxies + randoms + painted))
+        ),
         "counts_bytes": 8 * values * plan.tasks,
         "files": plan.tasks + 2 * tiles,
+    } | (about_mesh(recipe, galaxies, randoms) if mesh else {})
+
+
+def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float | None = None) -> dict[str, Any]:
+    """`recipe` and `work` are those of splits. `windows` has the figures of each window that could serve.
+
+    Without a volume, the one that the galaxies would fill at their mean number of neighbours stands for it.
+    """
+    speed, (galaxies, randoms) = calibrate(recipe, work), work.rows
+    neighbours = float(np.average(work.near.data[work.is_data], weights=work.share[work.is_data]))
+    volume = volume or galaxies * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
+    routes = {"splits": (recipe, work)}
+    if randoms and recipe.method in ON_MESH:
+        routes["mesh"] = with_mesh(recipe, work, config.window)
+    windows = {name: _route(*route, config.chunks, speed, volume) for name, route in routes.items()}
+    window = "mesh" if config.window and randoms else "splits"
+    return {
+        "galaxies": galaxies,
+        "randoms": randoms,
+        "neighbours": neighbours,
+        "volume": volume,
+        **windows[window],
         "machine_factor": speed,
         "paper_core_hours": paper_core_hours(recipe, galaxies / volume, volume, randoms / galaxies, work.splits),
+        "window": window,
+        "windows": windows,
     }

@@ -1,6 +1,6 @@
 """One measurement, phase by phase. Every step skips what is already done.
 
-catalogues -> scan -> plan -> stage -> count -> counts.zarr -> reduce -> result.fits
+catalogues -> scan -> plan -> stage [-> paint] -> count -> counts.zarr -> reduce -> result.fits
 """
 
 from __future__ import annotations
@@ -11,11 +11,13 @@ from .. import products
 from ..catalogues import Source, compare
 from ..config import Config
 from ..errors import RunError
+from ..statistics.mesh import Mesh
+from ..statistics.recipe import recipe_of
 from .counting import count_tasks
 from .execute import Executor
-from .planning import plan_run
+from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, write_products
-from .scanning import Scanned, Splitting, choose_splitting, scan
+from .scanning import Scanned, Splitting, choose_splitting, count_splits, scan
 from .staging import DamagedStage, Stager
 from .store import Store, Tally, describe_run, new_store, resumed_store, sum_partials
 
@@ -36,18 +38,26 @@ def measure_scanned(
 ) -> products.Result:
     """The phases after the scan. A suite enters here, so that its mocks can share their randoms."""
     store, resumed = _plan(config, data, randoms, executor, overwrite)
-    galaxies = Stager(data, Splitting(1, data.summary.rows), config.box, config.output)
+    galaxies = Stager(data, Splitting(1, data.summary.rows), config.output)
     summed = _stage_and_count(store, resumed, [galaxies, randoms] if randoms else [galaxies], executor, config.plots)
     return _reduce(config, store, summed, executor)
 
 
-def scan_randoms(config: Config, data: Scanned, source: Source | None, executor: Executor) -> Stager | None:
+def scan_randoms(
+    config: Config, data: Scanned, source: Source | None, executor: Executor, mesh: Mesh | None = None
+) -> Stager | None:
+    """With `window: mesh`, one is chosen unless it is given."""
     if source is None:
         return None
     randoms = scan(source, executor, config.regions)
-    splitting = choose_splitting(config, data, randoms)
-    log.info("randoms: %d split%s", splitting.count, "s" * (splitting.count > 1))
-    return Stager(randoms, splitting, config.box, config.output)
+    if not config.window:
+        splitting = choose_splitting(config, data, randoms)
+        log.info("randoms: %d split%s", splitting.count, "s" * (splitting.count > 1))
+        return Stager(randoms, splitting, config.output)
+    if mesh is None:
+        recipe, splits = recipe_of(config), count_splits("auto", data.summary.rows, randoms.summary.rows)
+        mesh = choose_mesh(recipe, weigh_catalogues(recipe, data.summary, randoms.summary, splits), config.window)
+    return Stager(randoms, Splitting(1, randoms.summary.rows, config.seed), config.output, mesh)
 
 
 def _plan(
@@ -57,11 +67,12 @@ def _plan(
     others, splitting = (randoms.catalogue.summary, randoms.splitting) if randoms else (None, None)
     compare(data.summary, others, config.box)
     with executor.timed("plan"):
-        run = describe_run(config, data.summary, others, splitting)
+        recipe = recipe_of(config, randoms.mesh if randoms else None)
+        run = describe_run(config, recipe, data.summary, others, splitting)
         if not overwrite and (store := resumed_store(config, run)):
             return store, True
-        plan = plan_run(config, data.summary, others, splitting.count if splitting else 0)
-        return new_store(config, run, plan, overwrite), False
+        plan = plan_run(config, recipe, data.summary, others, splitting.count if splitting else 0)
+        return new_store(config, recipe, run, plan, overwrite), False
 
 
 def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executor: Executor, plots: bool) -> Tally:
@@ -73,7 +84,7 @@ def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executo
         missing = summed.missing if summed else list(range(store.plan.tasks))
         if not missing:
             break
-        staged = [stager.staged(executor) for stager in stagers]
+        staged = [each for stager in stagers for each in stager.staged(store.recipe, executor)]
         if not summed:  # a new store is saved only now, since staging may still refuse the inputs
             store.save()
         log.info("%d of %d tasks to count", len(missing), store.plan.tasks)

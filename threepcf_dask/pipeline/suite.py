@@ -87,7 +87,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
         randoms: Stager | None = shared
         if separate and shared:
             alike = mock.model_copy(update={"splits": shared.splitting.count})
-            randoms = scan_randoms(alike, data, find_source(mock, "randoms"), quiet)
+            randoms = scan_randoms(alike, data, find_source(mock, "randoms"), quiet, shared.mesh)
         return measure_scanned(mock, data, randoms, quiet, overwrite=False)
 
     threads = executor.workers.threads() if executor.workers else 1

@@ -1,17 +1,18 @@
 """What can be measured. Each statistic has a folder that answers the questions in `protocol.Statistic`."""
 
-from . import direct, multipoles
+from . import direct, meshed, multipoles
 from .protocol import Statistic, Tables
 from .recipe import Recipe
 
 # By the name that a recipe stores. One that also makes the main table of another stands before it.
 STATISTICS: dict[str, Statistic] = {"shd": multipoles, "direct": direct}
+ON_MESH: dict[str, Statistic] = {"shd": meshed}  # the same tables, by `window: mesh`
 
 PLOT_KINDS = (*sorted({kind for each in STATISTICS.values() for kind in each.PLOTS}), "correlation")
 
 
 def statistic_of(recipe: Recipe) -> Statistic:
-    return STATISTICS[recipe.method]
+    return (ON_MESH if recipe.mesh else STATISTICS)[recipe.method]
 
 
 def main_table(statistic: Statistic) -> str:

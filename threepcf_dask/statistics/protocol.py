@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 Tables = Mapping[str, "Table"]
 Plots = dict[str, Callable[[Tables], "Figure"]]
 Points = list[np.ndarray]  # rows of x, y, z, w: the data, then each split with its weights times -alpha
+# With a mesh, the samples after the data are all the near randoms, the held-out ones, the thinned ones, and the fine
+# and the coarse nodes. The primaries after the data are the stratified randoms and the probes. Each stands for all
+# the randoms, with minus the data's weight.
+MESH_SAMPLES, MESH_PRIMARIES = 6, 3
 Pause = Callable[[], None]  # to be called now and then, so that a long count can be stopped
 
 
@@ -35,7 +39,10 @@ class Crowding:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """Of some primaries. `near` is within the shells' reach, and `far` within the recipe's."""
+    """Of some primaries. `near` is within the shells' reach, and `far` within the recipe's.
+
+    With a mesh, the randoms are one split.
+    """
 
     is_data: np.ndarray
     near: Crowding

@@ -1,10 +1,13 @@
 """What a run counts: the part of the configuration that the partial counts depend on."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ..binning import Binning, Sides
 from ..config.run import Config, Measurement
+from .mesh import Mesh, Pieces
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Recipe:
     has_pairs: bool  # a fine histogram of pairs out to the longest third side
     regions: int
     reuses_rrr: bool
+    mesh: Mesh | None = None  # the plan chooses it, from the catalogues
 
     @classmethod
     def of(cls, config: Measurement, has_randoms: bool, reuses_rrr: bool = False) -> "Recipe":
@@ -29,20 +33,40 @@ class Recipe:
         )  # fmt: skip
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "mesh" or value}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Recipe":
         bins = stored["binning"]
         shells = tuple((low, high) for low, high in bins["shells"])
         binning = Binning(shells, tuple(bins["third_edges"]), bins["parametrisation"], bins["single"])
-        return cls(**{**stored, "binning": binning, "box": stored["box"] and tuple(stored["box"])})
+        box, mesh = stored["box"] and tuple(stored["box"]), Mesh(**stored["mesh"]) if "mesh" in stored else None
+        return cls(**{**stored, "binning": binning, "box": box, "mesh": mesh})
 
     @property
     def reach(self) -> float:
         """How far from a primary any kernel looks."""
         return self.binning.longest_third_side if self.has_pairs else self.binning.r_max
 
+    def pair_edges(self) -> np.ndarray:
+        """Of the histogram of pairs. With a mesh each bin costs as much as a shell, so it has only those of Q."""
+        if not self.mesh:
+            return self.binning.pair_edges()
+        edges = np.unique(np.minimum([*np.ravel(self.binning.shells), *self.binning.third_sides().ravel()], self.reach))
+        return np.unique(self.mesh.pieces(np.column_stack([edges[:-1], edges[1:]])).shells)
 
-def recipe_of(config: Config) -> Recipe:
-    return Recipe.of(config, config.randoms is not None, config.reuse_rrr is not None)
+    def pieces(self, of_pairs: bool = False) -> Pieces:
+        """With a mesh: what the kernels count in, for the triplets or for the histogram of pairs."""
+        assert self.mesh
+        if of_pairs:
+            return self.mesh.pieces(np.column_stack([(edges := self.pair_edges())[:-1], edges[1:]]))
+        return self.mesh.pieces(self.binning.disjoint_shells()[0])
+
+    def mesh_reaches(self) -> np.ndarray:
+        """As `Pieces.reaches`, for all that is counted."""
+        assert self.mesh
+        return np.max([self.pieces(each).reaches(self.mesh.cell or 0) for each in {False, self.has_pairs}], axis=0)
+
+
+def recipe_of(config: Config, mesh: Mesh | None = None) -> Recipe:
+    return replace(Recipe.of(config, config.randoms is not None, config.reuse_rrr is not None), mesh=mesh)

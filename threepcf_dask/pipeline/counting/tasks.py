@@ -9,28 +9,18 @@ import numpy as np
 
 from ...errors import InputError
 from ...statistics import statistic_of
+from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES
 from ...statistics.recipe import Recipe
 from ..execute import Executor, stop_if_worker_is_closing
-from ..space import widened
-from ..staging import Staged, Tiles, load
+from ..staging import Staged
 from ..store import Partials, Store
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One catalogue's part in a task: the tiles to read, the splits, and a factor on each split's weights."""
-
-    tiles: Tiles
-    which: list[int]
-    splits: range
-    factors: list[float]
+from .readings import Reading, read, readings_of
 
 
 @dataclass(frozen=True)
 class Task:
     index: int
-    chunk: np.ndarray
-    readings: tuple[Reading, ...]  # the data, then any randoms
+    readings: list[Reading]
     unit: float  # a power of two near a galaxy's weight; the kernels see weights divided by it
 
 
@@ -38,43 +28,33 @@ def count_tasks(
     indices: list[int], store: Store, staged: list[Staged], executor: Executor, meanwhile: Callable[[], None]
 ) -> None:
     """Run these tasks of the store's plan on the data and any randoms. Raises DamagedStage for a bad tile."""
-    arguments = ((task, store.recipe, store.partials) for task in _describe(indices, store, *staged))
+    arguments = ((task, store.recipe, store.partials) for task in _describe(indices, store, staged))
     done = store.plan.tasks - len(indices)
     executor.map("count", _count, arguments, len(indices), results=False, done_before=done, meanwhile=meanwhile)
 
 
-def _describe(indices: list[int], store: Store, data: Staged, randoms: Staged | None = None) -> Iterator[Task]:
-    plan, recipe, galaxies = store.plan, store.recipe, store.manifest["info"]["data"]
+def _describe(indices: list[int], store: Store, staged: list[Staged]) -> Iterator[Task]:
+    plan, galaxies = store.plan, store.manifest["info"]["data"]
     unit = 2.0 ** round(np.log2((galaxies["weight_squared"] / galaxies["rows"]) ** 0.5))
     for index in indices:
         chunk, splits = plan.task(index)
-        halo = widened(plan.chunks[chunk], recipe.reach, recipe.box)
-        readings = [Reading(data.tiles, data.tiles_near(halo), range(1), [1 / unit])]
-        if randoms:
-            alphas = data.split_weights[0] / randoms.split_weights[splits]
-            readings.append(Reading(randoms.tiles, randoms.tiles_near(halo), splits, (-alphas / unit).tolist()))
-        yield Task(index, plan.chunks[chunk], tuple(readings), unit)
+        yield Task(index, readings_of(store.recipe, plan.chunks[chunk], splits, staged, unit), unit)
 
 
 @lru_cache(maxsize=16)
 def load_kernels(recipe: Recipe) -> None:
     """Compile or load them, so that no timing includes that."""
     point = [np.ones((1, 4))]
-    statistic_of(recipe).count(recipe, point, point, stop_if_worker_is_closing)
+    samples, primaries = (MESH_SAMPLES, MESH_PRIMARIES) if recipe.mesh else (1, 1)
+    statistic_of(recipe).count(recipe, point * samples, point * primaries, stop_if_worker_is_closing)
 
 
 def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
     if partials.read(task.index, partials.open()):  # Dask repeats a task whose worker died before reporting it
         return
     load_kernels(recipe)
-    began, halo = time.thread_time(), widened(task.chunk, recipe.reach, recipe.box)
-    samples, primaries = [], []
-    for reading in task.readings:
-        near, own = load(reading.tiles, reading.which, reading.splits, task.chunk, halo)
-        for points, factor in zip(near + own, reading.factors * 2, strict=True):
-            points[:, 3] *= factor
-        samples += near
-        primaries += own
+    began = time.thread_time()
+    samples, primaries = read(task.readings)
     statistic, unit = statistic_of(recipe), np.float64(task.unit)
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = statistic.count(recipe, samples, primaries, stop_if_worker_is_closing)

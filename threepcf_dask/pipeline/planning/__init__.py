@@ -1,6 +1,11 @@
 """Plan: what each task counts, and about how long that takes."""
 
 from .crowding import Sample
-from .plan import Plan, Workload, make_plan, plan_run, weigh, weigh_catalogues
+from .plan import Plan, make_plan, plan_run
+from .window import about_mesh, choose_mesh, with_mesh
+from .workload import Workload, weigh, weigh_catalogues
 
-__all__ = ["Plan", "Sample", "Workload", "make_plan", "plan_run", "weigh", "weigh_catalogues"]
+__all__ = [
+    "Plan", "Sample", "Workload",
+    "about_mesh", "choose_mesh", "make_plan", "plan_run", "weigh", "weigh_catalogues", "with_mesh",
+]  # fmt: skip

@@ -14,18 +14,16 @@ import numpy as np
 from ...catalogues import Summary
 from ...config import Config
 from ...limits import MAX_TASKS
-from ...statistics import statistic_of
-from ...statistics.protocol import Crowding, Surroundings
-from ...statistics.recipe import Recipe, recipe_of
-from ..space import inside, partition, wrapped
-from .crowding import Sample, crowding
+from ...statistics.recipe import Recipe
+from ..space import inside, partition
+from .window import mention_mesh
+from .workload import Workload, weigh_catalogues
 
 log = logging.getLogger(__name__)
 
 _LONGEST_TASK, _SHORTEST_TASK = 30.0, 0.25  # seconds on a nominal core
 _MOST_PRIMARIES = 300_000  # of one task
-_MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
-_MOST_SPLITS = 8  # in one task. Each lot repeats the data's own pairs, which at this size adds 1%.
+_RANDOMS_A_PRIMARY = 5  # with a mesh, so many take a task as much memory as one primary does
 
 
 @dataclass(frozen=True)
@@ -68,44 +66,11 @@ class Plan:
         return cls(boxes("chunks"), *per_chunk, boxes("regions"), tuple(stored["group_edges"]))
 
 
-@dataclass(frozen=True)
-class Workload:
-    """The sampled primaries, data first, and what they cost."""
-
-    points: np.ndarray
-    share: np.ndarray
-    is_data: np.ndarray
-    near: Crowding
-    far: Crowding
-    seconds: np.ndarray  # for all the rows that a point stands for
-    splits: int
-    lots: int
-
-
-def weigh_catalogues(recipe: Recipe, data: Summary, randoms: Summary | None, splits: int) -> Workload:
-    def sample_of(summary: Summary) -> Sample:
-        return Sample(wrapped(summary.sample, recipe.box), summary.sample_share)
-
-    return weigh(recipe, sample_of(data), sample_of(randoms) if randoms else None, splits)
-
-
-def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> Workload:
-    near = crowding(data, randoms, splits, recipe.binning.r_max, recipe.box)
-    far = crowding(data, randoms, splits, recipe.reach, recipe.box) if recipe.has_pairs else near
-    samples = [data, randoms] if randoms else [data]
-    points, share = np.concatenate([each.points for each in samples]), np.concatenate([each.share for each in samples])
-    is_data = np.arange(len(share)) < len(data.share)
-    together = int(np.clip(_MOST_NEAR // (np.quantile(far.split, 0.9) + 1), 1, _MOST_SPLITS))
-    lots = max(-(-splits // together), 1)
-    seconds = share * (1e-9 * statistic_of(recipe).nanoseconds(recipe, Surroundings(is_data, near, far, splits, lots)))
-    return Workload(points, share, is_data, near, far, seconds, splits, lots)
-
-
 def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan:
     """Chunks of equal expected time, nested in regions of equal random weight."""
     total = work.seconds.sum()
     tasks = max(total / _LONGEST_TASK, min(6 * math.sqrt(total), total / _SHORTEST_TASK), 1)
-    primaries = work.share * np.where(work.is_data, 1, 1 / work.lots)
+    primaries = work.share * np.where(work.is_data, 1, 1 / (_RANDOMS_A_PRIMARY if recipe.mesh else work.lots))
     # In units of a chunk: time, or memory where that is the tighter bound.
     load = np.maximum(work.seconds * (tasks / work.lots / total), primaries / _MOST_PRIMARIES)
     if chunks is None:
@@ -126,9 +91,9 @@ def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan
     return Plan(np.concatenate(boxes), chunk_regions, np.concatenate(seconds), regions.boxes, edges)
 
 
-def plan_run(config: Config, data: Summary, randoms: Summary | None, splits: int) -> Plan:
-    recipe = recipe_of(config)
+def plan_run(config: Config, recipe: Recipe, data: Summary, randoms: Summary | None, splits: int) -> Plan:
     work = weigh_catalogues(recipe, data, randoms, splits)
+    mention_mesh(recipe, work)
     plan = make_plan(recipe, work, config.chunks)
     if config.regions > 1:
         _warn_about_regions(config, plan, work)

@@ -2,20 +2,20 @@
 
 import errno
 import logging
-import math
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-
-import numpy as np
 
 from ...binning import Sides
 from ...errors import InputError
+from ...statistics.mesh import Mesh
+from ...statistics.recipe import Recipe
 from ..digests import digest
 from ..execute import Executor
 from ..folder import STAGED, mark_as_group
 from ..scanning import Scanned, Splitting
 from ..space import partition, wrapped
+from .painting import paint_randoms
 from .shuffle import make_tiles, remove_pages
 from .tiles import Description, Staged, Tiles
 
@@ -29,9 +29,11 @@ def count_tiles(rows: int, splits: int) -> int:
     return -(-rows // min(max(65_536 * splits, rows // 2000), LARGEST_TILE))
 
 
-def stage(catalogue: Scanned, splitting: Splitting, sides: Sides | None, output: Path, executor: Executor) -> Staged:
+def _stage(
+    catalogue: Scanned, splitting: Splitting, count: int, sides: Sides | None, output: Path, executor: Executor
+) -> Staged:
     summary, role = catalogue.summary, catalogue.source.role
-    tree = partition(wrapped(summary.sample, sides), summary.sample_share, count_tiles(summary.rows, splitting.count))
+    tree = partition(wrapped(summary.sample, sides), summary.sample_share, count)
     stamp = digest(summary.fingerprint, asdict(splitting), sides, tree.axes.tolist(), tree.cuts.tolist())
     tiles, count = Tiles(output / STAGED / role, stamp, splitting, sides), len(tree.boxes)
 
@@ -52,29 +54,37 @@ def stage(catalogue: Scanned, splitting: Splitting, sides: Sides | None, output:
     for folder in (output / STAGED, tiles.folder):
         mark_as_group(folder)
 
-    bounds, weights = zip(*described, strict=True)
-    split_weights = np.array([math.fsum(column) for column in zip(*weights, strict=True)])
-    if (split_weights <= 0).any():
+    staged = Staged.of(tiles, described)
+    if ((split_weights := staged.split_weights) <= 0).any():
         raise InputError(
             f"{role}: the weights of split {int(split_weights.argmin())} sum to {split_weights.min():g}, "
             "so it cannot be scaled to the data. Use fewer splits, or check the weights"
         )
-    return Staged(tiles, np.array(bounds), split_weights)
+    return staged
 
 
 class Stager:
-    """A catalogue that is staged, or verified, when it is first needed. A suite's mocks share their randoms'."""
+    """A catalogue that is staged, or verified, when it is first needed. A suite's mocks share their randoms'.
 
-    def __init__(self, catalogue: Scanned, splitting: Splitting, sides: Sides | None, output: Path) -> None:
-        self.catalogue, self.splitting, self._sides, self._output = catalogue, splitting, sides, output
-        self._staged: Staged | None = None
+    Randoms with a `mesh` are one split to the rest of the run.
+    """
+
+    def __init__(self, catalogue: Scanned, splitting: Splitting, output: Path, mesh: Mesh | None = None) -> None:
+        self.catalogue, self.splitting, self.mesh, self._output = catalogue, splitting, mesh, output
+        self._staged: dict[Mesh | None, list[Staged]] = {}
         self._lock = threading.Lock()
 
-    def staged(self, executor: Executor) -> Staged:
+    def staged(self, recipe: Recipe, executor: Executor) -> list[Staged]:
+        """Its tiles, and with a mesh its samples and nodes. A run that resumes keeps the mesh of its own recipe."""
+        mesh = self.mesh and recipe.mesh
         with self._lock:
-            self._staged = self._staged or stage(self.catalogue, self.splitting, self._sides, self._output, executor)
-            return self._staged
+            if mesh not in self._staged:
+                splitting = replace(self.splitting, count=mesh.parts) if mesh else self.splitting
+                count = count_tiles(self.catalogue.summary.rows, self.splitting.count)
+                tiles = _stage(self.catalogue, splitting, count, recipe.box, self._output, executor)
+                self._staged = {mesh: [tiles, *paint_randoms(tiles, recipe, executor)] if mesh else [tiles]}
+            return self._staged[mesh]
 
     def distrust(self) -> None:
         with self._lock:
-            self._staged = None
+            self._staged = {}

@@ -1,5 +1,6 @@
 """A staged catalogue: tiles of space in Zarr, each sorted by split."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,18 +46,25 @@ class Staged:
     bounds: np.ndarray  # [tile, low | high, axis] of the points themselves
     split_weights: np.ndarray
 
+    @classmethod
+    def of(cls, tiles: Tiles, described: list[Description]) -> "Staged":
+        bounds, weights = zip(*described, strict=True)
+        return cls(tiles, np.array(bounds), np.array([math.fsum(column) for column in zip(*weights, strict=True)]))
+
     def tiles_near(self, box: np.ndarray) -> list[int]:
         return overlapping(self.bounds, box, self.tiles.sides).tolist()
 
 
 def load(
-    tiles: Tiles, which: list[int], splits: range, chunk: np.ndarray, halo: np.ndarray
+    tiles: Tiles, which: list[int], splits: range, chunk: np.ndarray | None, halo: np.ndarray | None
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """For each split: its points and their images in `halo`, and its points in `chunk`. Reads a tile at a time."""
-    near: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits]
-    own: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits]
+    """For each split: its points and their images in any `halo`, and its points in any `chunk`. Reads tile by tile."""
+    near: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits if halo is not None]
+    own: list[list[np.ndarray]] = [[np.empty((0, 4))] for _ in splits if chunk is not None]
     for tile in which:
         for index, points in enumerate(tiles.read(tile, splits)):
-            near[index].append(images_inside(points, halo, tiles.sides))
-            own[index].append(inside(points if tiles.sides else near[index][-1], chunk))
-    return [np.concatenate(near.pop(0)) for _ in splits], [np.concatenate(parts) for parts in own]
+            if halo is not None:
+                near[index].append(images_inside(points, halo, tiles.sides))
+            if chunk is not None:
+                own[index].append(inside(points if tiles.sides or not near else near[index][-1], chunk))
+    return [np.concatenate(near.pop(0)) for _ in range(len(near))], [np.concatenate(parts) for parts in own]

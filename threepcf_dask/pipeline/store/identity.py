@@ -43,6 +43,14 @@ def settings_of(config: Config) -> dict[str, Any]:
         "reuse_rrr": recipe.reuses_rrr,
         "seed": config.seed,
         "chunks": config.chunks,
+    } | ({"window": config.window.model_dump(exclude_none=True)} if config.window else {})
+
+
+def with_window(settings: dict[str, Any]) -> dict[str, Any]:
+    """For comparing. The settings of splits leave the key out, so that their fingerprints do not depend on it."""
+    window = settings.get("window", {"kind": "splits"})
+    return settings | {
+        "window": ", ".join([window["kind"], *(f"{key} {window[key]}" for key in sorted(window) if key != "kind")])
     }
 
 
@@ -74,7 +82,7 @@ def require_same_run(output: Path, settings: dict[str, Any], fingerprints: dict[
         return
     if "mocks" in manifest:
         raise _refuse(output, "a suite of mocks")
-    changed = differences(manifest["settings"], settings)
+    changed = differences(with_window(manifest["settings"]), with_window(settings))
     if fingerprints is not None:
         stored = manifest["fingerprints"]
         changed += [f"the content of {name}" for name in fingerprints if stored.get(name) != fingerprints[name]]

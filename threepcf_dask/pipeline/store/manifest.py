@@ -18,12 +18,13 @@ from ..folder import STORE, mark_as_group
 from ..planning import Plan
 from .partials import Partials
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the mesh. A run without one is still written as format 1, which older releases read.
 _COPIES = (".", "backup")
 
 
 def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
-    attributes = {"format_version": FORMAT_VERSION, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
+    version = FORMAT_VERSION if "window" in manifest["config"] else 1
+    attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:
         mark_as_group(output / STORE / copy, {**attributes, "checksum": digest(attributes)})
 
@@ -69,7 +70,7 @@ class Store:
             "recipe": recipe.to_json(),
             "plan": plan.to_json(),
             "arrays": [(name, spec.shape) for name, spec in statistic_of(recipe).arrays(recipe).items()],
-            "pair_edges": recipe.binning.pair_edges().tolist() if recipe.has_pairs else None,
+            "pair_edges": recipe.pair_edges().tolist() if recipe.has_pairs else None,
             **about,
         }
         manifest["run"] = digest(manifest["settings"], manifest["fingerprints"], manifest["plan"])

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...statistics import statistic_of
 from ...statistics.recipe import Recipe
-from .identity import differences
+from .identity import differences, with_window
 from .manifest import Store, require_manifest
 from .tally import complete_tally, to_counts
 
@@ -18,8 +18,8 @@ def reused_rrr(earlier: Path, recipe: Recipe, settings: dict[str, Any], randoms:
     manifest = require_manifest(earlier)
     if "mocks" in manifest:
         raise InputError(f"reuse_rrr: {earlier} is a suite. Name the folder of one of its mocks")
-    stored = manifest["settings"]
-    keys = ["method", "shells", "box", "precision", "splits"]
+    stored, settings = with_window(manifest["settings"]), with_window(settings)
+    keys = ["method", "window", "shells", "box", "precision", "splits"]
     keys += ["third bins"] if statistic_of(recipe).THIRD_BINS_FIXED else []
     keys += ["seed"] if isinstance(settings["splits"], int) and settings["splits"] > 1 else []
     keys += ["ell_max"] if stored["ell_max"] < settings["ell_max"] else []

@@ -14,7 +14,7 @@ def triplet_arrays(recipe: Recipe, shape: tuple[int, ...]) -> dict[str, ArraySpe
     if recipe.has_randoms:
         specs |= {"rr": pairs} if recipe.reuses_rrr else {"rrr": triplets, "rr": pairs}
     if recipe.has_pairs:
-        specs["pair_nn"] = fine = ArraySpec((len(recipe.binning.pair_edges()) - 1,), 2)
+        specs["pair_nn"] = fine = ArraySpec((len(recipe.pair_edges()) - 1,), 2)
         alone = {"pair_moments": ArraySpec((2, *fine.shape), 2), "coincident": ArraySpec((), 2)}
         specs |= {"pair_rr": fine} if recipe.has_randoms else alone
     return specs
@@ -40,7 +40,7 @@ def pair_counts(
     if recipe.has_pairs:
         from ...kernels.pairs import count_pairs
 
-        pairs = count_pairs(samples, primaries, recipe.binning.pair_edges(), pause=pause)
+        pairs = count_pairs(samples, primaries, recipe.pair_edges(), pause=pause)
         counts |= {"pair_nn": pairs.nn, "pair_rr": pairs.rr, "pair_moments": pairs.moments}
         counts["coincident"] = np.array(pairs.coincident)
     return counts

@@ -17,18 +17,21 @@ def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
     return triplet_arrays(recipe, (recipe.ell_max + 1, shells, shells))
 
 
+def pass_nanoseconds(ell_max: int, mixed: bool, shares: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """One sample around each primary, which has so many points `within` a ball. The shells hold `shares` of it."""
+    shells, harmonics, neighbours = len(shares), (ell_max + 1) ** 2, within * shares.sum()
+    per_pair = 2.9 + 0.03 * harmonics if mixed else 3.6 + 0.066 * harmonics
+    filled = -np.expm1(-neighbours[:, None] * shares[:: -(-shells // 8)] / shares.sum()).mean(axis=1)
+    overhead = 300 + shells * (25 + 0.4 * harmonics + filled * (30 + 0.9 * harmonics))
+    return overhead + 0.025 * harmonics * shells**2 + per_pair * neighbours
+
+
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
-    shares = shell_shares(recipe)
-    shells, harmonics = len(shares), (recipe.ell_max + 1) ** 2
-    per_pair = 2.9 + 0.03 * harmonics if recipe.precision == "mixed" else 3.6 + 0.066 * harmonics
-
-    def one_pass(neighbours: np.ndarray) -> np.ndarray:
-        filled = -np.expm1(-neighbours[:, None] * shares[:: -(-shells // 8)] / shares.sum()).mean(axis=1)
-        overhead = 300 + shells * (25 + 0.4 * harmonics + filled * (30 + 0.9 * harmonics))
-        return overhead + 0.025 * harmonics * shells**2 + per_pair * neighbours
-
-    data, split = around.near.data * shares.sum(), around.near.split * shares.sum()
-    return around.over_passes(one_pass(data), one_pass(split)) + pair_nanoseconds(recipe, around)
+    data, split = (
+        pass_nanoseconds(recipe.ell_max, recipe.precision == "mixed", shell_shares(recipe), within)
+        for within in (around.near.data, around.near.split)
+    )
+    return around.over_passes(data, split) + pair_nanoseconds(recipe, around)
 
 
 def paper_hours(recipe: Recipe) -> tuple[float, int]:

@@ -4,23 +4,34 @@ from functools import partial
 
 import numpy as np
 
+from ...binning import Binning
 from ...covariance.gaussian import GaussianModel, gaussian_covariance, symmetric
 from ...estimators.counts import Arrays, Counts
 from ...estimators.legendre import bin_means, pair_of_each_row, shell_volumes
 
 
-def gaussian(counts: Counts, model: GaussianModel) -> tuple[Arrays, dict[str, float]]:
-    binning, size, (volume, density) = counts.binning, len(counts["nnn"]), model.volume_and_density(counts, _filled)
-    multipoles = model.over_splits(
-        partial(gaussian_covariance, binning, size - 1, model.k, model.power, volume), density
-    )
+def of_multipoles(counts: Counts, model: GaussianModel) -> tuple[np.ndarray, dict[str, float]]:
+    ell_max, (volume, density) = len(counts["nnn"]) - 1, model.volume_and_density(counts, _filled)
+    formula = partial(gaussian_covariance, counts.binning, ell_max, model.k, model.power, volume)
+    return model.over_splits(partial(formula, strata=model.strata(density)), density), {
+        "volume": volume,
+        "density": density,
+    }
+
+
+def with_triangles(binning: Binning, multipoles: np.ndarray) -> Arrays:
+    size = len(multipoles) // len(binning.shell_pairs())
     means, pair = bin_means(binning, size - 1), pair_of_each_row(binning)
 
     def contract(matrix: np.ndarray) -> np.ndarray:
         return sum((means[:, ell, None] * matrix[pair * size + ell] for ell in range(size)), np.zeros(()))
 
-    triangles = symmetric(contract(contract(multipoles).T))
-    return {"multipoles": multipoles, "triangles": triangles}, {"volume": volume, "density": density}
+    return {"multipoles": multipoles, "triangles": symmetric(contract(contract(multipoles).T))}
+
+
+def gaussian(counts: Counts, model: GaussianModel) -> tuple[Arrays, dict[str, float]]:
+    multipoles, keywords = of_multipoles(counts, model)
+    return with_triangles(counts.binning, multipoles), keywords
 
 
 def _filled(counts: Counts) -> np.ndarray:

@@ -42,3 +42,13 @@ errors:
     regions: 40
     ell_max: 4
     r: {min: 10, max: 40, bins: 3}
+mesh:
+  r: {min: 0, max: 150, bins: 15}
+  ell_max: 10
+  noise: {side: 260, holes: [3, 10], sets: 5}
+  bias:
+    {thickness: 400, probed: 300, probes: 20000, holes: [[3, 10], [1], [20]],
+     box: 600, mocks: 3, mock_cell: 4, mock_density: 3.0e-3, xi_cell: 2}
+  subtraction:
+    {side: 200, holes: [6], parents: 2.0e-5, width: 12, stretch: 1.8, randoms: 30, primaries: 3, mocks: 40,
+     cell: 12, ell_max: 8, r: {min: 0, max: 48, bins: 6}}

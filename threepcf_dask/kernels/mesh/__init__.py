@@ -1,0 +1,1 @@
+"""The kernels of `window: mesh`, which docs/mesh.md describes."""

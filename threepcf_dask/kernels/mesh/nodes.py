@@ -1,0 +1,182 @@
+"""The randoms' a_lm at the nodes of a mesh, and between them. All of it is float32.
+
+Nodes are made when a primary first needs them, a brick of 2 x 2 x 4 at a time, with a lane of a vector for each.
+Bricks are kept in a cache. A node's values do not depend on which others were made, or when.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...jit.declaring import emitted, inner
+from ...jit.target import VECTOR_BYTES
+from ...jit.vectors import F32, Code, Memory, Value, Variable, columns, joined
+from ..candidates import aligned
+from ..harmonics import padded
+from .stencil import MARGIN, Stencil, make_stencil, sharpened
+
+_BRICK = np.array([2, 2, 4])
+_NODES = 16
+_MEMBERS = 8 if VECTOR_BYTES == 64 else 5  # harmonics whose sums stay in registers
+_CACHE_BYTES = 80e6
+
+
+class Level(NamedTuple):
+    """The painted randoms at one size of cell, and the shells that they serve."""
+
+    nodes: np.ndarray  # x, y, z, w. A node may have several rows, which add.
+    cell: float
+    first: int
+    stop: int
+
+
+class Patch(NamedTuple):
+    """A level around some primaries. Rows of a_lm are padded to whole vectors of shells, from shell `column` on."""
+
+    stencil: Stencil
+    steps: np.ndarray  # [point, axis], as offsets in `field`
+    field: np.ndarray
+    origin: np.ndarray  # the index of the first node that a primary can touch
+    halo: int  # nodes of `field` before that one
+    cell: float
+    column: int
+    skipped: int  # shells from `column` to the level's first
+    folded: np.ndarray  # [point of a ring, parity, node]
+    sums: np.ndarray  # [shell, tile * member, node]
+    cache: np.ndarray  # [slot, node, harmonic * shell]
+    held: np.ndarray  # [slots along x, y, z]: the brick in each
+    corners: np.ndarray  # where the eight nodes around a primary are in `cache`
+    shares: np.ndarray
+    between: np.ndarray  # [harmonic * shell]
+
+
+def _field(level: Level, low: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    keep, (start, stop) = np.ones(len(level.nodes), bool), (np.array([low, low + shape]) - 0.5) * level.cell
+    for axis in range(3):
+        keep &= (level.nodes[:, axis] > start[axis]) & (level.nodes[:, axis] < stop[axis])
+    nodes = level.nodes.compress(keep, axis=0)
+    i, j, k = (np.rint(nodes[:, axis] / level.cell).astype(np.int64) - low[axis] for axis in range(3))
+    weights = np.bincount((i * shape[1] + j) * shape[2] + k, nodes[:, 3], shape.prod())
+    return sharpened(weights.reshape(shape).astype(np.float32))
+
+
+def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) -> Patch:
+    """For primaries in the closed `box`. A level with no shells gives a patch with a cell of zero, which adds nothing."""
+    if level.first == level.stop:
+        return make_patch(Level(np.empty((0, 4)), 1.0, 0, 1), np.array([[0.0, 1.0]]), 0, np.zeros((2, 3)))._replace(
+            cell=0.0
+        )
+    in_cells = tuple(map(tuple, (shells[level.first : level.stop] / level.cell).tolist()))
+    stencil, points = make_stencil(in_cells, ell_max, _MEMBERS)
+    (origin, last), halo = np.floor(box / level.cell).astype(np.int64), int(points.max())
+    bricks = (last + 1 - origin) // _BRICK + 1
+    field = _field(level, origin - halo - MARGIN, bricks * _BRICK + 2 * (halo + MARGIN))
+    column = level.first // 4 * 4
+    width = padded(level.stop) - column
+    length, slots = -(-len(stencil.places) * width // _NODES) * _NODES, bricks.copy()
+    while 4 * _NODES * length * slots.prod() > _CACHE_BYTES and slots.max() > 2:
+        slots[np.argmax(slots * _BRICK * (slots > 2))] -= 1
+    return Patch(
+        stencil, points * np.array(field.strides) // 4, field, origin, halo, level.cell, column, level.first - column,
+        aligned((np.diff(stencil.ring_points).max(), 8, _NODES), np.float32),
+        aligned((width, stencil.ells.size, _NODES), np.float32),
+        aligned((slots.prod(), _NODES, length), np.float32), np.full(slots, -1),
+        np.zeros(8, np.int64), np.zeros(8, np.float32), aligned(length, np.float32),
+    )  # fmt: skip
+
+
+def _fold(code: Code, patch: Any, corner: Value, start: Value, stop: Value) -> None:
+    """For each point of a ring, the field at its eight mirror images, added with the signs of each parity."""
+    _, rows, row = patch.field.shape
+    lines = [patch.field + (corner + (i * rows + j) * row) for i in range(2) for j in range(2)]
+    with code.loop(start, stop) as point:
+        x, y, z = (patch.steps[3 * point + axis] for axis in range(3))
+        images = [i + j + k for i in (x, 0 - x) for j in (y, 0 - y) for k in (z, 0 - z)]
+        values = [joined([line.load(image, 4) for line in lines]) for image in images]
+        for bit in (1, 2, 4):
+            values = [values[i ^ bit] - values[i] if i & bit else values[i] + values[i ^ bit] for i in range(8)]
+        for parity, value in enumerate(values):
+            patch.folded[((point - start) * 8 + parity) * _NODES] = value
+
+
+def _add_ring(code: Code, patch: Any, ring: Value, start: Value, stop: Value) -> None:
+    stencil, size = patch.stencil, patch.sums.shape[1] * _NODES
+    first, count, entry = (stencil.ring_shells[3 * ring + part] for part in range(3))
+    with code.loop(0, stencil.parities.shape[0]) as tile:
+        totals = [Variable(code.constant(0, F32, _NODES)) for _ in range(_MEMBERS)]
+        folded = patch.folded + stencil.parities[tile] * _NODES
+        angular = stencil.angular + (tile * stencil.angular.shape[1] + start) * _MEMBERS
+        with code.loop(0, stop - start) as point:
+            value = folded.load(point * (8 * _NODES), _NODES)
+            for member, total in enumerate(totals):
+                total.value = value.fma(angular[point * _MEMBERS + member], total.value)
+        ells = [stencil.ells[tile * _MEMBERS + member] for member in range(_MEMBERS)]
+        with code.loop(0, count) as shell:
+            radial = stencil.radial + (entry + shell) * stencil.radial.shape[1]
+            out = patch.sums + ((patch.skipped + first + shell) * size + tile * (_MEMBERS * _NODES))
+            added = [total.value.fma(radial[ells[i]], out.load(i * _NODES, _NODES)) for i, total in enumerate(totals)]
+            for member, value in enumerate(added):
+                out[member * _NODES] = value
+
+
+@emitted
+def _make_brick(code: Code, patch: Any, corner: Value, slot: Value) -> None:
+    """Fill a slot of the cache with the brick whose first node is at `corner` of the field."""
+    stencil, (width, tiled, _), length = patch.stencil, patch.sums.shape, patch.cache.shape[2]
+    size, shells = tiled * _NODES, stencil.leaks.shape[1]
+    own = patch.sums + patch.skipped * size
+    with code.loop(0, shells * size, _NODES) as at:
+        own[at] = code.constant(0, F32, _NODES)
+    with code.loop(0, stencil.ring_shells.shape[0]) as ring:
+        start, stop = stencil.ring_points[ring], stencil.ring_points[ring + 1]
+        _fold(code, patch, corner, start, stop)
+        _add_ring(code, patch, ring, start, stop)
+    with code.loop(0, stencil.places.shape[0]) as harmonic:
+        place, out = stencil.places[harmonic] * _NODES, patch.cache + (slot * length * _NODES + harmonic * width)
+        with code.loop(0, shells) as shell:
+            own.add(shell * size + place, own.load(shell * size, _NODES) * -stencil.leaks[harmonic * shells + shell])
+        with code.loop(0, width, 4) as shell:
+            for node in range(0, _NODES, 4):
+                turned = columns([patch.sums + ((shell + k) * size + place + node) for k in range(4)])
+                for step, values in enumerate(turned):
+                    out[(node + step) * length + shell] = values
+
+
+@emitted
+def _add_between(code: Code, patch: Any, alm: Memory, slab: Value) -> None:
+    nodes, shares = [patch.cache + patch.corners[i] for i in range(8)], [patch.shares[i] for i in range(8)]
+    with code.loop(0, patch.between.shape[0], _NODES) as at:
+        total = nodes[0].load(at, _NODES) * shares[0]
+        for node, share in zip(nodes[1:], shares[1:], strict=True):
+            total = node.load(at, _NODES).fma(share, total)
+        patch.between[at] = total
+    (_, rows, stride), width = alm.shape, patch.sums.shape[0]
+    with code.loop(0, width, 4) as shell:
+        out = alm + (slab * rows * stride + patch.column + shell)
+        with code.loop(0, rows - 2) as row:
+            out.add(row * stride, patch.between.load(row * width + shell, 4).to(alm.scalar))
+
+
+@inner
+def add_from_mesh(patch: Patch, points: np.ndarray, row: int, alm: np.ndarray, slab: int) -> None:
+    """Add the level's a_lm at a primary to alm[slab]."""
+    if patch.cell == 0:
+        return
+    x, y, z = points[row, 0] / patch.cell, points[row, 1] / patch.cell, points[row, 2] / patch.cell
+    low_x, low_y, low_z, slots = np.floor(x), np.floor(y), np.floor(z), patch.held.shape
+    for corner in range(8):
+        up_x, up_y, up_z = corner >> 2, corner >> 1 & 1, corner & 1
+        share = (1 - abs(x - low_x - up_x)) * (1 - abs(y - low_y - up_y)) * (1 - abs(z - low_z - up_z))
+        i = int(low_x) + up_x - patch.origin[0]
+        j = int(low_y) + up_y - patch.origin[1]
+        k = int(low_z) + up_z - patch.origin[2]
+        plane = ((i & -2) + patch.halo) * patch.field.shape[1] + (j & -2) + patch.halo
+        brick = plane * patch.field.shape[2] + (k & -4) + patch.halo
+        a, b, c = (i >> 1) % slots[0], (j >> 1) % slots[1], (k >> 2) % slots[2]
+        slot = (a * slots[1] + b) * slots[2] + c
+        if patch.held[a, b, c] != brick:
+            _make_brick(patch, brick, slot)
+            patch.held[a, b, c] = brick
+        node = (i & 1) * 8 + (j & 1) * 4 + (k & 3)
+        patch.corners[corner], patch.shares[corner] = (slot * _NODES + node) * patch.cache.shape[2], share
+    _add_between(patch, alm, slab)

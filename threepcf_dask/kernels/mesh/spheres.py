@@ -1,0 +1,53 @@
+"""Real spherical harmonics as NumPy arrays, in the order and scale of `basis`."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+
+def labels(ell_max: int) -> tuple[np.ndarray, np.ndarray]:
+    """The l and the m of each harmonic. A negative m is the part with the sine."""
+    ell = np.repeat(np.arange(ell_max + 1), 2 * np.arange(ell_max + 1) + 1)
+    return ell, np.arange(len(ell)) - ell * (ell + 1)
+
+
+def harmonics(units: np.ndarray, ell_max: int) -> np.ndarray:
+    """y[harmonic, point] of unit vectors, with sum_m y(u) y(v) = P_l(u.v)."""
+    x, y, z = units.T
+    out, sectoral = np.empty(((ell_max + 1) ** 2, len(z))), np.ones(len(z), complex)
+    for m in range(ell_max + 1):
+        if m:
+            sectoral = sectoral * (x + 1j * y) * np.sqrt(1 - (m > 1) / (2 * m))
+        below, now = np.zeros_like(sectoral), sectoral
+        for ell in range(m, ell_max + 1):
+            out[ell * (ell + 1) - m] = now.imag
+            out[ell * (ell + 1) + m] = now.real
+            following = (2 * ell + 1) * z * now - np.sqrt(ell**2 - m**2) * below
+            below, now = now, following / np.sqrt((ell + 1) ** 2 - m**2)
+    return out
+
+
+class Coupling(NamedTuple):
+    """x, y or z times a harmonic is a sum of a few others. Each entry is one term."""
+
+    places: np.ndarray  # [entry]: the harmonic, the one in its sum, and the axis
+    factors: np.ndarray
+
+
+@cache
+def make_coupling(ell_max: int) -> Coupling:
+    """For the harmonics up to `ell_max`, by a quadrature that is exact for them."""
+    z, weights = np.polynomial.legendre.leggauss(ell_max + 2)
+    azimuth, sine = np.linspace(0, 2 * np.pi, 2 * ell_max + 3, endpoint=False)[:, None], np.sqrt(1 - z**2)
+    units = np.stack(np.broadcast_arrays(sine * np.cos(azimuth), sine * np.sin(azimuth), z), axis=-1).reshape(-1, 3)
+    weighted = units.T * np.tile(weights, len(azimuth)) / (2 * len(azimuth))
+    y, (ell, m) = harmonics(units, ell_max + 1), labels(ell_max + 1)
+    places, factors = [], []
+    for row in range((ell_max + 1) ** 2):
+        others = np.flatnonzero((abs(ell - ell[row]) == 1) & (abs(abs(m) - abs(m[row])) <= 1))
+        terms = np.einsum("op,ap->oa", y[others], weighted * y[row]) * (2 * ell[others, None] + 1)
+        for other, axis in np.argwhere(abs(terms) > 1e-9):
+            places.append((row, others[other], axis))
+            factors.append(terms[other, axis])
+    return Coupling(np.array(places), np.array(factors))

@@ -1,0 +1,110 @@
+"""Choosing the mesh for `window: mesh`: no more noise than `splits: auto`, and then the least time."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...config.window import Window
+from ...statistics import ON_MESH
+from ...statistics.mesh import Mesh
+from ...statistics.recipe import Recipe
+from .crowding import Sample, crowding
+from .workload import Workload, reweighed
+
+log = logging.getLogger(__name__)
+
+_FEWEST_RANDOMS = 4  # a galaxy. With fewer, the estimate of the bias is too noisy.
+_FEWEST_ROWS = 500
+_MOST_CELLS = 24  # to the end of the largest shell
+_FEWEST_PROBES = 2000
+_LONG_RUN = 300.0  # seconds on a nominal core
+
+
+def _galaxies_and_ratio(work: Workload) -> tuple[int, float]:
+    galaxies, randoms = work.rows
+    return galaxies, randoms / galaxies
+
+
+def _density(recipe: Recipe, work: Workload) -> float:
+    """Of galaxies around a typical random, if they did not cluster."""
+    data, randoms = (Sample(work.points[rows], work.share[rows]) for rows in (work.is_data, ~work.is_data))
+    radius = recipe.binning.r_max / 4
+    around = crowding(data, randoms, 1, radius, recipe.box).split[~work.is_data]
+    neighbours = max(float(np.average(around, weights=randoms.share)), 1e-3) / _galaxies_and_ratio(work)[1]
+    return neighbours / (4 / 3 * np.pi * radius**3)
+
+
+def _stratum(ratio: float, density: float, width: float) -> float:
+    """The randoms for each primary that add as much variance as splits do, to galaxies with shot noise alone."""
+    splits, own = math.ceil(ratio / 2), 1 + 1 / ratio
+    spare = ((1 + splits / ratio) ** 3 - 1) / splits - (own**3 - 1)
+    stratum = 1.0
+    for _ in range(20):
+        left = -math.expm1(-1.1 * (stratum / ratio / density) ** (1 / 3) / width)  # of the noise, by stratifying
+        stratum = min(1 + 1.2 * ratio * spare / own**2 / left, 8)
+    return round(stratum, 2)
+
+
+def _cells(recipe: Recipe, density: float, width: float) -> list[float]:
+    """Cells that are fine enough. One galaxy's share of space is, since its shot noise hides what is smaller."""
+    r_max = recipe.binning.r_max
+    largest = max(min(width, r_max / 15), 0.85 * density ** (-1 / 3), r_max / _MOST_CELLS)
+    halves = {low / 2 for low, _ in recipe.binning.shells}
+    return [float(f"{largest:.2g}"), *sorted(cell for cell in halves if r_max / _MOST_CELLS <= cell <= 1.1 * largest)]
+
+
+def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Recipe, Workload]:
+    """A recipe with splits, and its workload, turned into those with a mesh."""
+    (galaxies, ratio), density = _galaxies_and_ratio(work), _density(recipe, work)
+    width = float(np.median(np.diff(recipe.binning.shells)))
+    stratum = max(ratio / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(ratio, density, width)
+    parts = min(max(round(0.6 * ratio), 4), 12) if ratio * galaxies >= _FEWEST_ROWS else 1
+    probes = max(galaxies * max(1 / 8, 6 / ratio), _FEWEST_PROBES)
+    exact = Mesh(None, stratum, parts, 1.0)  # with the same parts, so that it draws the same primaries
+
+    def meshed(cell: float) -> Mesh:
+        mesh = Mesh(cell, stratum, parts, max(round(ratio * galaxies / parts / probes, 2), 1.0))
+        pieces = replace(recipe, mesh=mesh).pieces()
+        return mesh if pieces.fine < len(pieces.shells) and parts > 1 else exact
+
+    if wanted and wanted.cell:
+        options = [meshed(wanted.cell)]
+    else:
+        options = [exact, *map(meshed, _cells(recipe, density, width) if ratio >= _FEWEST_RANDOMS else [])]
+    recipes = [replace(recipe, mesh=mesh) for mesh in dict.fromkeys(options)]
+    return min(((each, reweighed(each, work)) for each in recipes), key=lambda pair: pair[1].seconds.sum())
+
+
+def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float | None]:
+    """What a user would ask of it."""
+    assert recipe.mesh
+    shells, fine, _ = recipe.pieces()
+    exact = float(shells[fine, 0] if fine < len(shells) else shells[-1, 1])
+    return {"cell": recipe.mesh.cell, "exact_within": exact, "primaries": randoms / galaxies / recipe.mesh.stratum}
+
+
+def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
+    """`recipe` and `work` are those of splits."""
+    (chosen, cost), (_, ratio) = with_mesh(recipe, work, wanted), _galaxies_and_ratio(work)
+    assert chosen.mesh
+    about = about_mesh(chosen, *work.rows)
+    if about["cell"]:
+        log.info("mesh: cells of %g Mpc/h, exact within %g Mpc/h, %.2g randoms a galaxy as primaries", *about.values())
+    else:
+        cause = (
+            f"there are only {ratio:.2g} randoms a galaxy" if ratio < _FEWEST_RANDOMS else "the shells are too small"
+        )
+        log.warning("window: a mesh cannot help, since %s. Every shell takes the randoms exactly", cause)
+    if cost.seconds.sum() > max(work.seconds.sum(), 1):
+        log.warning("window: splits should be no slower than mesh for these catalogues and shells")
+    return chosen.mesh
+
+
+def mention_mesh(recipe: Recipe, work: Workload) -> None:
+    """Where splits take long and a mesh would not."""
+    if recipe.has_randoms and not recipe.mesh and recipe.method in ON_MESH and work.seconds.sum() > _LONG_RUN:
+        gain = work.seconds.sum() / with_mesh(recipe, work, None)[1].seconds.sum()
+        if gain > 2:
+            log.info("`window: mesh` should count this about %.0f times as fast: see docs/mesh.md", gain)

@@ -1,0 +1,64 @@
+"""What a run's primaries cost, from samples of the catalogues."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...catalogues import Summary
+from ...statistics import statistic_of
+from ...statistics.protocol import Crowding, Surroundings
+from ...statistics.recipe import Recipe
+from ..space import wrapped
+from .crowding import Sample, crowding
+
+_MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
+_MOST_SPLITS = 8  # in one task. Each lot repeats the data's own pairs, which at this size adds 1%.
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The sampled primaries, data first, and what they cost."""
+
+    points: np.ndarray
+    share: np.ndarray
+    is_data: np.ndarray
+    near: Crowding
+    far: Crowding
+    seconds: np.ndarray  # for all the rows that a point stands for
+    splits: int
+    lots: int
+
+    @property
+    def rows(self) -> tuple[int, int]:
+        """Of the data and of the randoms."""
+        return round(self.share[self.is_data].sum()), round(self.share[~self.is_data].sum())
+
+
+def weigh_catalogues(recipe: Recipe, data: Summary, randoms: Summary | None, splits: int) -> Workload:
+    def sample_of(summary: Summary) -> Sample:
+        return Sample(wrapped(summary.sample, recipe.box), summary.sample_share)
+
+    return weigh(recipe, sample_of(data), sample_of(randoms) if randoms else None, splits)
+
+
+def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> Workload:
+    near = crowding(data, randoms, splits, recipe.binning.r_max, recipe.box)
+    far = crowding(data, randoms, splits, recipe.reach, recipe.box) if recipe.has_pairs else near
+    samples = [data, randoms] if randoms else [data]
+    points, share = np.concatenate([each.points for each in samples]), np.concatenate([each.share for each in samples])
+    is_data = np.arange(len(share)) < len(data.share)
+    together = int(np.clip(_MOST_NEAR // (np.quantile(far.split, 0.9) + 1), 1, _MOST_SPLITS))
+    lots = max(-(-splits // together), 1)
+    seconds = _seconds(recipe, share, Surroundings(is_data, near, far, splits, lots))
+    return Workload(points, share, is_data, near, far, seconds, splits, lots)
+
+
+def reweighed(recipe: Recipe, work: Workload) -> Workload:
+    """The same primaries for a recipe that takes the randoms as one split."""
+    near, far = (Crowding(each.data, each.split * work.splits) for each in (work.near, work.far))
+    seconds = _seconds(recipe, work.share, Surroundings(work.is_data, near, far, 1, 1))
+    return replace(work, near=near, far=far, seconds=seconds, splits=1, lots=1)
+
+
+def _seconds(recipe: Recipe, share: np.ndarray, around: Surroundings) -> np.ndarray:
+    return share * (1e-9 * statistic_of(recipe).nanoseconds(recipe, around))

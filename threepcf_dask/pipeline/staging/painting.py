@@ -1,0 +1,69 @@
+"""The randoms for `window: mesh`. Each tile of them gives a tile of stratified samples and one of painted nodes.
+
+Nodes are rows like points, so empty sky takes no room. Where tiles meet, both have a row for a node, and these add.
+"""
+
+import errno
+from dataclasses import asdict
+
+import numpy as np
+
+from ...statistics.mesh import Mesh
+from ...statistics.recipe import Recipe
+from ..digests import digest
+from ..execute import Executor
+from ..folder import mark_as_group
+from ..scanning import Splitting
+from ..space import EVERYWHERE, images_inside, widened
+from .segments import DamagedStage, write_segments
+from .tiles import Description, Staged, Tiles
+
+HELD_OUT = 0  # the split of the randoms that is not painted
+PRIMARIES, PROBES, THINNED = range(3)  # the segments of a tile of samples
+FINE, COARSE = range(2)  # those of a tile of nodes
+
+
+def _write(tiles: Tiles, tile: int, parts: list[np.ndarray]) -> Description | None:
+    segments = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    write_segments(*tiles.place(f"tile-{tile}"), np.concatenate(parts), segments, len(parts))
+    return tiles.describe(tile)
+
+
+def _paint_tile(
+    randoms: Tiles, tile: int, samples: Tiles, nodes: Tiles, mesh: Mesh, reach: float
+) -> list[Description | None]:
+    """Its two tiles' descriptions. Those that are there already are only verified."""
+    if all(found := [samples.describe(tile), nodes.describe(tile)]):
+        return found
+    from ...kernels.mesh.painting import paint
+    from ...kernels.mesh.strata import thinned
+
+    try:
+        splits = randoms.read(tile, range(mesh.parts))
+    except DamagedStage:
+        return found
+    points, rng = np.concatenate(splits), np.random.default_rng([randoms.splitting.seed, tile])
+    drawn, painted = [thinned(points, mesh.stratum, rng), points[:0], points[:0]], [points[:0]] * 2
+    if mesh.cell:
+        held, rest = np.split(points, [len(splits[HELD_OUT])])
+        drawn[PROBES], drawn[THINNED] = thinned(held, mesh.probe_stratum, rng), thinned(rest, mesh.parts, rng)
+        # A cell need not divide a periodic box, so the mesh is open, and holds the images too.
+        fine = paint(images_inside(rest, widened(EVERYWHERE, reach, randoms.sides), randoms.sides), mesh.cell / 2)
+        painted = [fine, paint(fine, mesh.cell)]
+    return [_write(samples, tile, drawn), _write(nodes, tile, painted)]
+
+
+def paint_randoms(randoms: Staged, recipe: Recipe, executor: Executor) -> list[Staged]:
+    """The samples, and the nodes."""
+    assert recipe.mesh
+    source, count, reach = randoms.tiles, len(randoms.bounds), recipe.mesh_reaches().max() + (recipe.mesh.cell or 0)
+    stamp, folder = digest(source.stamp, asdict(recipe.mesh), source.sides and reach), source.folder.parent
+    samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
+    nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(COARSE + 1, 0), None)
+    tasks = ((source, tile, samples, nodes, recipe.mesh, reach) for tile in range(count))
+    found = executor.map("paint", _paint_tile, tasks, count)
+    if not all(map(all, found)):
+        raise OSError(errno.EIO, "what was written does not read back", str(nodes.folder))
+    for tiles in (samples, nodes):
+        mark_as_group(tiles.folder)
+    return [Staged.of(tiles, [pair[index] for pair in found]) for index, tiles in enumerate((samples, nodes))]

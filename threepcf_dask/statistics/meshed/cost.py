@@ -1,0 +1,40 @@
+"""The time that the mesh's kernels take on a nominal core."""
+
+import numpy as np
+
+from ...kernels.mesh.stencil import SPREAD
+from ..mesh import Pieces
+from ..multipoles.counting import pass_nanoseconds
+from ..protocol import Crowding, Surroundings
+from ..recipe import Recipe
+
+
+def _around_primary(recipe: Recipe, pieces: Pieces, ell_max: int, crowding: Crowding, radius: float) -> np.ndarray:
+    """`crowding` is within `radius`."""
+    assert recipe.mesh
+    (shells, fine, coarse), cell, harmonics = pieces, recipe.mesh.cell, (ell_max + 1) ** 2
+    shares = np.diff(shells**3).ravel() / radius**3
+    total = pass_nanoseconds(ell_max, recipe.precision == "mixed", shares, crowding.data)
+    if fine:
+        total += pass_nanoseconds(ell_max, bool(cell) or recipe.precision == "mixed", shares[:fine], crowding.split)
+    density = (crowding.data + crowding.split / recipe.mesh.stratum + 1) / (4 / 3 * np.pi * radius**3)
+    for share, level in ((0.5, shells[fine:coarse]), (1, shells[coarse:])):
+        if cell and len(level):
+            ends = np.maximum(level / (share * cell) + [-SPREAD, SPREAD], 0)
+            ends[1:, 0] = np.maximum(ends[1:, 0], ends[:-1, 1])
+            points, nodes = np.pi / 6 * np.diff(ends**3).sum(), 1 / (density * (share * cell) ** 3 + 1 / 45)
+            total += 1.2 * nodes * (points * (1.5 + 0.05 * harmonics) + 15 * harmonics * len(level))
+            total += 0.7 * harmonics * len(level)
+    return total
+
+
+def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
+    assert recipe.mesh
+    mesh, (shells, fine, _), ell_max, r_max = recipe.mesh, recipe.pieces(), max(recipe.ell_max, 2), recipe.binning.r_max
+    primary, probe = _around_primary(recipe, recipe.pieces(), ell_max, around.near, r_max), np.zeros(())
+    if recipe.has_pairs:
+        primary += _around_primary(recipe, recipe.pieces(of_pairs=True), 0, around.far, recipe.reach)
+    if fine < len(shells):
+        shares, sample = np.diff(shells[fine:] ** 3).ravel() / r_max**3, around.near.split / mesh.parts
+        probe = 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample) + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
+    return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.parts * mesh.probe_stratum))

@@ -1,0 +1,36 @@
+"""The tables of the multipoles, with the column MESH_BIAS and the mesh's own warning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...estimators.counts import Counts
+from ...estimators.edge_correction import edge_corrected
+from .. import multipoles
+from ..protocol import Estimate
+from .bias import Corrected, corrected, least_variance
+
+_TRUSTED = 1.0  # errors. What is left of a bias is about a tenth of it.
+
+
+def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
+    fixed = corrected(counts, whole or counts)
+    if whole:
+        return multipoles.estimate(fixed.counts, corrected(whole, whole).counts)
+    made, (a, b) = multipoles.estimate(fixed.counts), counts.binning.shell_pairs().T
+    bias, _ = edge_corrected(fixed.bias[:, a, b].T, fixed.counts["rrr"][:, a, b].T)
+    tables = made.tables | {"multipoles": made.tables["multipoles"] | {"MESH_BIAS": bias.ravel()}}
+    return replace(made, tables=tables, warnings=made.warnings + _doubts(fixed, least_variance(counts), a, b))
+
+
+def _doubts(fixed: Corrected, variance: np.ndarray, a: np.ndarray, b: np.ndarray) -> list[str]:
+    bias, noise, error = abs(fixed.bias[:, a, b]), np.sqrt(fixed.variance[:, a, b]), np.sqrt(variance[:, a, b])
+    doubted = (np.maximum(bias - 3 * noise, noise) > _TRUSTED * error) & (fixed.counts["rrr"][0, a, b] != 0)
+    if not doubted.any():
+        return []
+    shortest = np.array(fixed.counts.binning.shells)[a[doubted.any(axis=0)], 1].max()
+    return [
+        f"The mesh's bias (column MESH_BIAS) or its noise exceeds the statistical error in {doubted.sum()} of "
+        f"{doubted.size} bins of MULTIPOLES, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
+        "left may matter. Use window: splits, or a larger window.cell, which keeps more of the small shells exact."
+    ]
