@@ -35,10 +35,10 @@ class Mesh:
     probe_stratum: float  # held-out randoms for each probe
 
     def pieces(self, shells: np.ndarray) -> Pieces:
-        """A shell starts at least four of its own cells away. Wide shells are cut, so that their far parts can gain."""
+        """Half cells serve from two cells on, and whole ones from three. Wide shells are cut, so that they can gain."""
         if self.cell is None:
             return Pieces(shells, len(shells), len(shells))
-        cuts = [cells * self.cell for cells in (2, 4, 8)]
+        cuts = [cells * self.cell for cells in (2, 3, 6)]
         parts: list[tuple[float, float]] = []
         for low, high in shells.tolist():
             parts += pairwise([low, *(cut for cut in cuts if 1.3 * low < cut < high / 1.3), high])

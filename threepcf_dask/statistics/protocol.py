@@ -49,6 +49,7 @@ class Surroundings:
     far: Crowding
     splits: int
     lots: int  # of splits. A galaxy is a primary in one task for each.
+    filled: float = 1.0  # the share of the ball of `near` that the survey fills, for the costs of a mesh
 
     def over_passes(self, with_data: np.ndarray, with_split: np.ndarray) -> np.ndarray:
         """Each primary's cost in a whole run, from that of one pass over the data and of one over a split."""

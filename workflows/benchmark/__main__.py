@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from . import kernels, latency, scale, survey
+from . import kernels, latency, mesh, scale, survey
 from .bench import Bench
 from .peak import fma_peak, processor
 
@@ -15,6 +15,7 @@ PARTS = {
     "job": survey.job,
     "low": survey.low_ell,
     "thin": survey.thin,
+    "survey": mesh.survey,
     "direct": kernels.direct,
     "box": kernels.box,
     "workers": scale.workers,

@@ -18,11 +18,12 @@ def _multipoles(path: Path) -> np.ndarray:
 
 
 def run_encore(
-    binary: Path, scratch: Path, data: np.ndarray, splits: list[np.ndarray], side: float, midway: Callable[[], None]
-) -> tuple[float, int, np.ndarray]:
+    binary: Path, scratch: Path, data: np.ndarray, splits: list[np.ndarray], side: float, midway: Callable[[], None],
+    scale: float = 1,
+) -> tuple[float, int, np.ndarray]:  # fmt: skip
     """Its seconds on two threads at the best grid size, that size, and NNN. Writing its input is not timed.
 
-    `midway` is called once between two of its runs.
+    `midway` is called once between two of its runs. The time of the splits is multiplied by `scale`.
     """
     folder = Path(tempfile.mkdtemp(dir=scratch))
     (folder / "output").mkdir()
@@ -45,10 +46,15 @@ def run_encore(
     # Saving the data's harmonics pays where pairs are many. In a thin sample that file costs more than it spares.
     saving, load = run("data", grid, "-save", "harmonics"), ["-load", "harmonics"]
     loaded, plain = run("both0", grid, *load, "-balance"), run("both0", grid, "-balance")
-    seconds, flags = (saving + loaded, load) if saving + len(splits) * loaded < len(splits) * plain else (plain, [])
+    count = scale * len(splits)
+    once, seconds, flags = (saving, loaded, load) if saving + count * loaded < count * plain else (0, plain, [])
     for index in range(1, len(splits)):
         seconds += run(f"both{index}", grid, *flags, "-balance")
         if index == len(splits) // 2:
             midway()
     seconds += sum(run(f"random{index}", grid, "-invert") for index in range(len(splits)))
-    return seconds, grid, sum(_multipoles(folder / f"output/both{index}_3pcf.txt") for index in range(len(splits)))
+    return (
+        once + scale * seconds,
+        grid,
+        sum(_multipoles(folder / f"output/both{index}_3pcf.txt") for index in range(len(splits))),
+    )

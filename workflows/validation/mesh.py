@@ -19,15 +19,15 @@ from threepcf_dask.statistics.mesh import Mesh
 from .campaign import Campaign, galaxy_power, main, summary
 from .mesh_integral import STEPS, mean_bias, measured_xi
 
-DENSITY, RATIO, MASKED = 6e-4, 50, 0.05
+DENSITY, RATIO = 6e-4, 50
 Mask = Callable[[np.ndarray], np.ndarray]
 
 
-def holes(side: float, radii: list[float]) -> Mask:
+def holes(side: float, radii: list[float], masked: float = 0.05) -> Mask:
     """True outside holes that run along z. Those of each radius mask an equal share."""
     rng = np.random.default_rng(0)
     trees = {
-        r: cKDTree(rng.random((max(round(MASKED / len(radii) * side**2 / (np.pi * r * r)), 1), 2)) * side)
+        r: cKDTree(rng.random((max(round(-np.log(1 - masked) / len(radii) * side**2 / (np.pi * r * r)), 1), 2)) * side)
         for r in radii
     }
     return lambda points: np.all(
@@ -146,11 +146,16 @@ def subtraction(campaign: Campaign, size: dict[str, Any], axes: Any) -> dict[str
     The galaxies are strong clumps, stretched along z as in redshift space.
     """
     side, keys = size["side"], {"triangles": {"r": size["r"]}, "ell_max": size["ell_max"]}
-    box, mask, stretch, rows = mocks.Box(side), holes(side, size["holes"]), np.array([1, 1, size["stretch"]]), []
+    box, mask, stretch, rows = (
+        mocks.Box(side),
+        holes(side, size["holes"], size["masked"]),
+        np.array([1, 1, size["stretch"]]),
+        [],
+    )
     for seed in range(size["mocks"]):
         clumps = mocks.Thomas(size["parents"] * size["stretch"], size["width"])
-        data = clumps.sample(mocks.Box(side / stretch), DENSITY * size["stretch"], seed) * stretch
-        randoms = mocks.Uniform().sample(box, size["randoms"] * DENSITY, size["mocks"] + seed)
+        data = clumps.sample(mocks.Box(side / stretch), size["density"] * size["stretch"], seed) * stretch
+        randoms = mocks.Uniform().sample(box, size["randoms"] * size["density"], size["mocks"] + seed)
         config = _survey(
             campaign.folder / f"clumps_{seed}",
             *(np.c_[each, np.ones(len(each))][mask(each)] for each in (data, randoms)),

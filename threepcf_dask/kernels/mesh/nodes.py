@@ -10,7 +10,7 @@ import numpy as np
 
 from ...jit.declaring import emitted, inner
 from ...jit.target import VECTOR_BYTES
-from ...jit.vectors import F32, Code, Memory, Value, Variable, columns, joined
+from ...jit.vectors import F32, I32, Code, Memory, Value, Variable, columns, joined
 from ..candidates import aligned
 from ..harmonics import padded
 from .stencil import MARGIN, Stencil, make_stencil, sharpened
@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
 
 class Patch(NamedTuple):
-    """A level around some primaries. Rows of a_lm are padded to whole vectors of shells, from shell `column` on."""
+    """A level around some primaries."""
 
     stencil: Stencil
     steps: np.ndarray  # [point, axis], as offsets in `field`
@@ -39,8 +39,7 @@ class Patch(NamedTuple):
     origin: np.ndarray  # the index of the first node that a primary can touch
     halo: int  # nodes of `field` before that one
     cell: float
-    column: int
-    skipped: int  # shells from `column` to the level's first
+    first: int  # shell
     folded: np.ndarray  # [point of a ring, parity, node]
     sums: np.ndarray  # [shell, tile * member, node]
     cache: np.ndarray  # [slot, node, harmonic * shell]
@@ -71,15 +70,13 @@ def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) 
     (origin, last), halo = np.floor(box / level.cell).astype(np.int64), int(points.max())
     bricks = (last + 1 - origin) // _BRICK + 1
     field = _field(level, origin - halo - MARGIN, bricks * _BRICK + 2 * (halo + MARGIN))
-    column = level.first // 4 * 4
-    width = padded(level.stop) - column
-    length, slots = -(-len(stencil.places) * width // _NODES) * _NODES, bricks.copy()
+    length, slots = -(-(stencil.leaks.size + 3) // _NODES) * _NODES, bricks.copy()
     while 4 * _NODES * length * slots.prod() > _CACHE_BYTES and slots.max() > 2:
         slots[np.argmax(slots * _BRICK * (slots > 2))] -= 1
     return Patch(
-        stencil, points * np.array(field.strides) // 4, field, origin, halo, level.cell, column, level.first - column,
+        stencil, points * np.array(field.strides) // 4, field, origin, halo, level.cell, level.first,
         aligned((np.diff(stencil.ring_points).max(), 8, _NODES), np.float32),
-        aligned((width, stencil.ells.size, _NODES), np.float32),
+        aligned((padded(len(in_cells)), stencil.ells.size, _NODES), np.float32),
         aligned((slots.prod(), _NODES, length), np.float32), np.full(slots, -1),
         np.zeros(8, np.int64), np.zeros(8, np.float32), aligned(length, np.float32),
     )  # fmt: skip
@@ -113,7 +110,7 @@ def _add_ring(code: Code, patch: Any, ring: Value, start: Value, stop: Value) ->
         ells = [stencil.ells[tile * _MEMBERS + member] for member in range(_MEMBERS)]
         with code.loop(0, count) as shell:
             radial = stencil.radial + (entry + shell) * stencil.radial.shape[1]
-            out = patch.sums + ((patch.skipped + first + shell) * size + tile * (_MEMBERS * _NODES))
+            out = patch.sums + ((first + shell) * size + tile * (_MEMBERS * _NODES))
             added = [total.value.fma(radial[ells[i]], out.load(i * _NODES, _NODES)) for i, total in enumerate(totals)]
             for member, value in enumerate(added):
                 out[member * _NODES] = value
@@ -124,18 +121,18 @@ def _make_brick(code: Code, patch: Any, corner: Value, slot: Value) -> None:
     """Fill a slot of the cache with the brick whose first node is at `corner` of the field."""
     stencil, (width, tiled, _), length = patch.stencil, patch.sums.shape, patch.cache.shape[2]
     size, shells = tiled * _NODES, stencil.leaks.shape[1]
-    own = patch.sums + patch.skipped * size
     with code.loop(0, shells * size, _NODES) as at:
-        own[at] = code.constant(0, F32, _NODES)
+        patch.sums[at] = code.constant(0, F32, _NODES)
     with code.loop(0, stencil.ring_shells.shape[0]) as ring:
         start, stop = stencil.ring_points[ring], stencil.ring_points[ring + 1]
         _fold(code, patch, corner, start, stop)
         _add_ring(code, patch, ring, start, stop)
     with code.loop(0, stencil.places.shape[0]) as harmonic:
-        place, out = stencil.places[harmonic] * _NODES, patch.cache + (slot * length * _NODES + harmonic * width)
+        place, out = stencil.places[harmonic] * _NODES, patch.cache + (slot * length * _NODES + harmonic * shells)
         with code.loop(0, shells) as shell:
-            own.add(shell * size + place, own.load(shell * size, _NODES) * -stencil.leaks[harmonic * shells + shell])
-        with code.loop(0, width, 4) as shell:
+            leak = patch.sums.load(shell * size, _NODES) * stencil.leaks[harmonic * shells + shell]
+            patch.sums.add(shell * size + place, -leak)
+        with code.loop(0, width, 4) as shell:  # the next harmonic overwrites the padding
             for node in range(0, _NODES, 4):
                 turned = columns([patch.sums + ((shell + k) * size + place + node) for k in range(4)])
                 for step, values in enumerate(turned):
@@ -150,11 +147,11 @@ def _add_between(code: Code, patch: Any, alm: Memory, slab: Value) -> None:
         for node, share in zip(nodes[1:], shares[1:], strict=True):
             total = node.load(at, _NODES).fma(share, total)
         patch.between[at] = total
-    (_, rows, stride), width = alm.shape, patch.sums.shape[0]
-    with code.loop(0, width, 4) as shell:
-        out = alm + (slab * rows * stride + patch.column + shell)
-        with code.loop(0, rows - 2) as row:
-            out.add(row * stride, patch.between.load(row * width + shell, 4).to(alm.scalar))
+    (_, rows, stride), shells = alm.shape, patch.stencil.leaks.shape[1]
+    with code.loop(0, shells, 4) as shell:
+        out, own = alm + (slab * rows * stride + patch.first + shell), code.indices(I32, 4) < (shells - shell).to(I32)
+        with code.loop(0, rows - 2) as row:  # zeros may run on into the next row
+            out.add(row * stride, own.choose(patch.between.load(row * shells + shell, 4), 0).to(alm.scalar))
 
 
 @inner

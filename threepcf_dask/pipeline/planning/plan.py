@@ -69,7 +69,8 @@ class Plan:
 def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan:
     """Chunks of equal expected time, nested in regions of equal random weight."""
     total = work.seconds.sum()
-    tasks = max(total / _LONGEST_TASK, min(6 * math.sqrt(total), total / _SHORTEST_TASK), 1)
+    wanted = (3 if recipe.mesh else 6) * math.sqrt(total)  # with a mesh, each chunk repeats the nodes at its faces
+    tasks = max(total / _LONGEST_TASK, min(wanted, total / _SHORTEST_TASK), 1)
     primaries = work.share * np.where(work.is_data, 1, 1 / (_RANDOMS_A_PRIMARY if recipe.mesh else work.lots))
     # In units of a chunk: time, or memory where that is the tighter bound.
     load = np.maximum(work.seconds * (tasks / work.lots / total), primaries / _MOST_PRIMARIES)

@@ -10,8 +10,7 @@ from ...config.window import Window
 from ...statistics import ON_MESH
 from ...statistics.mesh import Mesh
 from ...statistics.recipe import Recipe
-from .crowding import Sample, crowding
-from .workload import Workload, reweighed
+from .workload import Workload, on_mesh, random_density
 
 log = logging.getLogger(__name__)
 
@@ -20,20 +19,6 @@ _FEWEST_ROWS = 500
 _MOST_CELLS = 24  # to the end of the largest shell
 _FEWEST_PROBES = 2000
 _LONG_RUN = 300.0  # seconds on a nominal core
-
-
-def _galaxies_and_ratio(work: Workload) -> tuple[int, float]:
-    galaxies, randoms = work.rows
-    return galaxies, randoms / galaxies
-
-
-def _density(recipe: Recipe, work: Workload) -> float:
-    """Of galaxies around a typical random, if they did not cluster."""
-    data, randoms = (Sample(work.points[rows], work.share[rows]) for rows in (work.is_data, ~work.is_data))
-    radius = recipe.binning.r_max / 4
-    around = crowding(data, randoms, 1, radius, recipe.box).split[~work.is_data]
-    neighbours = max(float(np.average(around, weights=randoms.share)), 1e-3) / _galaxies_and_ratio(work)[1]
-    return neighbours / (4 / 3 * np.pi * radius**3)
 
 
 def _stratum(ratio: float, density: float, width: float) -> float:
@@ -57,15 +42,16 @@ def _cells(recipe: Recipe, density: float, width: float) -> list[float]:
 
 def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Recipe, Workload]:
     """A recipe with splits, and its workload, turned into those with a mesh."""
-    (galaxies, ratio), density = _galaxies_and_ratio(work), _density(recipe, work)
+    (galaxies, randoms), of_randoms = work.rows, random_density(recipe, work)
+    ratio, density = randoms / galaxies, of_randoms * galaxies / randoms
     width = float(np.median(np.diff(recipe.binning.shells)))
     stratum = max(ratio / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(ratio, density, width)
-    parts = min(max(round(0.6 * ratio), 4), 12) if ratio * galaxies >= _FEWEST_ROWS else 1
+    parts = min(max(round(0.6 * ratio), 4), 12) if randoms >= _FEWEST_ROWS else 1
     probes = max(galaxies * max(1 / 8, 6 / ratio), _FEWEST_PROBES)
     exact = Mesh(None, stratum, parts, 1.0)  # with the same parts, so that it draws the same primaries
 
     def meshed(cell: float) -> Mesh:
-        mesh = Mesh(cell, stratum, parts, max(round(ratio * galaxies / parts / probes, 2), 1.0))
+        mesh = Mesh(cell, stratum, parts, max(round(randoms / parts / probes, 2), 1.0))
         pieces = replace(recipe, mesh=mesh).pieces()
         return mesh if pieces.fine < len(pieces.shells) and parts > 1 else exact
 
@@ -74,7 +60,7 @@ def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Re
     else:
         options = [exact, *map(meshed, _cells(recipe, density, width) if ratio >= _FEWEST_RANDOMS else [])]
     recipes = [replace(recipe, mesh=mesh) for mesh in dict.fromkeys(options)]
-    return min(((each, reweighed(each, work)) for each in recipes), key=lambda pair: pair[1].seconds.sum())
+    return min(((each, on_mesh(each, work, of_randoms)) for each in recipes), key=lambda pair: pair[1].seconds.sum())
 
 
 def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float | None]:
@@ -87,7 +73,7 @@ def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float |
 
 def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     """`recipe` and `work` are those of splits."""
-    (chosen, cost), (_, ratio) = with_mesh(recipe, work, wanted), _galaxies_and_ratio(work)
+    (chosen, cost), ratio = with_mesh(recipe, work, wanted), work.rows[1] / work.rows[0]
     assert chosen.mesh
     about = about_mesh(chosen, *work.rows)
     if about["cell"]:

@@ -42,6 +42,9 @@ def weigh_catalogues(recipe: Recipe, data: Summary, randoms: Summary | None, spl
 
 
 def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> Workload:
+    if recipe.mesh:
+        work = weigh(replace(recipe, mesh=None), data, randoms, splits)
+        return on_mesh(recipe, work, random_density(recipe, work))
     near = crowding(data, randoms, splits, recipe.binning.r_max, recipe.box)
     far = crowding(data, randoms, splits, recipe.reach, recipe.box) if recipe.has_pairs else near
     samples = [data, randoms] if randoms else [data]
@@ -53,11 +56,20 @@ def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> 
     return Workload(points, share, is_data, near, far, seconds, splits, lots)
 
 
-def reweighed(recipe: Recipe, work: Workload) -> Workload:
-    """The same primaries for a recipe that takes the randoms as one split."""
+def random_density(recipe: Recipe, work: Workload) -> float:
+    """Close to a typical random, where the survey's edges take little away."""
+    data, randoms = (Sample(work.points[rows], work.share[rows]) for rows in (work.is_data, ~work.is_data))
+    radius = recipe.binning.r_max / 4
+    around = crowding(data, randoms, 1, radius, recipe.box).split[~work.is_data]
+    return max(float(np.average(around, weights=randoms.share)), 1e-3) / (4 / 3 * np.pi * radius**3)
+
+
+def on_mesh(recipe: Recipe, work: Workload, density: float) -> Workload:
+    """The same primaries for a recipe with a mesh, given the `random_density`."""
     near, far = (Crowding(each.data, each.split * work.splits) for each in (work.near, work.far))
-    seconds = _seconds(recipe, work.share, Surroundings(work.is_data, near, far, 1, 1))
-    return replace(work, near=near, far=far, seconds=seconds, splits=1, lots=1)
+    within = np.average(near.split, weights=work.share) / (4 / 3 * np.pi * recipe.binning.r_max**3)
+    around = Surroundings(work.is_data, near, far, 1, 1, float(np.clip(within / density, 1e-3, 1)))
+    return replace(work, near=near, far=far, seconds=_seconds(recipe, work.share, around), splits=1, lots=1)
 
 
 def _seconds(recipe: Recipe, share: np.ndarray, around: Surroundings) -> np.ndarray:

@@ -9,15 +9,20 @@ from ..protocol import Crowding, Surroundings
 from ..recipe import Recipe
 
 
-def _around_primary(recipe: Recipe, pieces: Pieces, ell_max: int, crowding: Crowding, radius: float) -> np.ndarray:
-    """`crowding` is within `radius`."""
+def _around_primary(
+    recipe: Recipe, pieces: Pieces, ell_max: int, crowding: Crowding, radius: float, filled: float
+) -> np.ndarray:
+    """`crowding` is within `radius`. Close to a primary, points are denser than that by 1 / `filled`."""
     assert recipe.mesh
     (shells, fine, coarse), cell, harmonics = pieces, recipe.mesh.cell, (ell_max + 1) ** 2
     shares = np.diff(shells**3).ravel() / radius**3
     total = pass_nanoseconds(ell_max, recipe.precision == "mixed", shares, crowding.data)
     if fine:
-        total += pass_nanoseconds(ell_max, bool(cell) or recipe.precision == "mixed", shares[:fine], crowding.split)
-    density = (crowding.data + crowding.split / recipe.mesh.stratum + 1) / (4 / 3 * np.pi * radius**3)
+        near_filled = np.interp(shells[fine - 1, 1] / radius, [0.25, 1], [filled, 1])
+        total += pass_nanoseconds(
+            ell_max, bool(cell) or recipe.precision == "mixed", shares[:fine], crowding.split / near_filled
+        )
+    density = (crowding.data + crowding.split / recipe.mesh.stratum + 1) / (4 / 3 * np.pi * radius**3 * filled)
     for share, level in ((0.5, shells[fine:coarse]), (1, shells[coarse:])):
         if cell and len(level):
             ends = np.maximum(level / (share * cell) + [-SPREAD, SPREAD], 0)
@@ -31,9 +36,14 @@ def _around_primary(recipe: Recipe, pieces: Pieces, ell_max: int, crowding: Crow
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
     mesh, (shells, fine, _), ell_max, r_max = recipe.mesh, recipe.pieces(), max(recipe.ell_max, 2), recipe.binning.r_max
-    primary, probe = _around_primary(recipe, recipe.pieces(), ell_max, around.near, r_max), np.zeros(())
+    primary, probe = _around_primary(recipe, recipe.pieces(), ell_max, around.near, r_max, around.filled), np.zeros(())
     if recipe.has_pairs:
-        primary += _around_primary(recipe, recipe.pieces(of_pairs=True), 0, around.far, recipe.reach)
+        filled = (
+            around.filled
+            * max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
+            * (r_max / recipe.reach) ** 3
+        )
+        primary += _around_primary(recipe, recipe.pieces(of_pairs=True), 0, around.far, recipe.reach, filled)
     if fine < len(shells):
         shares, sample = np.diff(shells[fine:] ** 3).ravel() / r_max**3, around.near.split / mesh.parts
         probe = 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample) + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
