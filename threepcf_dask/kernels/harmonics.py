@@ -3,6 +3,7 @@
 The a_lm may be float32. The sums over primaries are always float64.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,15 @@ def _vectors(span: int, array: Memory) -> dict[int, int]:
     return vectors
 
 
+def _stretches(
+    code: Code, start: Any, stop: Value, array: Memory, most: int = 4 * _LANES
+) -> Iterator[tuple[Value, dict[int, int]]]:
+    """A loop over shells, `most` at a time: the first of them, and their vectors. The body is written for each length."""
+    with code.loop(start, stop, most) as shell:
+        for span in code.cases((stop - shell).at_most(most), range(_LANES, most + 1, _LANES)):
+            yield shell, _vectors(span, array)
+
+
 @emitted
 def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: Memory, slab: Value) -> None:
     """Set alm[slab, harmonic, shell] from moments[shell, slot], by way of turned[slot, shell].
@@ -61,16 +71,15 @@ def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: M
         for step, values in enumerate(columns([moments + ((shell + k) * slots + slot) for k in range(_LANES)])):
             turned[(slot + step) * width + shell] = values
     out = alm + slab * rows * stride
-    with code.loop(0, width, 4 * _LANES) as shell:
-        for span in code.cases((width - shell).at_most(4 * _LANES), range(_LANES, 5 * _LANES, _LANES)):
-            with code.loop(0, rows) as row:
-                sums = {at: Variable(code.constant(0, alm.scalar, lanes)) for at, lanes in _vectors(span, alm).items()}
-                with code.loop(basis.row_starts[row], basis.row_starts[row + 1]) as entry:
-                    source, factor = turned + (basis.row_slots[entry] * width + shell), basis.row_values[entry]
-                    for offset, total in sums.items():
-                        total.value = source.load(offset, total.value.lanes).fma(factor, total.value)
+    for shell, vectors in _stretches(code, 0, width, alm):
+        with code.loop(0, rows) as row:
+            sums = {offset: Variable(code.constant(0, alm.scalar, lanes)) for offset, lanes in vectors.items()}
+            with code.loop(basis.row_starts[row], basis.row_starts[row + 1]) as entry:
+                source, factor = turned + (basis.row_slots[entry] * width + shell), basis.row_values[entry]
                 for offset, total in sums.items():
-                    out[row * stride + shell + offset] = total.value
+                    total.value = source.load(offset, vectors[offset]).fma(factor, total.value)
+            for offset, total in sums.items():
+                out[row * stride + shell + offset] = total.value
 
 
 @emitted
@@ -81,33 +90,45 @@ def add_harmonics(code: Code, alm: Memory, to: Value, source: Value) -> None:
         alm.add(to * size + at, alm.load(source * size + at, _LANES))
 
 
+def _add_within(code: Code, alm: Memory, weight: Value, products: Any) -> None:
+    _, rows, width = alm.shape
+    for a, vectors in _stretches(code, 0, width, alm):
+        self_terms, shared = {}, {}
+        for j, lanes in vectors.items():
+            products.pairs.add(a + j, alm.load(a + j, lanes).to(F64) * weight)
+            self_terms[j], members = (alm.load((rows - back) * width + a + j, lanes) for back in (2, 1))
+            # A lone neighbour makes no triplet, and must leave an exact zero rather than rounding noise.
+            shared[j] = (members > 1).choose(weight.splat(lanes), 0)
+        with code.loop(0, products.within.shape[0]) as ell:
+            powers = {j: Variable(-self_terms[j]) for j in vectors}
+            with code.loop(ell * ell * width, (ell + 1) * (ell + 1) * width, width) as at:
+                for j, power in powers.items():
+                    values = alm.load(at + a + j, vectors[j])
+                    power.value = values.fma(values, power.value)
+            for j, power in powers.items():
+                products.within.add(ell * width + a + j, power.value.to(F64) * shared[j])
+
+
+def _add_between(code: Code, alm: Memory, weight: Value, between: Memory) -> None:
+    width, most = alm.shape[2], _LANES * (3 if alm.scalar == F64 and DOUBLE_LANES < 8 else 4)  # as registers allow
+    with code.loop(0, width, _LANES) as a:
+        for b, vectors in _stretches(code, a, width, alm, most):
+            with code.loop(0, between.shape[0]) as ell:
+                empty = {j: code.constant(0, alm.scalar, lanes) for j, lanes in vectors.items()}
+                tile = {(i, j): Variable(empty[j]) for i in range(_LANES) for j in vectors}
+                with code.loop(ell * ell * width, (ell + 1) * (ell + 1) * width, width) as at:
+                    right = {j: alm.load(at + b + j, lanes) for j, lanes in vectors.items()}
+                    for (i, j), total in tile.items():
+                        total.value = right[j].fma(alm[at + a + i], total.value)
+                out = between + ((ell * width + a) * width + b)
+                before = {(i, j): out.load(i * width + j, vectors[j]) for i, j in tile}
+                for (i, j), total in tile.items():
+                    out[i * width + j] = total.value.to(F64).fma(weight, before[i, j])
+
+
 @emitted
 def contract(code: Code, alm: Memory, slab: Value, weight: Value, products: Any) -> None:
     """Add weight * sum_m a_lm(a) a_lm(b) for every pair of shells."""
-    _, rows, width = alm.shape
-    alm, ells, zero = alm + slab * rows * width, products.within.shape[0], code.constant(0, F64, _LANES)
-    most = _LANES * (3 if alm.scalar == F64 and DOUBLE_LANES < 8 else 4)  # shells whose sums fit in registers
-    with code.loop(0, width, _LANES) as a:
-        products.pairs.add(a, alm.load(a, _LANES).to(F64) * weight)
-        self_terms, members = (alm.load((rows - back) * width + a, _LANES) for back in (2, 1))
-        # A lone neighbour makes no triplet, and must leave an exact zero rather than rounding noise.
-        shared = (members > 1).choose(zero.like(weight), 0)
-        with code.loop(0, ells) as ell:
-            start, stop = ell * ell * width, (ell + 1) * (ell + 1) * width
-            power = Variable(-self_terms)
-            with code.loop(start, stop, width) as at:
-                values = alm.load(at + a, _LANES)
-                power.value = values.fma(values, power.value)
-            products.within.add(ell * width + a, power.value.to(F64) * shared)
-            with code.loop(a, width, most) as b:
-                for span in code.cases((width - b).at_most(most), range(_LANES, most + 1, _LANES)):
-                    vectors = _vectors(span, alm)
-                    empty = {j: code.constant(0, alm.scalar, lanes) for j, lanes in vectors.items()}
-                    tile = {(i, j): Variable(empty[j]) for i in range(_LANES) for j in vectors}
-                    with code.loop(start, stop, width) as at:
-                        right = {j: alm.load(at + b + j, lanes) for j, lanes in vectors.items()}
-                        for (i, j), total in tile.items():
-                            total.value = right[j].fma(alm[at + a + i], total.value)
-                    for (i, j), total in tile.items():
-                        out = products.between + ((ell * width + a + i) * width + b + j)
-                        out[0] = total.value.to(F64).fma(weight, out.load(0, vectors[j]))
+    alm += slab * alm.shape[1] * alm.shape[2]
+    _add_within(code, alm, weight, products)
+    _add_between(code, alm, weight, products.between)

@@ -8,21 +8,26 @@ import numpy as np
 
 from ..kernels.mesh.stencil import MARGIN, SPREAD
 
+# The mesh has three levels, each painted from the one before. These are in cells.
+LEVEL_CELLS = (0.5, 1.0, 2.0)
+_LEVEL_STARTS = (2, 3, 9)  # a level serves the shells that start so far out
+_CUTS = (2, 3, 5, 9)  # of shells that reach well past them on both sides
 _ROUNDING = 1 - 1e-9
 
 
 class Pieces(NamedTuple):
-    """Sorted, disjoint shells. The near ones are exact, those from `fine` on have half cells, and the rest whole."""
+    """Sorted, disjoint shells. The first `near` are exact, and each level has a cell and serves some of the others."""
 
     shells: np.ndarray
-    fine: int
-    coarse: int
+    near: int
+    levels: list[tuple[float, slice]]
 
-    def reaches(self, cell: float) -> np.ndarray:
-        """How far from a primary these need all the randoms, the fine nodes and the coarse ones. Zero if not at all."""
-        ends, beyond = pairwise([0, self.fine, self.coarse, len(self.shells)]), cell * (SPREAD + MARGIN + 1)
-        extras = (0, beyond / 2, beyond)
-        return np.array([(self.shells[b - 1, 1] + more) * (a < b) for (a, b), more in zip(ends, extras, strict=True)])
+    def reaches(self) -> list[float]:
+        """How far from a primary these need all the randoms, and the nodes of each level. Zero if not at all."""
+        return [
+            float(self.shells[served][-1, 1] + cell * (SPREAD + MARGIN + 1)) if len(self.shells[served]) else 0.0
+            for cell, served in [(0.0, slice(self.near)), *self.levels]
+        ]
 
 
 @dataclass(frozen=True)
@@ -35,12 +40,11 @@ class Mesh:
     probe_stratum: float  # held-out randoms for each probe
 
     def pieces(self, shells: np.ndarray) -> Pieces:
-        """Half cells serve from two cells on, and whole ones from three. Wide shells are cut, so that they can gain."""
-        if self.cell is None:
-            return Pieces(shells, len(shells), len(shells))
-        cuts = [cells * self.cell for cells in (2, 3, 6)]
+        """Wide shells are cut, so that their outer parts can come from the mesh, and xi varies little across each."""
+        cell = self.cell or np.inf
         parts: list[tuple[float, float]] = []
         for low, high in shells.tolist():
-            parts += pairwise([low, *(cut for cut in cuts if 1.3 * low < cut < high / 1.3), high])
-        fine, coarse = np.searchsorted([low for low, _ in parts], np.multiply(cuts[:2], _ROUNDING)).tolist()
-        return Pieces(np.array(parts), fine, coarse)
+            parts += pairwise([low, *(cut * cell for cut in _CUTS if 1.3 * low < cut * cell < high / 1.3), high])
+        starts = np.searchsorted([low for low, _ in parts], np.multiply(_LEVEL_STARTS, cell * _ROUNDING)).tolist()
+        served = (slice(*ends) for ends in pairwise([*starts, len(parts)]))
+        return Pieces(np.array(parts), starts[0], list(zip((cell * each for each in LEVEL_CELLS), served, strict=True)))

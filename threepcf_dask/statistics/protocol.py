@@ -8,6 +8,7 @@ import numpy as np
 
 from ..covariance.gaussian import GaussianModel
 from ..estimators.counts import Arrays, Counts
+from .mesh import LEVEL_CELLS
 from .recipe import Recipe
 
 if TYPE_CHECKING:
@@ -17,10 +18,10 @@ if TYPE_CHECKING:
 Tables = Mapping[str, "Table"]
 Plots = dict[str, Callable[[Tables], "Figure"]]
 Points = list[np.ndarray]  # rows of x, y, z, w: the data, then each split with its weights times -alpha
-# With a mesh, the samples after the data are all the near randoms, the held-out ones, the thinned ones, and the fine
-# and the coarse nodes. The primaries after the data are the stratified randoms and the probes. Each stands for all
+# With a mesh, the samples after the data are all the near randoms, the held-out ones, the thinned ones, and the nodes
+# of each level. The primaries after the data are the stratified randoms and the probes. Each stands for all
 # the randoms, with minus the data's weight.
-MESH_SAMPLES, MESH_PRIMARIES = 6, 3
+MESH_SAMPLES, MESH_PRIMARIES = 4 + len(LEVEL_CELLS), 3
 Pause = Callable[[], None]  # to be called now and then, so that a long count can be stopped
 
 

@@ -64,8 +64,7 @@ class Recipe:
 
     def mesh_reaches(self) -> np.ndarray:
         """As `Pieces.reaches`, for all that is counted."""
-        assert self.mesh
-        return np.max([self.pieces(each).reaches(self.mesh.cell or 0) for each in {False, self.has_pairs}], axis=0)
+        return np.max([self.pieces(each).reaches() for each in {False, self.has_pairs}], axis=0)
 
 
 def recipe_of(config: Config, mesh: Mesh | None = None) -> Recipe:

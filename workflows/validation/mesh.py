@@ -115,7 +115,7 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
         ]
         *sets, inner = (np.c_[points, np.ones(len(points))] for points in sets)
         inner = inner[(abs(inner[:, :2] - side / 2) < size["probed"] / 2).all(axis=1)]
-        found = mean_bias(sets, thinned(inner, len(inner) / size["probes"], rng), pieces, cell, ell_max, xis)
+        found = mean_bias(sets, thinned(inner, len(inner) / size["probes"], rng), pieces, ell_max, xis)
         numbers[f"holes of {radii} Mpc/h"] = {
             space: {
                 kind: {

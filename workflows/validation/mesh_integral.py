@@ -79,22 +79,22 @@ def _legendre_weights(ell_max: int) -> list[np.ndarray]:
 def _exact(randoms: np.ndarray, probes: np.ndarray, shells: np.ndarray, ell_max: int) -> np.ndarray:
     none = Level(randoms[:0], 1.0, len(shells), len(shells))
     near = (abs(randoms[:, :3] - probes[:, :3].mean(axis=0)) < np.ptp(probes[:, :3], axis=0) + shells.max()).all(axis=1)
-    return window_around(probes, Window(randoms[near], randoms[:0], randoms[:0], none, none), shells, ell_max)
+    return window_around(probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * 3), shells, ell_max)
 
 
 def mean_bias(
-    sets: list[np.ndarray], probes: np.ndarray, pieces: Pieces, cell: float, ell_max: int, xis: dict[str, np.ndarray]
+    sets: list[np.ndarray], probes: np.ndarray, pieces: Pieces, ell_max: int, xis: dict[str, np.ndarray]
 ) -> dict[str, dict[str, np.ndarray]]:
     """For each xi, the bias of zeta [pair of shells, l]: whole, and as the formula gives it with and without xi_2.
 
     The two `sets` of randoms are independent. The second is the mesh's.
     """
-    (shells, fine, coarse), rng, weights = pieces, np.random.default_rng(0), _legendre_weights(ell_max)
+    (shells, _, served), rng, weights = pieces, np.random.default_rng(0), _legendre_weights(ell_max)
     edges, count = np.linspace(0, shells.max(), STEPS * len(shells) + 1), len(shells)
-    first, nodes = thinned(sets[0], 3, rng), paint(sets[1], cell / 2)
-    levels = Level(nodes, cell / 2, fine, coarse), Level(paint(nodes, cell), cell, coarse, count)
+    first = thinned(sets[0], 3, rng)
+    levels = [Level(paint(sets[1], cell), cell, each.start, each.stop) for cell, each in served]
     window, ell = (
-        Window(sets[1], nodes[:0], nodes[:0], *levels),
+        Window(sets[1], first[:0], first[:0], levels),
         np.repeat(np.arange(ell_max + 1), 2 * np.arange(ell_max + 1) + 1),
     )
     by_ell = (ell == np.arange(ell_max + 1)[:, None]) * (2 * ell + 1)

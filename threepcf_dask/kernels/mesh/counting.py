@@ -15,7 +15,7 @@ from .painting import bounding_box
 from .primaries import PROBES, SIGHTS, Totals, count_primaries
 from .probes import Findings, count_probes, make_findings, make_room
 
-_WIDEST_BLOCK = 48  # cells
+_WIDEST_BLOCK = 96  # in the finest cells
 _PROBE_BYTES = 50e6  # of a block's a_lm at its probes
 
 Pause = Callable[[], None] | None
@@ -24,11 +24,10 @@ Pause = Callable[[], None] | None
 class Window(NamedTuple):
     """The randoms around a task's primaries. Each part has minus the data's weight."""
 
-    near: np.ndarray  # all of them, for the shells before the fine level's
+    near: np.ndarray  # all of them, for the shells before the first level's
     held: np.ndarray  # those that are not in the mesh
     thinned: np.ndarray  # a stratified sample of those that are
-    fine: Level
-    coarse: Level
+    levels: Sequence[Level]  # finest first
 
 
 def _blocks(primaries: Sequence[np.ndarray], side: float, probes: float) -> Iterator[tuple[list, np.ndarray]]:
@@ -57,21 +56,21 @@ class _Primaries:
         data_type: type,
         window_type: type,
     ) -> None:
-        self.shells, self.top, self.levels = shells, ell_max or 0, (window.fine, window.coarse)
+        self.shells, self.top, self.levels = shells, ell_max or 0, window.levels
         self.shape = ((self.top + 1) ** 2, padded(len(shells)))
         products = (make_products(-1 if ell_max is None else ell_max, len(shells)) for _ in range(3))
         self.totals = Totals._make([*products, np.zeros((2, 2, 2 + SIGHTS, self.shape[1]))])
         self.galaxies = make_neighbourhood(data, shells, self.top, data_type, data_type)
-        self.near = make_neighbourhood(window.near, shells[: window.fine.first], self.top, window_type, data_type)
+        self.near = make_neighbourhood(window.near, shells[: window.levels[0].first], self.top, window_type, data_type)
         self.alm = aligned((2, self.shape[0] + 2, self.shape[1]), data_type)
 
     def count(self, primaries: Sequence[np.ndarray], box: np.ndarray, pause: Pause) -> np.ndarray:
         """Add a block's primaries to the sums, and return the randoms' a_lm at its probes."""
-        patches = [make_patch(level, self.shells, self.top, box) for level in self.levels]
+        patches = tuple(make_patch(level, self.shells, self.top, box) for level in self.levels)
         groups = make_groups([*primaries[:PROBES], _numbered(primaries[PROBES])], self.shells, sharing=1.0)
         at_probes = np.empty((len(primaries[PROBES]), *self.shape))
         over_groups(
-            count_primaries, groups, self.galaxies, self.near, *patches, self.alm, self.totals, at_probes, pause=pause
+            count_primaries, groups, self.galaxies, self.near, patches, self.alm, self.totals, at_probes, pause=pause
         )
         return at_probes
 
@@ -94,7 +93,7 @@ def count_on_mesh(
 
     The types are those of the sums over a block of galaxies, and of randoms.
     """
-    main, inside = _Primaries(data, window, shells, ell_max, data_type, window_type), window.fine.first
+    main, inside = _Primaries(data, window, shells, ell_max, data_type, window_type), window.levels[0].first
     found, meshed = make_findings(main.top, len(shells), inside), inside < len(shells)
     if ell_max is None or not meshed:
         primaries = [*primaries[:PROBES], np.empty((0, 4))]
@@ -106,7 +105,7 @@ def count_on_mesh(
             make_neighbourhood(window.thinned, shells[inside:], main.top, window_type, window_type),
         )
         room = make_room(main.top, len(shells), inside, window_type)
-    side = _WIDEST_BLOCK * window.coarse.cell if meshed else np.inf
+    side = _WIDEST_BLOCK * window.levels[0].cell if meshed else np.inf
     for block, box in _blocks(primaries, side, _PROBE_BYTES / (8 * math.prod(main.shape))):
         at_probes, probes = main.count(block, box, pause), block[PROBES]
         if len(probes):

@@ -18,7 +18,7 @@ from .stencil import MARGIN, Stencil, make_stencil, sharpened
 _BRICK = np.array([2, 2, 4])
 _NODES = 16
 _MEMBERS = 8 if VECTOR_BYTES == 64 else 5  # harmonics whose sums stay in registers
-_CACHE_BYTES = 80e6
+_CACHE_BYTES = 60e6
 
 
 class Level(NamedTuple):

@@ -60,8 +60,8 @@ def _add_pairs(code: Code, alm: Memory, weight: Value, x: Value, y: Value, z: Va
 
 @Kernel
 def count_primaries(
-    start: int, stop: int, groups: Groups, data: Neighbourhood, near: Neighbourhood, fine: Patch, coarse: Patch,
-    alm: np.ndarray, totals: Totals, at_probes: np.ndarray,
+    start: int, stop: int, groups: Groups, data: Neighbourhood, near: Neighbourhood,
+    patches: tuple[Patch, ...], alm: np.ndarray, totals: Totals, at_probes: np.ndarray,
 ) -> None:  # fmt: skip
     """A probe's weight is its row of `at_probes`, which is set."""
     points, rows, width = groups.points, alm.shape[1], alm.shape[2]
@@ -73,8 +73,8 @@ def count_primaries(
         for row in range(groups.first[group, 0], groups.first[group, PROBES + 1]):
             _clear(alm, randoms)
             expand(near, points, row, alm, randoms)
-            add_from_mesh(fine, points, row, alm, randoms)
-            add_from_mesh(coarse, points, row, alm, randoms)
+            for patch in patches:
+                add_from_mesh(patch, points, row, alm, randoms)
             for shell in range(len(near.search.shells), width):  # a shell of the mesh never has a lone neighbour
                 alm[randoms, rows - 1, shell] = 2
             weight = points[row, 3]

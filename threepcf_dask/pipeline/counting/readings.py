@@ -7,7 +7,7 @@ import numpy as np
 from ...statistics.protocol import Points
 from ...statistics.recipe import Recipe
 from ..space import widened
-from ..staging import COARSE, FINE, HELD_OUT, PRIMARIES, PROBES, THINNED, Staged, Tiles, load
+from ..staging import HELD_OUT, PRIMARIES, PROBES, THINNED, Staged, Tiles, load
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,13 @@ def _of_mesh(
     def primaries(segment: int, total: float) -> Reading:
         return Reading(samples.tiles, samples.tiles_near(chunk), _only(segment), [weight / total], None, chunk)
 
-    (near, fine, coarse), weights = recipe.mesh_reaches().tolist(), randoms.split_weights
-    every, held, probed = weights.sum(), weights[HELD_OUT], recipe.binning.r_max if fine or coarse else 0.0
+    (near, *levels), weights = recipe.mesh_reaches().tolist(), randoms.split_weights
+    every, held, probed = weights.sum(), weights[HELD_OUT], recipe.binning.r_max if any(levels) else 0.0
     return [
         neighbours(randoms, range(len(weights)), every, near),
         neighbours(randoms, _only(HELD_OUT), held, probed),
         neighbours(samples, _only(THINNED), every - held, probed),
-        neighbours(nodes, _only(FINE), every - held, fine),
-        neighbours(nodes, _only(COARSE), every - held, coarse),
+        *(neighbours(nodes, _only(level), every - held, reach) for level, reach in enumerate(levels)),
         primaries(PRIMARIES, every),
         primaries(PROBES, held),
     ]

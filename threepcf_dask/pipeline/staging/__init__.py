@@ -1,11 +1,11 @@
 """Stage: the catalogues, sorted into tiles that a task can read."""
 
-from .painting import COARSE, FINE, HELD_OUT, PRIMARIES, PROBES, THINNED
+from .painting import HELD_OUT, PRIMARIES, PROBES, THINNED
 from .segments import DamagedStage
 from .stage import Stager, count_tiles
 from .tiles import Staged, Tiles, load
 
 __all__ = [
-    "COARSE", "FINE", "HELD_OUT", "PRIMARIES", "PROBES", "THINNED",
+    "HELD_OUT", "PRIMARIES", "PROBES", "THINNED",
     "DamagedStage", "Staged", "Stager", "Tiles", "count_tiles", "load",
 ]  # fmt: skip

@@ -14,20 +14,20 @@ def _around_primary(
 ) -> np.ndarray:
     """`crowding` is within `radius`. Close to a primary, points are denser than that by 1 / `filled`."""
     assert recipe.mesh
-    (shells, fine, coarse), cell, harmonics = pieces, recipe.mesh.cell, (ell_max + 1) ** 2
+    (shells, near, levels), harmonics = pieces, (ell_max + 1) ** 2
     shares = np.diff(shells**3).ravel() / radius**3
     total = pass_nanoseconds(ell_max, recipe.precision == "mixed", shares, crowding.data)
-    if fine:
-        near_filled = np.interp(shells[fine - 1, 1] / radius, [0.25, 1], [filled, 1])
+    if near:
+        near_filled = np.interp(shells[near - 1, 1] / radius, [0.25, 1], [filled, 1])
         total += pass_nanoseconds(
-            ell_max, bool(cell) or recipe.precision == "mixed", shares[:fine], crowding.split / near_filled
+            ell_max, bool(recipe.mesh.cell) or recipe.precision == "mixed", shares[:near], crowding.split / near_filled
         )
     density = (crowding.data + crowding.split / recipe.mesh.stratum + 1) / (4 / 3 * np.pi * radius**3 * filled)
-    for share, level in ((0.5, shells[fine:coarse]), (1, shells[coarse:])):
-        if cell and len(level):
-            ends = np.maximum(level / (share * cell) + [-SPREAD, SPREAD], 0)
+    for cell, served in levels:
+        if len(level := shells[served]):
+            ends = np.maximum(level / cell + [-SPREAD, SPREAD], 0)
             ends[1:, 0] = np.maximum(ends[1:, 0], ends[:-1, 1])
-            points, nodes = np.pi / 6 * np.diff(ends**3).sum(), 1 / (density * (share * cell) ** 3 + 1 / 45)
+            points, nodes = np.pi / 6 * np.diff(ends**3).sum(), 1 / (density * cell**3 + 1 / 45)
             total += 1.2 * nodes * (points * (1.5 + 0.05 * harmonics) + 15 * harmonics * len(level))
             total += 0.7 * harmonics * len(level)
     return total
@@ -35,7 +35,7 @@ def _around_primary(
 
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
-    mesh, (shells, fine, _), ell_max, r_max = recipe.mesh, recipe.pieces(), max(recipe.ell_max, 2), recipe.binning.r_max
+    mesh, (shells, near, _), ell_max, r_max = recipe.mesh, recipe.pieces(), max(recipe.ell_max, 2), recipe.binning.r_max
     primary, probe = _around_primary(recipe, recipe.pieces(), ell_max, around.near, r_max, around.filled), np.zeros(())
     if recipe.has_pairs:
         filled = (
@@ -44,7 +44,7 @@ def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
             * (r_max / recipe.reach) ** 3
         )
         primary += _around_primary(recipe, recipe.pieces(of_pairs=True), 0, around.far, recipe.reach, filled)
-    if fine < len(shells):
-        shares, sample = np.diff(shells[fine:] ** 3).ravel() / r_max**3, around.near.split / mesh.parts
+    if near < len(shells):
+        shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.parts
         probe = 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample) + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
     return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.parts * mesh.probe_stratum))

@@ -53,20 +53,21 @@ def _sums(
     from ...kernels.mesh.counting import Window, count_on_mesh
     from ...kernels.mesh.nodes import Level
 
-    assert recipe.mesh
-    (data, near, held, thinned, fine, coarse), cell = samples, recipe.mesh.cell or 0.0
-    levels = Level(fine, cell / 2, pieces.fine, pieces.coarse), Level(coarse, cell, pieces.coarse, len(pieces.shells))
+    data, near, held, thinned, *nodes = samples
+    levels = [
+        Level(rows, cell, served.start, served.stop) for rows, (cell, served) in zip(nodes, pieces.levels, strict=True)
+    ]
     data_type = np.float32 if recipe.precision == "mixed" else np.float64
     # Beside a mesh, which is float32 itself, the near randoms and the probes need no more.
-    window_type = np.float32 if cell and recipe.ell_max <= MAX_ELL_MIXED else data_type
-    window = Window(near, held, thinned, *levels)
+    window_type = np.float32 if recipe.mesh and recipe.mesh.cell and recipe.ell_max <= MAX_ELL_MIXED else data_type
+    window = Window(near, held, thinned, levels)
     return count_on_mesh(
         data, window, primaries, pieces.shells, ell_max, data_type=data_type, window_type=window_type, pause=pause
     )
 
 
 def _pairs(totals: "Totals", pieces: Pieces) -> Arrays:
-    sums, meshed = totals.pairs[..., : len(pieces.shells)], np.arange(len(pieces.shells)) >= pieces.fine
+    sums, meshed = totals.pairs[..., : len(pieces.shells)], np.arange(len(pieces.shells)) >= pieces.near
     (_, by_mesh), (exact, rr), nn = sums[0], sums[1], sums.sum(axis=(0, 1))
     return {
         "nn": nn[0],
@@ -81,23 +82,23 @@ def _pairs(totals: "Totals", pieces: Pieces) -> Arrays:
 def _self_terms(recipe: Recipe, pieces: Pieces, squares: np.ndarray, ell_max: int) -> np.ndarray:
     """[l, a, b]: the mean of the terms in (exact a_lm(a)) (mesh's a_lm(b)) that have one random in both."""
     assert recipe.mesh
-    shells, fine, coarse = pieces
+    shells, near, levels = pieces
     response = np.zeros((ell_max + 1, len(shells), len(shells)))
-    for share, level in ((0.5, slice(fine, coarse)), (1, slice(coarse, None))):
-        if len(shells[level]) and recipe.mesh.cell:
-            in_cells = tuple(map(tuple, (shells / (share * recipe.mesh.cell)).tolist()))
-            response[..., level] = own_response(in_cells, in_cells[level], ell_max)
+    for cell, served in levels:
+        if len(shells[served]):
+            in_cells = tuple(map(tuple, (shells / cell).tolist()))
+            response[..., served] = own_response(in_cells, in_cells[served], ell_max)
     # Beyond the near shells the sum of w^2 is that of the held-out randoms, which are fewer and heavier.
-    return response * np.append(squares[:fine], squares[fine:] / max(recipe.mesh.parts - 1, 1))[:, None]
+    return response * np.append(squares[:near], squares[near:] / max(recipe.mesh.parts - 1, 1))[:, None]
 
 
 def _probed(recipe: Recipe, pieces: Pieces, found: "Findings") -> Arrays:
     """Probes and their neighbours have negative weights, so a sum of three changes sign."""
 
     def widened(values: np.ndarray) -> np.ndarray:
-        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(pieces.fine, 0)])
+        return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(pieces.near, 0)])
 
-    ells, is_near = len(found.squares), np.arange(len(pieces.shells))[:, None] < pieces.fine
+    ells, is_near = len(found.squares), np.arange(len(pieces.shells))[:, None] < pieces.near
     factor, own = 2 * np.arange(ells)[:, None, None] + 1, _self_terms(recipe, pieces, -found.self_terms, ells - 1)
     lack, smooth, met = -widened(found.lack), -widened(found.smooth), -widened(found.met)
     # With m the mesh's a_lm and d its error, RRR lacks m d + d m + d d, and has the mesh's self terms too many.
@@ -120,7 +121,7 @@ def count(recipe: Recipe, samples: Points, primaries: Points, pause: Pause) -> A
     counts = _pairs(totals, pieces) | _probed(recipe, pieces, found)
     counts["nnn"] = multipoles(totals.galaxies, size) + multipoles(totals.randoms, size)
     counts["rrr"] = counts["rrr"] - multipoles(totals.window, size)
-    counts["rrr_met"][: pieces.fine, : pieces.fine] = counts["rrr"][0, : pieces.fine, : pieces.fine]
+    counts["rrr_met"][: pieces.near, : pieces.near] = counts["rrr"][0, : pieces.near, : pieces.near]
     counts["power"] = -(totals.randoms.within + totals.pairs[1, :, 1].sum(axis=0))[:, :size]
     counts["weight"] = -primaries[1][:, 3].sum()
     counts["weights_squared"] = np.array([np.square(each[:, 3]).sum() for each in primaries[:2]])
