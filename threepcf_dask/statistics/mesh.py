@@ -8,10 +8,10 @@ import numpy as np
 
 from ..kernels.mesh.stencil import MARGIN, SPREAD
 
-# The mesh has three levels, each painted from the one before. These are in cells.
-LEVEL_CELLS = (0.5, 1.0, 2.0)
-_LEVEL_STARTS = (2, 3, 9)  # a level serves the shells that start so far out
-_CUTS = (2, 3, 5, 9)  # of shells that reach well past them on both sides
+# The mesh has two levels, the second painted from the first. These are in cells.
+LEVEL_CELLS = (0.5, 1.0)
+_LEVEL_STARTS = (2, 3)  # a level serves the shells that start so far out
+_CUTS = (2, 3, 5)  # of shells that reach well past them on both sides
 _ROUNDING = 1 - 1e-9
 
 

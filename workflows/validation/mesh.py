@@ -77,15 +77,14 @@ def noise(campaign: Campaign, size: dict[str, Any], keys: dict[str, Any], axes: 
             route: np.var([each["ZETA"] for each in found], axis=0, ddof=1) / _shot_variance(table)
             for route, found in tables.items()
         }
-        apart = np.mean([m["ZETA"] - s["ZETA"] for m, s in zip(tables["mesh"], tables["splits"], strict=True)], axis=0)
-        expected = (added["mesh"] + added["splits"]) * _shot_variance(table) / size["sets"]
+        # What the mesh misses of the footprint is the same for every set of randoms, and counts as noise too.
+        apart = np.array([m["ZETA"] - s["ZETA"] for m, s in zip(tables["mesh"], tables["splits"], strict=True)])
+        fixed = (apart.mean(axis=0) ** 2 - apart.var(axis=0, ddof=1) / len(apart)) / _shot_variance(table)
+        added |= {"mesh": added["mesh"] + fixed, "of which fixed": fixed}
         parts = {"all": used, "monopoles": used & (table["ELL"] == 0), "sides under 20": used & (table["R12_MIN"] < 20)}
         numbers[name] = {
             "mesh": result.info["mesh"],
             **{part: {route: each[rows].mean() for route, each in added.items()} for part, rows in parts.items()},
-            "squared difference of the means, over that of their noise": float(
-                (apart**2 / _shot_variance(table))[used].mean() / (expected / _shot_variance(table))[used].mean()
-            ),
         }
         for route, style in (("splits", "o--"), ("mesh", "o-")):
             by_ell = [added[route][used & (table["ELL"] == ell)].mean() for ell in np.unique(table["ELL"])]

@@ -17,7 +17,7 @@ from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.spheres import make_coupling
 from threepcf_dask.kernels.mesh.strata import thinned
-from threepcf_dask.statistics.mesh import Pieces
+from threepcf_dask.statistics.mesh import LEVEL_CELLS, Pieces
 
 from .campaign import galaxy_power
 
@@ -79,7 +79,7 @@ def _legendre_weights(ell_max: int) -> list[np.ndarray]:
 def _exact(randoms: np.ndarray, probes: np.ndarray, shells: np.ndarray, ell_max: int) -> np.ndarray:
     none = Level(randoms[:0], 1.0, len(shells), len(shells))
     near = (abs(randoms[:, :3] - probes[:, :3].mean(axis=0)) < np.ptp(probes[:, :3], axis=0) + shells.max()).all(axis=1)
-    return window_around(probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * 3), shells, ell_max)
+    return window_around(probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max)
 
 
 def mean_bias(

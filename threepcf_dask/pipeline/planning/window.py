@@ -32,10 +32,10 @@ def _stratum(ratio: float, density: float, width: float) -> float:
     return round(stratum, 2)
 
 
-def _cells(recipe: Recipe, density: float, width: float) -> list[float]:
+def _cells(recipe: Recipe, density: float) -> list[float]:
     """Cells that are fine enough. One galaxy's share of space is, since its shot noise hides what is smaller."""
     r_max = recipe.binning.r_max
-    largest = max(min(width, r_max / 15), 0.85 * density ** (-1 / 3), r_max / _MOST_CELLS)
+    largest = max(0.85 * density ** (-1 / 3), r_max / _MOST_CELLS)
     halves = {low / 2 for low, _ in recipe.binning.shells}
     return [float(f"{largest:.2g}"), *sorted(cell for cell in halves if r_max / _MOST_CELLS <= cell <= 1.1 * largest)]
 
@@ -58,7 +58,7 @@ def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Re
     if wanted and wanted.cell:
         options = [meshed(wanted.cell)]
     else:
-        options = [exact, *map(meshed, _cells(recipe, density, width) if ratio >= _FEWEST_RANDOMS else [])]
+        options = [exact, *map(meshed, _cells(recipe, density) if ratio >= _FEWEST_RANDOMS else [])]
     recipes = [replace(recipe, mesh=mesh) for mesh in dict.fromkeys(options)]
     return min(((each, on_mesh(each, work, of_randoms)) for each in recipes), key=lambda pair: pair[1].seconds.sum())
 

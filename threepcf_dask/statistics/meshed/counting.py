@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ...kernels.mesh.primaries import Totals
     from ...kernels.mesh.probes import Findings
 
-_BY_ELL = ("nnn", "rrr", "power", "lack", "lack_quadrupoles", "lack_squares")
+_BY_ELL = ("nnn", "rrr", "power", "unresolved", "lack", "lack_quadrupoles", "lack_squares")
 
 
 def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
@@ -39,6 +39,7 @@ def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
         "lack_squares": ArraySpec(triplets.shape, 6),  # the variance of `lack`
         "rrr_met": ArraySpec((count, count), 3),  # random triplets that the probes counted exactly
         "power": ArraySpec((ells, count), 3),  # the sum over random primaries of w sum_m a_lm^2, without 2 ell + 1
+        "unresolved": ArraySpec((ells, count), 3),  # the same for the mesh's error
         "weight": ArraySpec((), 1),  # of the random primaries
         "weights_squared": ArraySpec((2,), 2),  # of the galaxies, and of the random primaries
     }
@@ -110,6 +111,7 @@ def _probed(recipe: Recipe, pieces: Pieces, found: "Findings") -> Arrays:
         "lack_squares": factor**2 * widened(found.squares),
         "rr_probed": widened(found.pairs),
         "rrr_met": met,
+        "unresolved": (lack[0] - smooth).diagonal(axis1=1, axis2=2),
     }
 
 

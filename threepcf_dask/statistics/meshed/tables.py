@@ -10,7 +10,8 @@ from .. import multipoles
 from ..protocol import Estimate
 from .bias import Corrected, corrected, least_variance
 
-_TRUSTED = 1.0  # errors. What is left of a bias is about a tenth of it.
+_TRUSTED = 1.0  # errors. What is left of a bias is a tenth of it or less.
+_MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
 
 
 def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
@@ -20,7 +21,9 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
     made, (a, b) = multipoles.estimate(fixed.counts), counts.binning.shell_pairs().T
     bias, _ = edge_corrected(fixed.bias[:, a, b].T, fixed.counts["rrr"][:, a, b].T)
     tables = made.tables | {"multipoles": made.tables["multipoles"] | {"MESH_BIAS": bias.ravel()}}
-    return replace(made, tables=tables, warnings=made.warnings + _doubts(fixed, least_variance(counts), a, b))
+    return replace(
+        made, tables=tables, warnings=made.warnings + _doubts(fixed, least_variance(counts), a, b) + _too_coarse(counts)
+    )
 
 
 def _doubts(fixed: Corrected, variance: np.ndarray, a: np.ndarray, b: np.ndarray) -> list[str]:
@@ -33,4 +36,16 @@ def _doubts(fixed: Corrected, variance: np.ndarray, a: np.ndarray, b: np.ndarray
         f"The mesh's bias (column MESH_BIAS) or its noise exceeds the statistical error in {doubted.sum()} of "
         f"{doubted.size} bins of MULTIPOLES, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
         "left may matter. Use window: splits, or a larger window.cell, which keeps more of the small shells exact."
+    ]
+
+
+def _too_coarse(counts: Counts) -> list[str]:
+    """What the mesh misses of the window acts like more shot noise."""
+    missed, power = (counts["member"] @ counts[name].sum(axis=0) for name in ("unresolved", "power"))
+    share = np.divide(missed, power, out=np.zeros(len(power)), where=power > 0).max()
+    if share <= _MOST_UNRESOLVED:
+        return []
+    return [
+        f"The footprint has detail that is finer than the mesh, which adds up to {2 * share:.0%} to the variance of "
+        "ZETA. A Gaussian covariance lacks that. Use a smaller window.cell, or window: splits."
     ]
