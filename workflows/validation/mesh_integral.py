@@ -79,7 +79,9 @@ def _legendre_weights(ell_max: int) -> list[np.ndarray]:
 def _exact(randoms: np.ndarray, probes: np.ndarray, shells: np.ndarray, ell_max: int) -> np.ndarray:
     none = Level(randoms[:0], 1.0, len(shells), len(shells))
     near = (abs(randoms[:, :3] - probes[:, :3].mean(axis=0)) < np.ptp(probes[:, :3], axis=0) + shells.max()).all(axis=1)
-    return window_around(probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max)
+    return window_around(
+        probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max
+    )
 
 
 def mean_bias(

@@ -5,7 +5,7 @@ shell times each harmonic, smooth it with both hats, and undo the overlap of nei
 painted weights. A Gaussian stands in for the two hats, so the stencil is compact, and is f_l(r) y_lm for each shell.
 
 The stencil holds one octant, since each harmonic is even or odd in each axis. Its points are sorted into rings of
-nearly one distance, which share their f_l.
+one distance, which share their f_l.
 """
 
 from functools import lru_cache
@@ -16,7 +16,6 @@ import numpy as np
 from .spheres import harmonics, labels
 
 SPREAD = 2.0  # how far the smoothing carries a shell's edge
-_RING_WIDTH = 1 / 8
 _VARIANCE = 1 / 3  # of two hats
 # Sharpening along one axis, as a series in sin^2(k / 2): that of the inverse square of the hats' overlap.
 _SHARPENING = (1.0, 4 / 3, 4 / 3 - 1 / 45, 32 / 27, 80 / 81)
@@ -64,9 +63,8 @@ def _smoothed(r: np.ndarray, shells: np.ndarray, ell_max: int) -> np.ndarray:
 def _octant(shells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The points that some shell reaches, the first of each ring, and which shells reach it as [ring, shell]."""
     points = np.indices((int(shells.max() + SPREAD) + 1,) * 3).reshape(3, -1).T
-    distance = np.linalg.norm(points, axis=1)
-    _, ring, sizes = np.unique(np.rint(distance / _RING_WIDTH), return_inverse=True, return_counts=True)
-    r = (np.bincount(ring, distance) / sizes)[:, None]
+    squares, ring, sizes = np.unique((points**2).sum(axis=1), return_inverse=True, return_counts=True)
+    r = np.sqrt(squares)[:, None]
     reached = (r > shells[:, 0] - SPREAD) & (r < shells[:, 1] + SPREAD)
     used, order = reached.any(axis=1), np.argsort(ring, kind="stable")
     return points[order[used[ring[order]]]], np.cumsum([0, *sizes[used]]), reached[used]
@@ -78,7 +76,7 @@ def make_stencil(in_cells: Shells, ell_max: int, members: int) -> tuple[Stencil,
     shells, (ell, m) = np.array(in_cells), labels(ell_max)
     points, starts, reached = _octant(shells)
     distance, (ring, shell) = np.linalg.norm(points, axis=1), np.nonzero(reached)
-    radial = _smoothed((np.add.reduceat(distance, starts[:-1]) / np.diff(starts))[ring], shells[shell], ell_max)
+    radial = _smoothed(distance[starts[ring]], shells[shell], ell_max)
     # Mirroring meets a point twice for each axis that it lies on.
     angular = harmonics(points / np.maximum(distance, 1)[:, None], ell_max) / 2 ** (points == 0).sum(axis=1)
     parity = 4 * ((m + (m < 0)) % 2) + 2 * (m < 0) + (ell + m) % 2

@@ -79,12 +79,13 @@ def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     if about["cell"]:
         log.info("mesh: cells of %g Mpc/h, exact within %g Mpc/h, %.2g randoms a galaxy as primaries", *about.values())
     else:
-        cause = (
-            f"there are only {ratio:.2g} randoms a galaxy" if ratio < _FEWEST_RANDOMS else "the shells are too small"
+        few = ratio < _FEWEST_RANDOMS and not wanted.cell
+        log.warning(
+            "window: a mesh cannot help with %s. Every shell takes the randoms exactly",
+            f"only {ratio:.2g} randoms a galaxy" if few else "shells as small as these",
         )
-        log.warning("window: a mesh cannot help, since %s. Every shell takes the randoms exactly", cause)
     if cost.seconds.sum() > max(work.seconds.sum(), 1):
-        log.warning("window: splits should be no slower than mesh for these catalogues and shells")
+        log.warning("window: splits should be faster than mesh for these catalogues and shells")
     return chosen.mesh
 
 
