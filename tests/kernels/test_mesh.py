@@ -5,7 +5,7 @@ import pytest
 from scipy.special import eval_legendre
 
 from threepcf_dask.kernels.mesh import counting, nodes
-from threepcf_dask.kernels.mesh.counting import Window, count_on_mesh, window_around
+from threepcf_dask.kernels.mesh.counting import Randoms, count_on_mesh, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.spheres import harmonics
@@ -20,7 +20,7 @@ NONE = RANDOMS[:0]
 
 
 def window(randoms, held=NONE, thin=NONE):
-    return Window(randoms, held, thin, [Level(paint(randoms, 0.5), 0.5, 2, 3), Level(paint(randoms, 1.0), 1.0, 3, 6)])
+    return Randoms(randoms, held, thin, [Level(paint(randoms, 0.5), 0.5, 2, 3), Level(paint(randoms, 1.0), 1.0, 3, 6)])
 
 
 def exact(points, at, ell_max, factor=lambda units: 1):
@@ -68,7 +68,7 @@ def test_a_small_cache_and_a_distant_survey_give_the_same(monkeypatch):
 
 
 def test_probes_equal_their_definition(monkeypatch):
-    monkeypatch.setattr(counting, "_WIDEST_BLOCK", 6)
+    monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
     options = {"data_type": np.float64, "window_type": np.float32}
     _, found = count_on_mesh(NONE, window(RANDOMS, held, thin), [NONE, NONE, PROBES], SHELLS, 3, **options)

@@ -83,16 +83,14 @@ def test_the_bias_is_subtracted(client):
     def slats(points):
         return np.c_[points, np.ones(len(points))][points[:, 2] % 7 < 2]
 
-    side, stretch = 200, np.array([1, 1, 1.7])
-    data = slats(mocks.Thomas(1.7e-4, 7).sample(mocks.Box(side / stretch), 1.7 * 0.012, 0) * stretch)
+    side, stretch = 200, np.array([1, 1, 3])
+    data = slats(mocks.Thomas(3e-4, 5).sample(mocks.Box(side / stretch), 3 * 0.012, 0) * stretch)
     randoms = slats(mocks.Box(side).scatter(500_000, 1))
     mesh, exact = mesh_and_exact(client, data, randoms, 8, 2, triangles={"r": [10, 16, 20, 24, 28]}, ell_max=8)
     noise = shot_noise(exact.multipoles)
     left, removed = (mesh.multipoles["ZETA"] - exact.multipoles["ZETA"]) / noise, mesh.multipoles["MESH_BIAS"] / noise
     assert abs(left @ removed / (removed @ removed)) < 0.2
     assert rms(left) < 0.5 * rms(left + removed)
-
-
 
 
 def test_no_random_meets_itself(client):

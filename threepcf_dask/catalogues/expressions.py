@@ -109,14 +109,15 @@ class Expression:
 
     def evaluate(self, values: Sequence[np.ndarray], rows: int) -> np.ndarray:
         """One value a row, from the values of `fields`."""
-
-        def value(node: Node) -> Any:
-            if node[0] == "constant":
-                return node[1]
-            return values[node[1]] if node[0] == "field" else _OPERATIONS[node[0]](*map(value, node[1:]))
-
         with np.errstate(all="ignore"):
-            return np.broadcast_to(value(self.tree), rows)
+            return np.broadcast_to(_value(self.tree, values), rows)
+
+
+def _value(node: Node, values: Sequence[np.ndarray]) -> Any:
+    """Not a closure: one that called itself would keep each page's columns until the garbage collector ran."""
+    if node[0] in ("constant", "field"):
+        return node[1] if node[0] == "constant" else values[node[1]]
+    return _OPERATIONS[node[0]](*(_value(operand, values) for operand in node[1:]))
 
 
 def single(field: Field, text: str) -> Expression:

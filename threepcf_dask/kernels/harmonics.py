@@ -54,7 +54,7 @@ def _vectors(span: int, array: Memory) -> dict[int, int]:
 def _stretches(
     code: Code, start: Any, stop: Value, array: Memory, most: int = 4 * _LANES
 ) -> Iterator[tuple[Value, dict[int, int]]]:
-    """A loop over shells, `most` at a time: the first of them, and their vectors. The body is written for each length."""
+    """A loop over shells, `most` at a time: the first, and their vectors. The body is written for each length."""
     with code.loop(start, stop, most) as shell:
         for span in code.cases((stop - shell).at_most(most), range(_LANES, most + 1, _LANES)):
             yield shell, _vectors(span, array)

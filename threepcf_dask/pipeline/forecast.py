@@ -83,7 +83,7 @@ def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
     """For some of the chunks, about how many points a task holds, its halo included."""
     parts = [(recipe.reach, np.where(work.is_data, 1, 1 / work.lots))]
     if mesh := recipe.mesh:
-        sampled = recipe.binning.r_max, ~work.is_data * (2 / mesh.parts if mesh.cell else 0)
+        sampled = recipe.binning.r_max, ~work.is_data * (2 / mesh.one_in if mesh.cell else 0)
         parts = [(recipe.reach, work.is_data), (recipe.mesh_reaches()[0], ~work.is_data), sampled]
     chunks = plan.chunks[:: -(-len(plan.chunks) // 64)]
     loaded = np.zeros(len(chunks))
@@ -111,7 +111,7 @@ def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, vol
     tiles = count_tiles(galaxies, 1) + (count_tiles(randoms, work.splits) * (3 if mesh else 1) if randoms else 0)
     painted = randoms / mesh.stratum if mesh else 0
     if mesh and mesh.cell:
-        painted += randoms / mesh.parts + min(10 * volume / mesh.cell**3, 9 * randoms)
+        painted += randoms / mesh.one_in + min(10 * volume / mesh.cell**3, 9 * randoms)
     memory = _PROCESS_BYTES + (_MESH_BYTES if mesh and mesh.cell else 0) + 200 * loaded.max() + 80 * values
     staging = _STAGE_SECONDS_PER_ROW * (galaxies + randoms) + (_PAINT_SECONDS_PER_ROW * randoms if mesh else 0)
     return {

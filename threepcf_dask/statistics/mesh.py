@@ -15,7 +15,7 @@ _CUTS = (2, 3, 5)  # of shells that reach well past them on both sides
 _ROUNDING = 1 - 1e-9
 
 
-class Pieces(NamedTuple):
+class Layers(NamedTuple):
     """Sorted, disjoint shells. The first `near` are exact, and each level has a cell and serves some of the others."""
 
     shells: np.ndarray
@@ -36,10 +36,10 @@ class Mesh:
 
     cell: float | None  # None where a mesh cannot help, so that every shell is exact
     stratum: float  # randoms for each primary
-    parts: int  # one in so many randoms is held out of the mesh. The others are thinned by as much.
+    one_in: int  # so many randoms is held out of the mesh. The others are thinned by as much, for the probes.
     probe_stratum: float  # held-out randoms for each probe
 
-    def pieces(self, shells: np.ndarray) -> Pieces:
+    def layers(self, shells: np.ndarray) -> Layers:
         """Wide shells are cut, so that their outer parts can come from the mesh, and xi varies little across each."""
         cell = self.cell or np.inf
         parts: list[tuple[float, float]] = []
@@ -47,4 +47,4 @@ class Mesh:
             parts += pairwise([low, *(cut * cell for cut in _CUTS if 1.3 * low < cut * cell < high / 1.3), high])
         starts = np.searchsorted([low for low, _ in parts], np.multiply(_LEVEL_STARTS, cell * _ROUNDING)).tolist()
         served = (slice(*ends) for ends in pairwise([*starts, len(parts)]))
-        return Pieces(np.array(parts), starts[0], list(zip((cell * each for each in LEVEL_CELLS), served, strict=True)))
+        return Layers(np.array(parts), starts[0], list(zip((cell * each for each in LEVEL_CELLS), served, strict=True)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..binning import Binning, Sides
 from ..config.run import Config, Measurement
-from .mesh import Mesh, Pieces
+from .mesh import Layers, Mesh
 
 
 @dataclass(frozen=True)
@@ -53,18 +53,18 @@ class Recipe:
         if not self.mesh:
             return self.binning.pair_edges()
         edges = np.unique(np.minimum([*np.ravel(self.binning.shells), *self.binning.third_sides().ravel()], self.reach))
-        return np.unique(self.mesh.pieces(np.column_stack([edges[:-1], edges[1:]])).shells)
+        return np.unique(self.mesh.layers(np.column_stack([edges[:-1], edges[1:]])).shells)
 
-    def pieces(self, of_pairs: bool = False) -> Pieces:
+    def layers(self, of_pairs: bool = False) -> Layers:
         """With a mesh: what the kernels count in, for the triplets or for the histogram of pairs."""
         assert self.mesh
         if of_pairs:
-            return self.mesh.pieces(np.column_stack([(edges := self.pair_edges())[:-1], edges[1:]]))
-        return self.mesh.pieces(self.binning.disjoint_shells()[0])
+            return self.mesh.layers(np.column_stack([(edges := self.pair_edges())[:-1], edges[1:]]))
+        return self.mesh.layers(self.binning.disjoint_shells()[0])
 
     def mesh_reaches(self) -> np.ndarray:
-        """As `Pieces.reaches`, for all that is counted."""
-        return np.max([self.pieces(each).reaches() for each in {False, self.has_pairs}], axis=0)
+        """As `Layers.reaches`, for all that is counted."""
+        return np.max([self.layers(each).reaches() for each in {False, self.has_pairs}], axis=0)
 
 
 def recipe_of(config: Config, mesh: Mesh | None = None) -> Recipe:

@@ -16,6 +16,7 @@ PARTS = {
     "low": survey.low_ell,
     "thin": survey.thin,
     "survey": mesh.survey,
+    "million": mesh.million,
     "direct": kernels.direct,
     "box": kernels.box,
     "workers": scale.workers,

@@ -9,6 +9,7 @@ import threepcf_dask as tp
 
 from .bench import EUCLID_DENSITY, SHELLS, Bench, Timing, median, uniform
 from .encore import run_encore
+from .scale import watched
 
 GALAXIES, SIDE, SPLITS, TIMED_SPLITS = 40_000, 405, 25, 5
 PRECISIONS = ("double", "mixed")
@@ -53,7 +54,7 @@ def survey(bench: Bench) -> Iterator[str]:
         counting = splits.phases["count"] * SPLITS / TIMED_SPLITS
         whole = splits.seconds - splits.phases["count"] + counting
         each = {name: ", ".join(f"{run.seconds:.1f}" for run in runs[name, precision]) for name in routes}
-        yield f"{precision}: {SPLITS} splits {whole:.0f} s, with the counting of {TIMED_SPLITS} scaled (of {each['splits']})"
+        yield f"{precision}: {SPLITS} splits {whole:.0f} s, scaled from {TIMED_SPLITS} (of {each['splits']})"
         yield (
             f"{precision}: mesh {mesh.seconds:.1f} s (of {each['mesh']}), {whole / mesh.seconds:.1f} times as fast"
             f"{f', and {peer / mesh.seconds:.0f} times ENCORE' if peer else ''}; "
@@ -69,3 +70,16 @@ def survey(bench: Bench) -> Iterator[str]:
         }
         yield f"{precision}: forecast {own:.0f} core-seconds, took {mesh.core_seconds:.0f}"
         yield f"{precision}: projected core-hours of counting + staging for Euclid's final survey: {hours}"
+
+
+def million(bench: Bench) -> Iterator[str]:
+    """A million galaxies and 50 million randoms with the mesh, on two worker processes: time and memory."""
+    side = (1e6 / EUCLID_DENSITY) ** (1 / 3)
+    keys = _weighted(bench, "million", uniform(1e6, side, 0), uniform(5e7, side, 1)) | {"window": "mesh"}
+    config = bench.config(keys | {"cluster": {"workers": 2, "processes": True}})
+    forecast, (seconds, memory) = tp.plan(config), watched(config)
+    status = tp.status(config.with_suffix(""))
+    phases = ", ".join(f"{name} {value:.1f}" for name, value in status["phase_seconds"].items())
+    yield f"{seconds:.0f} s ({phases}); at most {memory:.2f} GiB in one process"
+    yield f"forecast {3600 * forecast['core_hours']:.0f} core-seconds, took {status['core_seconds_done']:.0f}"
+    yield f"forecast {forecast['memory_per_thread_bytes'] / 2**30:.2f} GiB"

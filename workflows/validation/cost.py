@@ -80,6 +80,8 @@ def _forecast(releases: list[str]) -> dict[str, dict[str, dict[str, float]]]:
             hours[release][method] = {
                 key: sum(plan[key] for plan in plans) for key in ("core_hours", "paper_core_hours")
             }
+            if meshes := [plan["windows"]["mesh"] for plan in plans if "mesh" in plan["windows"]]:
+                hours[release][method]["with_mesh"] = sum(mesh["core_hours"] for mesh in meshes)
     return hours
 
 
@@ -108,6 +110,9 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
         for key, style, who in (("core_hours", "o-", "projected"), ("paper_core_hours", "x--", "the paper's model")):
             hours = [each[method][key] for each in forecast.values()]
             future.semilogy(list(forecast), hours, style, color=colour, label=f"{method}, {who}")
+    future.semilogy(
+        list(forecast), [each["shd"]["with_mesh"] for each in forecast.values()], "s-C2", label="shd, mesh, projected"
+    )
     future.set(ylabel="core-hours, four redshift bins")
     future.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5)).set_in_layout(False)
     return {"seconds": curves, "logarithmic_slopes": slopes, "forecast": forecast}

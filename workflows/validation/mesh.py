@@ -99,13 +99,13 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
     r, ell_max, rng = keys["triangles"]["r"], keys["ell_max"], np.random.default_rng(1)
     binning = Binning.all_configurations(tuple(np.linspace(0, r["max"], r["bins"] + 1).tolist()))
     cell = tp.plan(keys | {"window": "mesh"}, galaxies=DENSITY * 1e9, volume=1e9)["cell"]
-    pieces = Mesh(cell, 1, 1, 1).pieces(np.array(binning.shells))
+    layers = Mesh(cell, 1, 1, 1).layers(np.array(binning.shells))
     errors = np.sqrt(np.diag(gaussian_covariance(binning, ell_max, *galaxy_power(), 1e10, DENSITY))).reshape(
         -1, ell_max + 1
     )
     edges = np.linspace(0, r["max"], STEPS * r["bins"] + 1)
-    xis = {"real space": measured_xi(size, edges, False), "redshift space": measured_xi(size, edges, True)}
-    shortest, side = pieces.shells[binning.shell_pairs()[:, 0], 0], size["probed"] + 2 * r["max"]
+    xis = {"real space": measured_xi(size["xi"], edges, False), "redshift space": measured_xi(size["xi"], edges, True)}
+    shortest, side = layers.shells[binning.shell_pairs()[:, 0], 0], size["probed"] + 2 * r["max"]
     numbers: dict[str, Any] = {"cell": cell}
     for radii in size["holes"]:
         mask, slab = holes(side, radii), mocks.Box([side, side, size["thickness"]])
@@ -114,7 +114,7 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
         ]
         *sets, inner = (np.c_[points, np.ones(len(points))] for points in sets)
         inner = inner[(abs(inner[:, :2] - side / 2) < size["probed"] / 2).all(axis=1)]
-        found = mean_bias(sets, thinned(inner, len(inner) / size["probes"], rng), pieces, ell_max, xis)
+        found = mean_bias(sets, thinned(inner, len(inner) / size["probes"], rng), layers, ell_max, xis)
         numbers[f"holes of {radii} Mpc/h"] = {
             space: {
                 kind: {
@@ -128,8 +128,8 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
         if radii == size["holes"][0]:
             for kind, each in found["redshift space"].items():
                 axes.semilogy(
-                    pieces.shells.mean(axis=1),
-                    [abs(each / errors)[shortest == low].max() for low in pieces.shells[:, 0]],
+                    layers.shells.mean(axis=1),
+                    [abs(each / errors)[shortest == low].max() for low in layers.shells[:, 0]],
                     ".-",
                     label=kind,
                 )
@@ -144,6 +144,7 @@ def subtraction(campaign: Campaign, size: dict[str, Any], axes: Any) -> dict[str
 
     The galaxies are strong clumps, stretched along z as in redshift space.
     """
+    size = {"mocks": size["mocks"], **size["survey"], **size["clumps"], **size["run"]}
     side, keys = size["side"], {"triangles": {"r": size["r"]}, "ell_max": size["ell_max"]}
     box, mask, stretch, rows = (
         mocks.Box(side),

@@ -12,12 +12,12 @@ from scipy.special import eval_legendre
 
 from threepcf_dask import mocks
 from threepcf_dask.estimators.edge_correction import edge_corrected
-from threepcf_dask.kernels.mesh.counting import Window, window_around
+from threepcf_dask.kernels.mesh.counting import Randoms, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.spheres import make_coupling
 from threepcf_dask.kernels.mesh.strata import thinned
-from threepcf_dask.statistics.mesh import LEVEL_CELLS, Pieces
+from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
 from .campaign import galaxy_power
 
@@ -45,10 +45,10 @@ def in_redshift_space(points: np.ndarray, side: float, rng: np.random.Generator)
 
 def measured_xi(size: dict[str, Any], edges: np.ndarray, shifted: bool) -> np.ndarray:
     """xi[order, thin shell] of lognormal boxes, from their counts in cells."""
-    side, cells, rng = size["box"], round(size["box"] / size["xi_cell"]), np.random.default_rng(0)
-    model, xi = mocks.Lognormal(*galaxy_power(), size["mock_cell"]), 0
+    side, cells, rng = size["box"], round(size["box"] / size["grid"]), np.random.default_rng(0)
+    model, xi = mocks.Lognormal(*galaxy_power(), size["cell"]), 0
     for _ in range(size["mocks"]):
-        points = model.sample(mocks.Box(side), size["mock_density"], rng)
+        points = model.sample(mocks.Box(side), size["density"], rng)
         modes = _on_grid(in_redshift_space(points, side, rng) if shifted else points, side, cells)
         xi += fft.irfftn(abs(modes) ** 2 / cells**3 - cells**3 / len(points), (cells,) * 3) / size["mocks"]
     x, y, z = np.meshgrid(*[fft.fftfreq(cells, 1 / side)] * 3, indexing="ij", sparse=True)
@@ -80,23 +80,23 @@ def _exact(randoms: np.ndarray, probes: np.ndarray, shells: np.ndarray, ell_max:
     none = Level(randoms[:0], 1.0, len(shells), len(shells))
     near = (abs(randoms[:, :3] - probes[:, :3].mean(axis=0)) < np.ptp(probes[:, :3], axis=0) + shells.max()).all(axis=1)
     return window_around(
-        probes, Window(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max
+        probes, Randoms(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max
     )
 
 
 def mean_bias(
-    sets: list[np.ndarray], probes: np.ndarray, pieces: Pieces, ell_max: int, xis: dict[str, np.ndarray]
+    sets: list[np.ndarray], probes: np.ndarray, layers: Layers, ell_max: int, xis: dict[str, np.ndarray]
 ) -> dict[str, dict[str, np.ndarray]]:
     """For each xi, the bias of zeta [pair of shells, l]: whole, and as the formula gives it with and without xi_2.
 
     The two `sets` of randoms are independent. The second is the mesh's.
     """
-    (shells, _, served), rng, weights = pieces, np.random.default_rng(0), _legendre_weights(ell_max)
+    (shells, _, served), rng, weights = layers, np.random.default_rng(0), _legendre_weights(ell_max)
     edges, count = np.linspace(0, shells.max(), STEPS * len(shells) + 1), len(shells)
     first = thinned(sets[0], 3, rng)
     levels = [Level(paint(sets[1], cell), cell, each.start, each.stop) for cell, each in served]
     window, ell = (
-        Window(sets[1], first[:0], first[:0], levels),
+        Randoms(sets[1], first[:0], first[:0], levels),
         np.repeat(np.arange(ell_max + 1), 2 * np.arange(ell_max + 1) + 1),
     )
     by_ell = (ell == np.arange(ell_max + 1)[:, None]) * (2 * ell + 1)

@@ -1,4 +1,4 @@
-"""A task's sums with the randoms from a mesh, one block of nearby primaries at a time."""
+"""A task's sums with the randoms from a mesh, one portion of nearby primaries at a time."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +15,13 @@ from .painting import bounding_box
 from .primaries import PROBES, SIGHTS, Totals, count_primaries
 from .probes import Findings, count_probes, make_findings, make_room
 
-_WIDEST_BLOCK = 96  # in the finest cells
-_PROBE_BYTES = 50e6  # of a block's a_lm at its probes
+_WIDEST_PORTION = 96  # in the finest cells
+_PROBE_BYTES = 50e6  # of a portion's a_lm at its probes
 
 Pause = Callable[[], None] | None
 
 
-class Window(NamedTuple):
+class Randoms(NamedTuple):
     """The randoms around a task's primaries. Each part has minus the data's weight."""
 
     near: np.ndarray  # all of them, for the shells before the first level's
@@ -30,7 +30,7 @@ class Window(NamedTuple):
     levels: Sequence[Level]  # finest first
 
 
-def _blocks(primaries: Sequence[np.ndarray], side: float, probes: float) -> Iterator[tuple[list, np.ndarray]]:
+def _portions(primaries: Sequence[np.ndarray], side: float, probes: float) -> Iterator[tuple[list, np.ndarray]]:
     """Parts of the primaries that are small enough, and their boxes. So empty space costs nothing."""
     if not any(map(len, primaries)):
         return
@@ -39,7 +39,7 @@ def _blocks(primaries: Sequence[np.ndarray], side: float, probes: float) -> Iter
     low, middle = box[0, axis], box[:, axis].mean()
     if middle > low and (2 * (middle - low) > side or len(primaries[PROBES]) > probes):
         for upper in (False, True):
-            yield from _blocks([each[(each[:, axis] >= middle) == upper] for each in primaries], side, probes)
+            yield from _portions([each[(each[:, axis] >= middle) == upper] for each in primaries], side, probes)
     else:
         yield list(primaries), box
 
@@ -50,7 +50,7 @@ class _Primaries:
     def __init__(
         self,
         data: np.ndarray,
-        window: Window,
+        window: Randoms,
         shells: np.ndarray,
         ell_max: int | None,
         data_type: type,
@@ -65,7 +65,7 @@ class _Primaries:
         self.alm = aligned((2, self.shape[0] + 2, self.shape[1]), data_type)
 
     def count(self, primaries: Sequence[np.ndarray], box: np.ndarray, pause: Pause) -> np.ndarray:
-        """Add a block's primaries to the sums, and return the randoms' a_lm at its probes."""
+        """Add a portion's primaries to the sums, and return the randoms' a_lm at its probes."""
         patches = tuple(make_patch(level, self.shells, self.top, box) for level in self.levels)
         groups = make_groups([*primaries[:PROBES], _numbered(primaries[PROBES])], self.shells, sharing=1.0)
         at_probes = np.empty((len(primaries[PROBES]), *self.shape))
@@ -79,14 +79,14 @@ def _numbered(probes: np.ndarray) -> np.ndarray:
     return np.c_[probes[:, :3], np.arange(len(probes))]
 
 
-def window_around(points: np.ndarray, window: Window, shells: np.ndarray, ell_max: int) -> np.ndarray:
+def window_around(points: np.ndarray, window: Randoms, shells: np.ndarray, ell_max: int) -> np.ndarray:
     """The randoms' a_lm as [point, harmonic, shell], around some nearby points."""
     main = _Primaries(points[:0], window, shells, ell_max, np.float64, np.float32)
     return main.count([points[:0], points[:0], points], bounding_box(points), None)[..., : len(shells)]
 
 
 def count_on_mesh(
-    data: np.ndarray, window: Window, primaries: Sequence[np.ndarray], shells: np.ndarray, ell_max: int | None, *,
+    data: np.ndarray, window: Randoms, primaries: Sequence[np.ndarray], shells: np.ndarray, ell_max: int | None, *,
     data_type: type, window_type: type, pause: Pause = None,
 ) -> tuple[Totals, Findings]:  # fmt: skip
     """Sums around the galaxies, thinned randoms and probes in `primaries`. Without `ell_max`, only pairs are counted.
@@ -105,9 +105,9 @@ def count_on_mesh(
             make_neighbourhood(window.thinned, shells[inside:], main.top, window_type, window_type),
         )
         room = make_room(main.top, len(shells), inside, window_type)
-    side = _WIDEST_BLOCK * window.levels[0].cell if meshed else np.inf
-    for block, box in _blocks(primaries, side, _PROBE_BYTES / (8 * math.prod(main.shape))):
-        at_probes, probes = main.count(block, box, pause), block[PROBES]
+    side = _WIDEST_PORTION * window.levels[0].cell if meshed else np.inf
+    for portion, box in _portions(primaries, side, _PROBE_BYTES / (8 * math.prod(main.shape))):
+        at_probes, probes = main.count(portion, box, pause), portion[PROBES]
         if len(probes):
             groups = make_groups([_numbered(probes)], shells)
             over_groups(count_probes, groups, *around, probes[:, 3].copy(), at_probes, room, found, pause=pause)

@@ -60,11 +60,10 @@ def _field(level: Level, low: np.ndarray, shape: np.ndarray) -> np.ndarray:
 
 
 def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) -> Patch:
-    """For primaries in the closed `box`. A level with no shells gives a patch with a cell of zero, which adds nothing."""
+    """For primaries in the closed `box`. A level with no shells gives a cell of zero, and adds nothing."""
     if level.first == level.stop:
-        return make_patch(Level(np.empty((0, 4)), 1.0, 0, 1), np.array([[0.0, 1.0]]), 0, np.zeros((2, 3)))._replace(
-            cell=0.0
-        )
+        unused = Level(np.empty((0, 4)), 1.0, 0, 1)
+        return make_patch(unused, np.array([[0.0, 1.0]]), 0, np.zeros((2, 3)))._replace(cell=0.0)
     in_cells = tuple(map(tuple, (shells[level.first : level.stop] / level.cell).tolist()))
     stencil, points = make_stencil(in_cells, ell_max, _MEMBERS)
     (origin, last), halo = np.floor(box / level.cell).astype(np.int64), int(points.max())

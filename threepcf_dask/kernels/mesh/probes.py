@@ -25,7 +25,6 @@ class Findings(NamedTuple):
     lack: np.ndarray  # [1 + sight, l, a, b]: a(a) d(b), and the same with the neighbours in a weighted by P_2
     squares: np.ndarray  # [l, a, b]: of the terms of lack[0], with their weights
     smooth: np.ndarray  # [l, a, b]: a(a) d(b) with the mesh's own a(a)
-    met: np.ndarray  # [a, b]: the triplets that were counted exactly
     pairs: np.ndarray  # [b]: d_00(b)
     self_terms: np.ndarray  # [a]: the sum of w^2 over the neighbours in a(a)
 
@@ -44,7 +43,7 @@ class Room(NamedTuple):
 
 def make_findings(ell_max: int, shells: int, near: int) -> Findings:
     shape = (ell_max + 1, shells, shells - near)
-    return Findings(*map(np.zeros, [(1 + SIGHTS, *shape), shape, shape, shape[1:], shape[2:], shape[1:2]]))
+    return Findings(*map(np.zeros, [(1 + SIGHTS, *shape), shape, shape, shape[2:], shape[1:2]]))
 
 
 def make_room(ell_max: int, shells: int, near: int, dtype: type) -> Room:
@@ -113,8 +112,6 @@ def count_probes(
                 for harmonic in range(len(room.error)):
                     room.error[harmonic, b] = room.thinned[0, harmonic, b] - mesh[harmonic, inside + b]
                 found.pairs[b] += weight * room.error[0, b]
-                for a in range(shells):
-                    found.met[a, b] += weight * room.exact[0, a] * room.thinned[0, 0, b]
             _add_products(room.exact, room, weight, found.lack[0], found.squares, np.bool_(True))
             _add_products(mesh, room, weight, found.smooth, found.squares, np.bool_(False))
             for sight in range(SIGHTS):

@@ -70,7 +70,7 @@ def _octant(shells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return points[order[used[ring[order]]]], np.cumsum([0, *sizes[used]]), reached[used]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def make_stencil(in_cells: Shells, ell_max: int, members: int) -> tuple[Stencil, np.ndarray]:
     """The stencil of sorted, disjoint shells, and its points as steps along each axis."""
     shells, (ell, m) = np.array(in_cells), labels(ell_max)

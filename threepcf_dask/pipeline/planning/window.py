@@ -46,14 +46,14 @@ def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Re
     ratio, density = randoms / galaxies, of_randoms * galaxies / randoms
     width = float(np.median(np.diff(recipe.binning.shells)))
     stratum = max(ratio / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(ratio, density, width)
-    parts = min(max(round(0.6 * ratio), 4), 12) if randoms >= _FEWEST_ROWS else 1
+    one_in = min(max(round(0.6 * ratio), 4), 12) if randoms >= _FEWEST_ROWS else 1
     probes = max(galaxies * max(1 / 12, 4 / ratio), _FEWEST_PROBES)
-    exact = Mesh(None, stratum, parts, 1.0)  # with the same parts, so that it draws the same primaries
+    exact = Mesh(None, stratum, one_in, 1.0)  # staged alike, so that it draws the same primaries
 
     def meshed(cell: float) -> Mesh:
-        mesh = Mesh(cell, stratum, parts, max(round(randoms / parts / probes, 2), 1.0))
-        pieces = replace(recipe, mesh=mesh).pieces()
-        return mesh if pieces.near < len(pieces.shells) and parts > 1 else exact
+        mesh = Mesh(cell, stratum, one_in, max(round(randoms / one_in / probes, 2), 1.0))
+        layers = replace(recipe, mesh=mesh).layers()
+        return mesh if layers.near < len(layers.shells) and one_in > 1 else exact
 
     if wanted and wanted.cell:
         options = [meshed(wanted.cell)]
@@ -66,7 +66,7 @@ def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Re
 def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float | None]:
     """What a user would ask of it."""
     assert recipe.mesh
-    shells, near, _ = recipe.pieces()
+    shells, near, _ = recipe.layers()
     exact = float(shells[near, 0] if near < len(shells) else shells[-1, 1])
     return {"cell": recipe.mesh.cell, "exact_within": exact, "primaries": randoms / galaxies / recipe.mesh.stratum}
 

@@ -52,14 +52,14 @@ def _paint_tile(
     from ...kernels.mesh.strata import thinned
 
     try:
-        splits = randoms.read(tile, range(mesh.parts))
+        splits = randoms.read(tile, range(mesh.one_in))
     except DamagedStage:
         return found
     points, rng = np.concatenate(splits), np.random.default_rng([randoms.splitting.seed, tile])
     drawn, painted = [thinned(points, mesh.stratum, rng), points[:0], points[:0]], [points[:0]] * len(LEVEL_CELLS)
     if mesh.cell:
         held, rest = np.split(points, [len(splits[HELD_OUT])])
-        drawn[PROBES], drawn[THINNED] = thinned(held, mesh.probe_stratum, rng), thinned(rest, mesh.parts, rng)
+        drawn[PROBES], drawn[THINNED] = thinned(held, mesh.probe_stratum, rng), thinned(rest, mesh.one_in, rng)
         # A cell need not divide a periodic box, so the mesh is open, and holds the images too.
         painted = [
             np.concatenate([paint(image, LEVEL_CELLS[0] * mesh.cell) for image in _images(rest, randoms.sides, reach)])

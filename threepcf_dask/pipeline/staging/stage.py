@@ -79,7 +79,7 @@ class Stager:
         mesh = self.mesh and recipe.mesh
         with self._lock:
             if mesh not in self._staged:
-                splitting = replace(self.splitting, count=mesh.parts) if mesh else self.splitting
+                splitting = replace(self.splitting, count=mesh.one_in) if mesh else self.splitting
                 count = count_tiles(self.catalogue.summary.rows, self.splitting.count)
                 tiles = _stage(self.catalogue, splitting, count, recipe.box, self._output, executor)
                 self._staged = {mesh: [tiles, *paint_randoms(tiles, recipe, executor)] if mesh else [tiles]}

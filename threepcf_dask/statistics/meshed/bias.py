@@ -51,16 +51,15 @@ def _line_of_sight(counts: Counts) -> int:
 
 
 def _summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
-    return triplets if member.shape == (len(member),) * 2 and (member == np.eye(len(member))).all() else (
-        member @ triplets @ member.T
-    )  # fmt: skip
+    """From layers to shells."""
+    return triplets if np.array_equal(member, np.eye(len(member))) else member @ triplets @ member.T
 
 
 def corrected(counts: Counts, whole: Counts) -> Corrected:
     """`counts` are those of the `whole` survey, or of some of its regions."""
     # A galaxy's pairs with randoms are counted from both ends, which only the whole survey holds.
     rr_lack = whole["rr_lack"] * _over(counts["rr"], whole["rr"])
-    # They show the mean error of a monopole far better than the probes do.
+    # They show the mean error of a monopole far better than the probes do, and leave it little noise.
     sharper = np.outer(_over(counts["rr"], counts["weight"]), rr_lack - counts["rr_probed"])
     lack, rrr, variance = counts["lack"].copy(), counts["rrr"].copy(), counts["lack_squares"].copy()
     lack[0], rrr[0], variance[0] = lack[0] + sharper, rrr[0] + _both_ways(sharper), 0
@@ -71,14 +70,13 @@ def corrected(counts: Counts, whole: Counts) -> Corrected:
     bias = _both_ways(xi * lack + quadrupole * (along[:, sight] if sight < 3 else -along[:, 1] - along[:, 2]))
     variance = _both_ways((xi**2 + quadrupole**2 / 5) * variance) * (1 + np.eye(len(xi)))
 
-    # The mesh's tails reach where no pair or triplet is, and there the counts must be zero.
-    member, rr = whole["member"], counts["rr"] + rr_lack
-    has_triplets = _summed(member, _both_ways(abs(counts["rrr_met"]))) > 0
+    # The mesh's tails reach where no pair is, and there the counts must be zero.
+    member, met = whole["member"], counts["rr_met"] != 0
     arrays = {
         "nnn": _summed(member, counts["nnn"] - bias),
-        "rrr": _summed(member, rrr) * has_triplets,
+        "rrr": _summed(member, rrr * np.outer(met, met)),
         "nn": member @ counts["nn"],
-        "rr": member @ (rr * (counts["rr_met"] != 0)),
+        "rr": member @ ((counts["rr"] + rr_lack) * met),
     }
     if counts.pair_edges is not None:
         arrays |= {"pair_nn": counts["pair_nn"], "pair_rr": counts["pair_rr"] * (counts["pair_met"] != 0)}

@@ -3,18 +3,18 @@
 import numpy as np
 
 from ...kernels.mesh.stencil import SPREAD
-from ..mesh import Pieces
+from ..mesh import Layers
 from ..multipoles.counting import pass_nanoseconds
 from ..protocol import Crowding, Surroundings
 from ..recipe import Recipe
 
 
 def _around_primary(
-    recipe: Recipe, pieces: Pieces, ell_max: int, crowding: Crowding, radius: float, filled: float
+    recipe: Recipe, layers: Layers, ell_max: int, crowding: Crowding, radius: float, filled: float
 ) -> np.ndarray:
     """`crowding` is within `radius`. Close to a primary, points are denser than that by 1 / `filled`."""
     assert recipe.mesh
-    (shells, near, levels), harmonics = pieces, (ell_max + 1) ** 2
+    (shells, near, levels), harmonics = layers, (ell_max + 1) ** 2
     shares = np.diff(shells**3).ravel() / radius**3
     total = pass_nanoseconds(ell_max, recipe.precision == "mixed", shares, crowding.data)
     if near:
@@ -35,16 +35,16 @@ def _around_primary(
 
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
-    mesh, (shells, near, _), ell_max, r_max = recipe.mesh, recipe.pieces(), max(recipe.ell_max, 2), recipe.binning.r_max
-    primary, probe = _around_primary(recipe, recipe.pieces(), ell_max, around.near, r_max, around.filled), np.zeros(())
+    mesh, (shells, near, _), ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
+    primary, probe = _around_primary(recipe, recipe.layers(), ell_max, around.near, r_max, around.filled), np.zeros(())
     if recipe.has_pairs:
         filled = (
             around.filled
             * max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
             * (r_max / recipe.reach) ** 3
         )
-        primary += _around_primary(recipe, recipe.pieces(of_pairs=True), 0, around.far, recipe.reach, filled)
+        primary += _around_primary(recipe, recipe.layers(of_pairs=True), 0, around.far, recipe.reach, filled)
     if near < len(shells):
-        shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.parts
+        shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.one_in
         probe = 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample) + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
-    return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.parts * mesh.probe_stratum))
+    return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.one_in * mesh.probe_stratum))

@@ -10,7 +10,7 @@ from .. import multipoles
 from ..protocol import Estimate
 from .bias import Corrected, corrected, least_variance
 
-_TRUSTED = 1.0  # errors. What is left of a bias is a tenth of it or less.
+_TRUSTED = 2.0  # errors. Beyond the near shells, about a twentieth of a bias is left.
 _MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
 
 
@@ -28,14 +28,14 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
 
 def _doubts(fixed: Corrected, variance: np.ndarray, a: np.ndarray, b: np.ndarray) -> list[str]:
     bias, noise, error = abs(fixed.bias[:, a, b]), np.sqrt(fixed.variance[:, a, b]), np.sqrt(variance[:, a, b])
-    doubted = (np.maximum(bias - 3 * noise, noise) > _TRUSTED * error) & (fixed.counts["rrr"][0, a, b] != 0)
+    doubted = ((bias - 3 * noise > _TRUSTED * error) | (noise > error)) & (fixed.counts["rrr"][0, a, b] != 0)
     if not doubted.any():
         return []
     shortest = np.array(fixed.counts.binning.shells)[a[doubted.any(axis=0)], 1].max()
     return [
         f"The mesh's bias (column MESH_BIAS) or its noise exceeds the statistical error in {doubted.sum()} of "
         f"{doubted.size} bins of MULTIPOLES, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
-        "left may matter. Use window: splits, or a larger window.cell, which keeps more of the small shells exact."
+        "left may matter. Leave those sides out, try half the window.cell, or use window: splits."
     ]
 
 

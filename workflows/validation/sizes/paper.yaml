@@ -42,3 +42,18 @@ errors:
     regions: 100
     ell_max: 4
     r: {min: 20, max: 100, bins: 8}
+mesh:                          # not in the paper. `bias` runs in the driver.
+  r: {min: 0, max: 150, bins: 15}
+  ell_max: 10
+  noise: {side: 1000, holes: [3, 10], sets: 10}
+  bias:
+    thickness: 400
+    probed: 600
+    probes: 200000
+    holes: [[3, 10], [1], [20]]
+    xi: {box: 600, mocks: 20, cell: 4, density: 3.0e-3, grid: 2}
+  subtraction:
+    survey: {side: 500, holes: [4], masked: 0.6, density: 4.0e-3, randoms: 12}
+    clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
+    run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
+    mocks: 100

@@ -45,10 +45,15 @@ errors:
 mesh:
   r: {min: 0, max: 150, bins: 15}
   ell_max: 10
-  noise: {side: 260, holes: [3, 10], sets: 5}
+  noise: {side: 260, holes: [3, 10], sets: 6}
   bias:
-    {thickness: 400, probed: 300, probes: 20000, holes: [[3, 10], [1], [20]],
-     box: 600, mocks: 3, mock_cell: 4, mock_density: 3.0e-3, xi_cell: 2}
+    thickness: 400
+    probed: 300
+    probes: 20000
+    holes: [[3, 10], [1], [20]]
+    xi: {box: 600, mocks: 3, cell: 4, density: 3.0e-3, grid: 2}
   subtraction:
-    {side: 200, holes: [6], parents: 2.0e-5, width: 12, stretch: 1.8, randoms: 30, primaries: 3, mocks: 40,
-     cell: 12, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
+    survey: {side: 160, holes: [4], masked: 0.6, density: 4.0e-3, randoms: 12}
+    clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
+    run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
+    mocks: 100

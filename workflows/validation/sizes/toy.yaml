@@ -39,3 +39,13 @@ errors:
     regions: 8
     ell_max: 1
     r: {min: 10, max: 30, bins: 2}
+mesh:
+  r: {min: 0, max: 40, bins: 4}
+  ell_max: 2
+  noise: {side: 90, holes: [5], sets: 2}
+  bias: {thickness: 80, probed: 40, probes: 100, holes: [[5]], xi: {box: 120, mocks: 1, cell: 6, density: 1.0e-3, grid: 2}}
+  subtraction:
+    survey: {side: 70, holes: [4], masked: 0.3, density: 2.0e-3, randoms: 8}
+    clumps: {parents: 1.0e-4, width: 7, stretch: 2}
+    run: {cell: 8, primaries: 2, ell_max: 2, r: {min: 0, max: 32, bins: 4}}
+    mocks: 3
