@@ -1,5 +1,6 @@
 """Runs stored by each released format still open, reduce and resume. The files in released/ must never change."""
 
+import json
 import shutil
 
 import numpy as np
@@ -13,6 +14,14 @@ RUNS = sorted(path.parent for path in ROOT.glob("tests/released/*/*/run.yaml"))
 
 
 def assert_same(found, stored):
+    if "mesh" in stored.info:  # which is float32, so that processors differ by more
+        for name in ("multipoles", "triangles", "xi"):
+            for new, old in zip(found.tables[name].itercols(), stored.tables[name].itercols(), strict=True):
+                new, old = np.array(new, float), np.array(old, float)
+                np.testing.assert_allclose(new, old, atol=1e-4 * abs(old).max(), err_msg=name)
+        np.testing.assert_allclose(found.cov_triangles, stored.cov_triangles, atol=1e-4 * stored.cov_triangles.max())
+        assert found.fingerprints == stored.fingerprints
+        return
     for name in ("multipoles", "triangles", "xi", "regions"):
         for column in getattr(getattr(stored, name), "colnames", []):
             new, old = (np.array(getattr(result, name)[column], float) for result in (found, stored))
@@ -22,11 +31,10 @@ def assert_same(found, stored):
 
 
 def test_the_current_format_is_among_them():
-    assert {run.name for run in RUNS if run.parent.name == f"format-{manifest.FORMAT_VERSION}"} == {
-        "survey",
-        "box",
-        "suite",
-    }
+    """A format has the runs that it was the first to store."""
+    kept = {f"{run.parent.name} {run.name}" for run in RUNS}
+    assert kept >= {"format-1 survey", "format-1 box", "format-1 suite", "format-2 mesh"}
+    assert max(run.parent.name for run in RUNS) == f"format-{manifest.FORMAT_VERSION}"
 
 
 @pytest.mark.parametrize("run", RUNS, ids=lambda run: f"{run.parent.name} {run.name}")
@@ -43,6 +51,12 @@ def test_a_released_run_opens_reduces_and_resumes(run, tmp_path, client):
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
-        manifest.write_manifest(tmp_path, {})
+        manifest.write_manifest(tmp_path, {"config": {"window": {"kind": "mesh"}}})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)
+
+
+def test_a_run_without_a_mesh_is_still_stored_as_format_1(tmp_path, client):
+    run = shutil.copytree(ROOT / "tests/released/format-1/survey", tmp_path / "run")
+    tp.run(run / "run.yaml", overwrite=True, client=client)
+    assert json.loads((run / "out/counts.zarr/zarr.json").read_text())["attributes"]["format_version"] == 1

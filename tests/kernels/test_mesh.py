@@ -67,6 +67,22 @@ def test_a_small_cache_and_a_distant_survey_give_the_same(monkeypatch):
     assert (window_around(PROBES, window(RANDOMS), SHELLS, 4) == whole).all()
 
 
+def test_products_in_mixed_precision_equal_their_definition():
+    """The randoms are a lattice, which to the mesh is uniform: each far shell gets its volume, and nothing else."""
+    lattice = np.c_[(np.indices((60,) * 3).reshape(3, -1).T - 29.75) / 2, np.full(60**3, -1 / 8)]
+    data, at = RANDOMS[:1500], PROBES * [1, 1, 0.3, 1]
+    options = {"data_type": np.float32, "window_type": np.float32}
+    totals, _ = count_on_mesh(data, window(lattice), [at, NONE, NONE], SHELLS, 4, **options)
+    wanted = np.zeros((5, 6, 6))
+    for point in at:
+        randoms = -np.eye(25, 1) * 4 / 3 * np.pi * np.diff(SHELLS**3).T
+        randoms[:, :2] = exact(lattice[(abs(lattice[:, :3] - point[:3]) < 2).all(axis=1)], point, 4)[:, :2]
+        alm = exact(data, point, 4) + randoms
+        wanted += point[3] * np.add.reduceat(alm[:, :, None] * alm[:, None], np.arange(5) ** 2)
+    found = totals.galaxies.between[:, :6, :6]
+    np.testing.assert_allclose(np.triu(found, 1), np.triu(wanted, 1), rtol=2e-5, atol=0.1)
+
+
 def test_probes_equal_their_definition(monkeypatch):
     monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]

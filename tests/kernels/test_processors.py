@@ -35,6 +35,7 @@ OTHERS["a generic processor"] = {"NUMBA_CPU_NAME": "generic"}
 @pytest.mark.parametrize("variables", OTHERS.values(), ids=OTHERS)
 def test_the_kernels_equal_brute_force(variables):
     command = [sys.executable, "-m", "pytest", "-q", "-x", "tests/kernels/test_against_brute_force.py"]
+    command.append("tests/kernels/test_mesh.py::test_products_in_mixed_precision_equal_their_definition")
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]
 

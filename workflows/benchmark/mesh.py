@@ -59,7 +59,7 @@ def survey(bench: Bench) -> Iterator[str]:
             f"{precision}: mesh {mesh.seconds:.1f} s (of {each['mesh']}), {whole / mesh.seconds:.1f} times as fast"
             f"{f', and {peer / mesh.seconds:.0f} times ENCORE' if peer else ''}; "
             f"counting {mesh.phases['count']:.1f} s ({counting / mesh.phases['count']:.1f} times); "
-            f"painting {mesh.phases['paint']:.1f} s"
+            f"{splits.core_seconds * SPLITS / TIMED_SPLITS / mesh.core_seconds:.1f} times fewer core-seconds"
         )
         keys = {"triangles": SHELLS, "precision": precision, "window": "mesh"}
         own = tp.plan(keys, galaxies=GALAXIES, volume=SIDE**3)["core_hours"] * 3600
