@@ -1,5 +1,8 @@
 """Columns, units, weights and selections."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from astropy import cosmology, units
@@ -10,6 +13,7 @@ from catalogues.reading import COSMOLOGY, cartesian, patch, read
 from scipy.integrate import quad
 from support import threepcf
 
+from threepcf_dask.catalogues.expressions import Expression
 from threepcf_dask.config import load_config
 
 RA, DEC, Z, W = patch(1, 40).values()
@@ -155,3 +159,16 @@ def test_inspect_prints_a_block_that_reads_the_same_points(written, tmp_path):
     (tmp_path / "run.yaml").write_text(block + "randoms: {path: none}\ntriangles: {r: [1, 2]}\n")
     section = load_config(tmp_path / "run.yaml").data.model_dump(exclude_none=True)
     np.testing.assert_allclose(read(**section), np.c_[XYZ, W], rtol=1e-10)
+
+
+def test_an_expression_does_not_keep_its_columns_alive():
+    """Even with the garbage collector off, which the command nearly is. Each page's would add up."""
+    column, expression = np.ones(3), Expression("w * w", ("Mult", ("field", 0), ("field", 0)), ())
+    alive = weakref.ref(column)
+    gc.disable()
+    try:
+        assert expression.evaluate([column], 3).tolist() == [1, 1, 1]
+        del column
+        assert alive() is None
+    finally:
+        gc.enable()

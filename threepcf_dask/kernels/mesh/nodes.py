@@ -17,7 +17,7 @@ from .stencil import MARGIN, Stencil, make_stencil, sharpened
 
 _BRICK = np.array([2, 2, 4])
 _NODES = 16
-_MEMBERS = 8 if VECTOR_BYTES == 64 else 5  # harmonics whose sums stay in registers
+_MEMBERS, _RINGS = (8, 3) if VECTOR_BYTES == 64 else (5, 1)  # harmonics and rings whose sums stay in registers
 _CACHE_BYTES = 60e6
 
 
@@ -40,7 +40,7 @@ class Patch(NamedTuple):
     halo: int  # nodes of `field` before that one
     cell: float
     first: int  # shell
-    folded: np.ndarray  # [point of a ring, parity, node]
+    folded: np.ndarray  # [point of a belt, parity, node]
     sums: np.ndarray  # [shell, tile * member, node]
     cache: np.ndarray  # [slot, node, harmonic * shell]
     held: np.ndarray  # [slots along x, y, z]: the brick in each
@@ -65,7 +65,7 @@ def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) 
         unused = Level(np.empty((0, 4)), 1.0, 0, 1)
         return make_patch(unused, np.array([[0.0, 1.0]]), 0, np.zeros((2, 3)))._replace(cell=0.0)
     in_cells = tuple(map(tuple, (shells[level.first : level.stop] / level.cell).tolist()))
-    stencil, points = make_stencil(in_cells, ell_max, _MEMBERS)
+    stencil, points = make_stencil(in_cells, ell_max, _MEMBERS, _RINGS)
     (origin, last), halo = np.floor(box / level.cell).astype(np.int64), int(points.max())
     bricks = (last + 1 - origin) // _BRICK + 1
     field = _field(level, origin - halo - MARGIN, bricks * _BRICK + 2 * (halo + MARGIN))
@@ -74,7 +74,7 @@ def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) 
         slots[np.argmax(slots * _BRICK * (slots > 2))] -= 1
     return Patch(
         stencil, points * np.array(field.strides) // 4, field, origin, halo, level.cell, level.first,
-        aligned((np.diff(stencil.ring_points).max(), 8, _NODES), np.float32),
+        aligned((np.ptp(stencil.ring_points, axis=1).max(), 8, _NODES), np.float32),
         aligned((padded(len(in_cells)), stencil.ells.size, _NODES), np.float32),
         aligned((slots.prod(), _NODES, length), np.float32), np.full(slots, -1),
         np.zeros(8, np.int64), np.zeros(8, np.float32), aligned(length, np.float32),
@@ -82,7 +82,7 @@ def make_patch(level: Level, shells: np.ndarray, ell_max: int, box: np.ndarray) 
 
 
 def _fold(code: Code, patch: Any, corner: Value, start: Value, stop: Value) -> None:
-    """For each point of a ring, the field at its eight mirror images, added with the signs of each parity."""
+    """For each point of a belt, the field at its eight mirror images, added with the signs of each parity."""
     _, rows, row = patch.field.shape
     lines = [patch.field + (corner + (i * rows + j) * row) for i in range(2) for j in range(2)]
     with code.loop(start, stop) as point:
@@ -95,23 +95,27 @@ def _fold(code: Code, patch: Any, corner: Value, start: Value, stop: Value) -> N
             patch.folded[((point - start) * 8 + parity) * _NODES] = value
 
 
-def _add_ring(code: Code, patch: Any, ring: Value, start: Value, stop: Value) -> None:
-    stencil, size = patch.stencil, patch.sums.shape[1] * _NODES
-    first, count, entry = (stencil.ring_shells[3 * ring + part] for part in range(3))
-    with code.loop(0, stencil.parities.shape[0]) as tile:
-        totals = [Variable(code.constant(0, F32, _NODES)) for _ in range(_MEMBERS)]
+def _add_belt(code: Code, patch: Any, belt: Value, ends: list[Value]) -> None:
+    """Sum each ring's points with each harmonic, and then the rings with each shell's f_l."""
+    stencil, size, tiles = patch.stencil, patch.sums.shape[1] * _NODES, patch.stencil.parities.shape[0]
+    first, count, entry = (stencil.belt_shells[3 * belt + part] for part in range(3))
+    with code.loop(0, tiles) as tile:
+        totals = [[Variable(code.constant(0, F32, _NODES)) for _ in range(_MEMBERS)] for _ in range(_RINGS)]
         folded = patch.folded + stencil.parities[tile] * _NODES
-        angular = stencil.angular + (tile * stencil.angular.shape[1] + start) * _MEMBERS
-        with code.loop(0, stop - start) as point:
-            value = folded.load(point * (8 * _NODES), _NODES)
-            for member, total in enumerate(totals):
-                total.value = value.fma(angular[point * _MEMBERS + member], total.value)
-        ells = [stencil.ells[tile * _MEMBERS + member] for member in range(_MEMBERS)]
+        angular = stencil.angular + (tiles * ends[0] + tile * (ends[-1] - ends[0])) * _MEMBERS
+        for ring, sums in enumerate(totals):
+            with code.loop(ends[ring] - ends[0], ends[ring + 1] - ends[0]) as point:
+                value = folded.load(point * (8 * _NODES), _NODES)
+                for member, total in enumerate(sums):
+                    total.value = value.fma(angular[point * _MEMBERS + member], total.value)
+        ells = [stencil.ells[tile * _MEMBERS + member] * _RINGS for member in range(_MEMBERS)]
         with code.loop(0, count) as shell:
-            radial = stencil.radial + (entry + shell) * stencil.radial.shape[1]
+            radial = stencil.radial + (entry + shell) * stencil.radial.shape[1] * _RINGS
             out = patch.sums + ((first + shell) * size + tile * (_MEMBERS * _NODES))
-            added = [total.value.fma(radial[ells[i]], out.load(i * _NODES, _NODES)) for i, total in enumerate(totals)]
-            for member, value in enumerate(added):
+            for member, ell in enumerate(ells):
+                value = out.load(member * _NODES, _NODES)
+                for ring, sums in enumerate(totals):
+                    value = sums[member].value.fma((radial + ell)[ring], value)
                 out[member * _NODES] = value
 
 
@@ -122,10 +126,10 @@ def _make_brick(code: Code, patch: Any, corner: Value, slot: Value) -> None:
     size, shells = tiled * _NODES, stencil.leaks.shape[1]
     with code.loop(0, shells * size, _NODES) as at:
         patch.sums[at] = code.constant(0, F32, _NODES)
-    with code.loop(0, stencil.ring_shells.shape[0]) as ring:
-        start, stop = stencil.ring_points[ring], stencil.ring_points[ring + 1]
-        _fold(code, patch, corner, start, stop)
-        _add_ring(code, patch, ring, start, stop)
+    with code.loop(0, stencil.belt_shells.shape[0]) as belt:
+        ends = [stencil.ring_points[belt * (_RINGS + 1) + ring] for ring in range(_RINGS + 1)]
+        _fold(code, patch, corner, ends[0], ends[-1])
+        _add_belt(code, patch, belt, ends)
     with code.loop(0, stencil.places.shape[0]) as harmonic:
         place, out = stencil.places[harmonic] * _NODES, patch.cache + (slot * length * _NODES + harmonic * shells)
         with code.loop(0, shells) as shell:

@@ -25,12 +25,12 @@ Shells = tuple[tuple[float, float], ...]
 
 
 class Stencil(NamedTuple):
-    """Harmonics come in tiles, whose members have the same parity in each axis."""
+    """Harmonics come in tiles, whose members have the same parity in each axis. Rings come in belts of a few."""
 
-    ring_points: np.ndarray  # [ring]: its first point, with one more for the end
-    ring_shells: np.ndarray  # [ring]: the first shell that it reaches, how many, and its first row of `radial`
-    angular: np.ndarray  # [tile, point, member]
-    radial: np.ndarray  # [ring and shell, l]
+    ring_points: np.ndarray  # [belt, ring]: its first point, with one more for the end
+    belt_shells: np.ndarray  # [belt]: the first shell that it reaches, how many, and its first row of `radial`
+    angular: np.ndarray  # [row, member]. The rows are in the order of their use: by belt, then tile, then point.
+    radial: np.ndarray  # [belt and shell, l, ring]
     parities: np.ndarray  # [tile]: 4, 2 and 1 for odd in x, y and z
     ells: np.ndarray  # [tile, member]
     places: np.ndarray  # [harmonic]: tile * members + member
@@ -70,8 +70,22 @@ def _octant(shells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return points[order[used[ring[order]]]], np.cumsum([0, *sizes[used]]), reached[used]
 
 
+def _in_belts(
+    starts: np.ndarray, reached: np.ndarray, radial: np.ndarray, rings: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Those three fields of a `Stencil`, from a row of `radial` for each ring and shell that is `reached`."""
+    belts = -(-len(reached) // rings)
+    ring_points = starts[np.minimum(rings * np.arange(belts)[:, None] + np.arange(rings + 1), len(reached))]
+    whole = np.zeros((belts * rings, reached.shape[1], radial.shape[1]), np.float32)
+    whole[: len(reached)][reached] = radial
+    used = np.logical_or.reduceat(reached, rings * np.arange(belts))
+    counts, by_belt = used.sum(axis=1), whole.reshape(belts, rings, *whole.shape[1:]).transpose(0, 2, 3, 1)
+    belt_shells = np.column_stack([used.argmax(axis=1), counts, np.cumsum(counts) - counts])
+    return ring_points, belt_shells, np.ascontiguousarray(by_belt[used])
+
+
 @lru_cache(maxsize=8)
-def make_stencil(in_cells: Shells, ell_max: int, members: int) -> tuple[Stencil, np.ndarray]:
+def make_stencil(in_cells: Shells, ell_max: int, members: int, rings: int) -> tuple[Stencil, np.ndarray]:
     """The stencil of sorted, disjoint shells, and its points as steps along each axis."""
     shells, (ell, m) = np.array(in_cells), labels(ell_max)
     points, starts, reached = _octant(shells)
@@ -93,10 +107,10 @@ def make_stencil(in_cells: Shells, ell_max: int, members: int) -> tuple[Stencil,
         places[parity == kind] = first + np.arange(sizes[kind])
     tiled, ells = np.zeros((tiles.sum(), len(points), members), np.float32), np.zeros((tiles.sum(), members), np.int64)
     tiled[places // members, :, places % members], ells.flat[places] = angular, ell
-    counts = reached.sum(axis=1)
-    ring_shells = np.column_stack([reached.argmax(axis=1), counts, np.cumsum(counts) - counts])
-    radial, leaks = (np.ascontiguousarray(each, np.float32) for each in (radial, leaks))
-    return Stencil(starts, ring_shells, tiled, radial, np.repeat(np.arange(8), tiles), ells, places, leaks), points
+    ring_points, belt_shells, radial = _in_belts(starts, reached, radial, rings)
+    angular = np.concatenate([tiled[:, ends[0] : ends[-1]].reshape(-1, members) for ends in ring_points])
+    parities, leaks = np.repeat(np.arange(8), tiles), np.ascontiguousarray(leaks, np.float32)
+    return Stencil(ring_points, belt_shells, angular, radial, parities, ells, places, leaks), points
 
 
 @lru_cache(maxsize=4)
