@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config.run import Measurement
-from ..statistics import ON_MESH, statistic_of
+from ..statistics import could_use_mesh, statistic_of
 from ..statistics.protocol import Crowding, Surroundings
 from ..statistics.recipe import Recipe
 from .counting import load_kernels
@@ -140,7 +140,7 @@ def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float 
     neighbours = float(np.average(work.near.data[work.is_data], weights=work.share[work.is_data]))
     volume = volume or galaxies * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
     routes = {"splits": (recipe, work)}
-    if randoms and recipe.method in ON_MESH:
+    if could_use_mesh(recipe):
         routes["mesh"] = with_mesh(recipe, work, config.window)
     windows = {name: _route(*route, config.chunks, speed, volume) for name, route in routes.items()}
     window = "mesh" if config.window and randoms else "splits"

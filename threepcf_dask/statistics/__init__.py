@@ -15,6 +15,10 @@ def statistic_of(recipe: Recipe) -> Statistic:
     return (ON_MESH if recipe.mesh else STATISTICS)[recipe.method]
 
 
+def could_use_mesh(recipe: Recipe) -> bool:
+    return recipe.has_randoms and recipe.method in ON_MESH
+
+
 def main_table(statistic: Statistic) -> str:
     """The name of its main table, and of the plot that a run draws."""
     return next(iter(statistic.PLOTS))

@@ -36,7 +36,7 @@ class Mesh:
 
     cell: float | None  # None where a mesh cannot help, so that every shell is exact
     stratum: float  # randoms for each primary
-    one_in: int  # so many randoms is held out of the mesh. The others are thinned by as much, for the probes.
+    one_in: int  # one random in this many is held out of the mesh, and the others are thinned as much for the probes
     probe_stratum: float  # held-out randoms for each probe
 
     def layers(self, shells: np.ndarray) -> Layers:

@@ -89,7 +89,7 @@ def mean_bias(
 ) -> dict[str, dict[str, np.ndarray]]:
     """For each xi, the bias of zeta [pair of shells, l]: whole, and as the formula gives it with and without xi_2.
 
-    The two `sets` of randoms are independent. The second is the mesh's.
+    The two `sets` of randoms are independent. The second is the mesh's. `ell_max` is at least 4.
     """
     (shells, _, served), rng, weights = layers, np.random.default_rng(0), _legendre_weights(ell_max)
     edges, count = np.linspace(0, shells.max(), STEPS * len(shells) + 1), len(shells)

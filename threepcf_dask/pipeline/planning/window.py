@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...config.window import Window
-from ...statistics import ON_MESH
+from ...statistics import could_use_mesh
 from ...statistics.mesh import Mesh
 from ...statistics.recipe import Recipe
 from .workload import Workload, on_mesh, random_density
@@ -22,7 +22,10 @@ _LONG_RUN = 300.0  # seconds on a nominal core
 
 
 def _stratum(ratio: float, density: float, width: float) -> float:
-    """The randoms for each primary that add as much variance as splits do, to galaxies with shot noise alone."""
+    """The randoms for each primary that add as much variance as splits do, to galaxies with shot noise alone.
+
+    The factors 1.1 and 1.2 are from the validation study. The second is what the mesh's smoothing saves.
+    """
     splits, own = math.ceil(ratio / 2), 1 + 1 / ratio
     spare = ((1 + splits / ratio) ** 3 - 1) / splits - (own**3 - 1)
     stratum = 1.0
@@ -79,11 +82,10 @@ def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     if about["cell"]:
         log.info("mesh: cells of %g Mpc/h, exact within %g Mpc/h, %.2g randoms a galaxy as primaries", *about.values())
     else:
-        few = ratio < _FEWEST_RANDOMS and not wanted.cell
-        log.warning(
-            "window: a mesh cannot help with %s. Every shell takes the randoms exactly",
-            f"only {ratio:.2g} randoms a galaxy" if few else "shells as small as these",
-        )
+        cause = "so few randoms" if work.rows[1] < _FEWEST_ROWS else "shells as small as these"
+        if ratio < _FEWEST_RANDOMS and not wanted.cell:
+            cause = f"only {ratio:.2g} randoms a galaxy"
+        log.warning("window: a mesh cannot help with %s. Every shell takes the randoms exactly", cause)
     if cost.seconds.sum() > max(work.seconds.sum(), 1):
         log.warning("window: splits should be faster than mesh for these catalogues and shells")
     return chosen.mesh
@@ -91,7 +93,7 @@ def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
 
 def mention_mesh(recipe: Recipe, work: Workload) -> None:
     """Where splits take long and a mesh would not."""
-    if recipe.has_randoms and not recipe.mesh and recipe.method in ON_MESH and work.seconds.sum() > _LONG_RUN:
+    if could_use_mesh(recipe) and not recipe.mesh and work.seconds.sum() > _LONG_RUN:
         gain = work.seconds.sum() / with_mesh(recipe, work, None)[1].seconds.sum()
         if gain > 2:
             log.info("`window: mesh` should count this about %.0f times as fast: see docs/mesh.md", gain)

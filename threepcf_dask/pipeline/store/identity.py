@@ -49,9 +49,8 @@ def settings_of(config: Config) -> dict[str, Any]:
 def with_window(settings: dict[str, Any]) -> dict[str, Any]:
     """For comparing. The settings of splits leave the key out, so that their fingerprints do not depend on it."""
     window = settings.get("window", {"kind": "splits"})
-    return settings | {
-        "window": ", ".join([window["kind"], *(f"{key} {window[key]}" for key in sorted(window) if key != "kind")])
-    }
+    keys = (f"{key} {window[key]}" for key in sorted(window) if key != "kind")
+    return settings | {"window": ", ".join([window["kind"], *keys])}
 
 
 def differences(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:

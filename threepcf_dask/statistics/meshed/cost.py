@@ -27,6 +27,7 @@ def _around_primary(
         if len(level := shells[served]):
             ends = np.maximum(level / cell + [-SPREAD, SPREAD], 0)
             ends[1:, 0] = np.maximum(ends[1:, 0], ends[:-1, 1])
+            # The stencil's points, and a primary's share of the nodes. One that is alone needs whole bricks.
             points, nodes = np.pi / 6 * np.diff(ends**3).sum(), 1 / (density * cell**3 + 1 / 45)
             total += 1.2 * nodes * (points * (1.5 + 0.05 * harmonics) + 15 * harmonics * len(level))
             total += 0.7 * harmonics * len(level)
@@ -38,11 +39,8 @@ def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     mesh, (shells, near, _), ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
     primary, probe = _around_primary(recipe, recipe.layers(), ell_max, around.near, r_max, around.filled), np.zeros(())
     if recipe.has_pairs:
-        filled = (
-            around.filled
-            * max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
-            * (r_max / recipe.reach) ** 3
-        )
+        growth = max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
+        filled = around.filled * growth * (r_max / recipe.reach) ** 3
         primary += _around_primary(recipe, recipe.layers(of_pairs=True), 0, around.far, recipe.reach, filled)
     if near < len(shells):
         shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.one_in

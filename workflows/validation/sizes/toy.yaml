@@ -41,7 +41,7 @@ errors:
     r: {min: 10, max: 30, bins: 2}
 mesh:
   r: {min: 0, max: 40, bins: 4}
-  ell_max: 2
+  ell_max: 4
   noise: {side: 90, holes: [5], sets: 2}
   bias: {thickness: 80, probed: 40, probes: 100, holes: [[5]], xi: {box: 120, mocks: 1, cell: 6, density: 1.0e-3, grid: 2}}
   subtraction:
