@@ -11,11 +11,11 @@ cosmology: {Om0: 0.319}
 ell_max: 10
 triangles:
   r: {min: 20, max: 150, bins: 13}
-splits: 25
+window: mesh                       # or `splits: 25`, as in the paper, for over ten times the core-hours
 output: results/dr1_z1             # on a file system that the nodes share
 cluster:
   kind: slurm
-  jobs: 4
+  jobs: 1
   # These are dask-jobqueue's keys, for each job. They may also stand in ~/.config/dask/jobqueue.yaml.
   cores: 16
   memory: 24GB

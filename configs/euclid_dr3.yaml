@@ -7,12 +7,12 @@ cosmology: {Om0: 0.319}
 ell_max: 10
 triangles:
   r: {min: 20, max: 150, bins: 13}
-splits: 25
-keep_staged: false                 # the staged copy is 49 GB
+window: mesh                       # or `splits: 25`, as in the paper, for over ten times the core-hours
+keep_staged: false                 # the staged copy is 78 GB
 output: results/dr3                # on a file system that the nodes share
 cluster:
   kind: slurm
-  jobs: 16                         # short jobs start sooner, and each one that expires is replaced
+  jobs: 4                          # short jobs start sooner, and each one that expires is replaced
   cores: 32
   processes: 8
   memory: 48GB

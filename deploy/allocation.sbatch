@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # A whole run in one job: the first task drives, and the others work. It replaces the `cluster` section.
 #
-#   sbatch --ntasks=512 deploy/allocation.sbatch configs/euclid_dr1.yaml
-#   sbatch --ntasks=512 deploy/allocation.sbatch configs/euclid_dr1.yaml --set cluster.interface=ib0
+#   sbatch --ntasks=512 deploy/allocation.sbatch configs/euclid_dr3.yaml
+#   sbatch --ntasks=512 deploy/allocation.sbatch configs/euclid_dr3.yaml --set cluster.interface=ib0
 #
 # Submit it from the environment that has threepcf. If it runs out of time, submit it again.
 #SBATCH --job-name=threepcf
