@@ -15,7 +15,7 @@ from threepcf_dask.estimators.edge_correction import edge_corrected
 from threepcf_dask.kernels.mesh.counting import Randoms, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
-from threepcf_dask.kernels.mesh.spheres import make_coupling
+from threepcf_dask.kernels.mesh.spheres import labels, make_coupling
 from threepcf_dask.kernels.mesh.strata import thinned
 from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
@@ -97,7 +97,7 @@ def mean_bias(
     levels = [Level(paint(sets[1], cell), cell, each.start, each.stop) for cell, each in served]
     window, ell = (
         Randoms(sets[1], first[:0], first[:0], levels),
-        np.repeat(np.arange(ell_max + 1), 2 * np.arange(ell_max + 1) + 1),
+        labels(ell_max)[0],
     )
     by_ell = (ell == np.arange(ell_max + 1)[:, None]) * (2 * ell + 1)
     lack, pairs, rrr = np.zeros((3, ell_max + 1, STEPS * count, count)), np.zeros((3, 3, STEPS * count)), 0

@@ -35,7 +35,7 @@ def _stage(
     summary, role = catalogue.summary, catalogue.source.role
     tree = partition(wrapped(summary.sample, sides), summary.sample_share, count)
     stamp = digest(summary.fingerprint, asdict(splitting), sides, tree.axes.tolist(), tree.cuts.tolist())
-    tiles, count = Tiles(output / STAGED / role, stamp, splitting, sides), len(tree.boxes)
+    tiles = Tiles(output / STAGED / role, stamp, splitting, sides)
 
     found: list[Description | None] = [None] * count
     if tiles.folder.exists():

@@ -83,6 +83,11 @@ def corrected(counts: Counts, whole: Counts) -> Corrected:
     return Corrected(replace(counts, arrays=arrays), _summed(member, bias), _summed(member, variance))
 
 
+def in_shells(whole: Counts) -> Counts:
+    """Only the monopole of RRR, and uncorrected: enough to tell a sample's rounding from its triplets."""
+    return replace(whole, arrays={"rrr": _summed(whole["member"], whole["rrr"][:1])})
+
+
 def least_variance(counts: Counts) -> np.ndarray:
     """That of NNN_l(a, b) from the galaxies' shot noise as primaries alone. The whole variance is larger."""
     power = np.maximum(_over(counts["power"], counts["weight"]), 0) @ counts["member"].T

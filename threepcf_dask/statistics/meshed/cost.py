@@ -36,8 +36,9 @@ def _around_primary(
 
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
-    mesh, (shells, near, _), ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
-    primary, probe = _around_primary(recipe, recipe.layers(), ell_max, around.near, r_max, around.filled), np.zeros(())
+    mesh, layers, ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
+    shells, near, _ = layers
+    primary, probe = _around_primary(recipe, layers, ell_max, around.near, r_max, around.filled), np.zeros(())
     if recipe.has_pairs:
         growth = max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
         filled = around.filled * growth * (r_max / recipe.reach) ** 3

@@ -116,7 +116,8 @@ def _probed(recipe: Recipe, layers: Layers, found: "Findings") -> Arrays:
 def count(recipe: Recipe, samples: Points, primaries: Points, pause: Pause) -> Arrays:
     from ...kernels.harmonics import multipoles
 
-    layers, size = recipe.layers(), len(recipe.layers().shells)
+    layers = recipe.layers()
+    size = len(layers.shells)
     totals, found = _sums(recipe, layers, max(recipe.ell_max, 2), samples, primaries, pause)  # 2 for xi's quadrupole
     counts = _pairs(totals, layers) | _probed(recipe, layers, found)
     counts["nnn"] = multipoles(totals.galaxies, size) + multipoles(totals.randoms, size)

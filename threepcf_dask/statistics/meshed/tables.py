@@ -8,7 +8,7 @@ from ...estimators.counts import Counts
 from ...estimators.edge_correction import edge_corrected
 from .. import multipoles
 from ..protocol import Estimate
-from .bias import Corrected, corrected, least_variance
+from .bias import Corrected, corrected, in_shells, least_variance
 
 _TRUSTED = 2.0  # errors. Beyond the near shells, about a twentieth of a bias is left.
 _MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
@@ -17,7 +17,7 @@ _MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to 
 def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
     fixed = corrected(counts, whole or counts)
     if whole:
-        return multipoles.estimate(fixed.counts, corrected(whole, whole).counts)
+        return multipoles.estimate(fixed.counts, in_shells(whole))
     made, (a, b) = multipoles.estimate(fixed.counts), counts.binning.shell_pairs().T
     bias, _ = edge_corrected(fixed.bias[:, a, b].T, fixed.counts["rrr"][:, a, b].T)
     tables = made.tables | {"multipoles": made.tables["multipoles"] | {"MESH_BIAS": bias.ravel()}}
