@@ -10,7 +10,29 @@
 #SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
+#SBATCH --no-kill
 set -euo pipefail
 
-# A task that dies, or a node that fails, must not end the others.
-srun --kill-on-bad-exit=0 --no-kill --wait=0 threepcf run --set 'cluster={kind: allocation}' "$@"
+# A task that dies, or a node that fails, must neither end the others nor fail the job. But srun's status is that of
+# its worst task. So the driver prints its own, and that is the job's.
+export THREEPCF_ENDED="threepcf: the driver ended with status"
+# shellcheck disable=SC2016
+task='if [[ $SLURM_PROCID != 0 ]]; then exec "$@"; fi; "$@"; echo "$THREEPCF_ENDED $?"'
+command=(threepcf run --set 'cluster={kind: allocation}' "$@")
+exec 3< <(srun --kill-on-bad-exit=0 --no-kill --wait=0 bash -c "$task" task "${command[@]}")
+
+status=1
+while IFS= read -r line <&3; do
+    echo "$line"
+    if [[ $line == *"$THREEPCF_ENDED "* ]]; then
+        status=${line##* }
+        break
+    fi
+done
+
+# A task that is frozen, or that never found the driver, must not keep the nodes.
+if ! timeout 10 cat <&3; then
+    timeout 10 scancel --signal=TERM "$SLURM_JOB_ID" || true
+    timeout 3 cat <&3 || true
+fi
+exit "$status"

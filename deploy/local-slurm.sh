@@ -17,8 +17,13 @@ mkdir -p "$2"
 folder=$(cd "$2" && pwd)
 export SLURM_CONF="$folder/slurm.conf"
 
+# Only if the number in its file still belongs to the daemon that we started.
+is_running() {
+    [[ -f $folder/$1.pid ]] && grep -qsF "$folder" "/proc/$(< "$folder/$1.pid")/cmdline"
+}
+
 stop() {
-    if [[ -f $folder/slurmctld.pid ]]; then
+    if is_running slurmctld; then
         timeout 10 scancel --user "$(id -un)" --full --signal KILL 2> /dev/null || true
         timeout 10 scancel --user "$(id -un)" 2> /dev/null || true
         for _ in {1..50}; do
@@ -26,13 +31,26 @@ stop() {
             sleep 0.2
         done
     fi
-    for file in "$folder"/{slurmd-n1,slurmd-n2,slurmctld,munged}.pid; do
-        # Only if that number still belongs to the daemon that we started.
-        if [[ -f $file ]] && grep -qsF "$folder" "/proc/$(< "$file")/cmdline"; then
-            kill "$(< "$file")" || true
+    for name in slurmd-n1 slurmd-n2 slurmctld munged; do
+        if is_running "$name"; then
+            kill "$(< "$folder/$name.pid")" || true
         fi
-        rm -f "$file"
+        rm -f "$folder/$name.pid"
     done
+}
+
+# Say what went wrong, with what the daemon printed and logged.
+give_up() {
+    echo "$2:" >&2
+    for file in "$folder/$1"{.start,}.log; do
+        [[ ! -s $file ]] || tail -n 10 "$file" | sed 's/^/    /' >&2
+    done
+    stop
+    exit 1
+}
+
+launch() {
+    "${@:2}" < /dev/null > "$folder/$1.start.log" 2>&1 || give_up "$1" "$1 did not start (status $?)"
 }
 
 start() {
@@ -79,24 +97,24 @@ NodeName=n2 NodeHostname=$host NodeAddr=127.0.0.1 Port=${ports[2]} CPUs=2 RealMe
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=INFINITE
 PartitionName=short Nodes=n1,n2 MaxTime=10
 END
-    trap stop ERR
-    {
-        munged --force --key-file "$folder/munge.key" --socket "$folder/munge.socket" \
-            --pid-file "$folder/munged.pid" --log-file "$folder/munged.log" --seed-file "$folder/munged.seed"
-        slurmctld -f "$SLURM_CONF"
-        slurmd -f "$SLURM_CONF" -N n1
-        slurmd -f "$SLURM_CONF" -N n2
-    } < /dev/null > "$folder/start.log" 2>&1
-    for _ in {1..100}; do
-        if [[ $(sinfo --noheader --partition main --states idle --responding --format %D 2> /dev/null) == 2 ]]; then
+    rm -f "$folder"/*.log
+    launch munged munged --force --key-file "$folder/munge.key" --socket "$folder/munge.socket" \
+        --pid-file "$folder/munged.pid" --log-file "$folder/munged.log" --seed-file "$folder/munged.seed"
+    launch slurmctld slurmctld -f "$SLURM_CONF"
+    launch slurmd-n1 slurmd -f "$SLURM_CONF" -N n1
+    launch slurmd-n2 slurmd -f "$SLURM_CONF" -N n2
+    local deadline=$((SECONDS + 20)) daemon
+    while ((SECONDS < deadline)); do
+        if [[ $(timeout 2 sinfo --noheader --partition main --states idle --responding --format %D 2> /dev/null) == 2 ]]; then
             printf 'export SLURM_CONF=%q\n' "$SLURM_CONF"
             return
         fi
         sleep 0.2
     done
-    tail -n 5 "$folder"/*.log >&2
-    stop
-    exit 1
+    for daemon in munged slurmctld slurmd-n1 slurmd-n2; do
+        is_running "$daemon" || give_up "$daemon" "$daemon did not start, or stopped at once"
+    done
+    give_up slurmctld "the daemons run, but the two nodes did not become idle"
 }
 
 "$1"

@@ -5,11 +5,14 @@ from __future__ import annotations
 import logging
 import math
 import tempfile
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from . import products
 from .catalogues import with_files
@@ -18,9 +21,11 @@ from .config import Config, load_config, parse_config
 from .config.loading import hubble, read_mapping, validate, with_overrides
 from .config.quantities import in_mpc_h
 from .config.run import Measurement
+from .display import Display, Progress, Report, duration
 from .errors import InputError
-from .pipeline.execute import Executor, Progress
-from .pipeline.forecast import described_survey, forecast
+from .pipeline.execute import Executor
+from .pipeline.folder import RESULT
+from .pipeline.forecast import described_survey, forecast, read_by_one_core
 from .pipeline.phases import run_one
 from .pipeline.planning import weigh_catalogues
 from .pipeline.reducing import reduce_stored
@@ -47,7 +52,7 @@ def run(
     overrides: Settings | None = None,
     overwrite: bool = False,
     client: Any = None,
-    progress: Progress | None = None,
+    progress: Progress | Display | None = None,
 ) -> products.Result:
     """Measure what a YAML file, or a mapping with the same keys, describes. Run again, it finishes what is missing.
 
@@ -60,8 +65,8 @@ def run(
         return _drive(settings, overwrite, client, progress)
 
 
-def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | None) -> products.Result:
-    output = settings.output
+def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | Display | None) -> products.Result:
+    output, began = settings.output, time.monotonic()
     if settings.precision == "mixed" and settings.beyond_mixed:
         log.warning("precision: mixed is not offered %s, so this run uses double", settings.beyond_mixed)
     # What can be refused without a cluster is refused before any job is queued.
@@ -70,7 +75,7 @@ def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | 
         mocks = len(mock_configs(settings))
     else:
         sources = find_sources(settings, "data"), find_sources(settings, "randoms")
-    with disk_errors(output), holding(output), ExitStack() as stack:
+    with disk_errors(output), holding(output) as mark, ExitStack() as stack:
         if not overwrite and settings.suite:
             require_same_suite(output, mocks)
         elif not overwrite:
@@ -78,17 +83,23 @@ def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | 
         cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else Cluster(client)
         notes = ProgressNote(output)
 
-        def report(phase: str, done: int, total: int, note: str | None) -> None:
-            notes.update(phase, note=note, threads=cluster.threads())
-            if progress:
-                progress(phase, done, total, note)
+        def show(report: Report) -> None:
+            notes.update(report.phase, note=report.note, threads=cluster.threads())
+            cluster.shown[report.phase] = report
+            if isinstance(progress, Display):
+                progress.show(report)
+            elif progress:
+                progress(*report[:4])
 
-        executor = Executor(cluster, report)
+        executor = Executor(cluster, show, mark)
         if settings.suite:
             result = run_suite(settings, executor, overwrite)
         else:
             result = run_one(settings, *sources, executor, overwrite)
         notes.update("done", seconds=executor.seconds)
+        hours = cluster.roster.thread_seconds / 3600
+    cost = f"{hours:,.0f}" if hours >= 10 else np.format_float_positional(hours, 2, fractional=False, trim="-")
+    log.info("finished in %s, with %s core-hours: %s", duration(time.monotonic() - began), cost, output / RESULT)
     return result
 
 
@@ -150,13 +161,12 @@ def plan(
             raise InputError("a described survey needs its number of galaxies too")
         whole = _configuration(config, overrides)
         one, executor = mock_configs(whole)[0] if whole.suite else whole, Executor()
-        data = scan(find_sources(one, "data"), executor, one.regions)
-        others = scan(find_sources(one, "randoms"), executor, one.regions)
+        data, others = scan([find_sources(one, "data"), find_sources(one, "randoms")], executor, one.regions)
         # A mesh ignores `splits`, so files that could not be splits must not stop its forecast.
         split = one.model_copy(update={"splits": "auto"}) if one.window and one.splits == "files" else one
         splits = choose_splittings(split, data, others)[0].count if others else 0
         work = weigh_catalogues(recipe_of(one), data, others, splits)
-        return forecast(one, recipe_of(one), work)
+        return forecast(one, recipe_of(one), work) | read_by_one_core(data + others, executor.seconds["scan"])
 
     mapping = with_overrides(config if isinstance(config, Mapping) else read_mapping(Path(config)), overrides)
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .api import run
+from .display import Display
 from .errors import InputError
 from .files import atomic_path
 from .mocks import SkyPatch, Thomas, write_mocks
-from .pipeline.execute import Progress
 from .products import Result
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def _footprint(ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
     return observed
 
 
-def run_demo(directory: Path, progress: Progress | None = None) -> Path:
+def run_demo(directory: Path, progress: Display | None = None) -> Path:
     """Write the survey and its configuration in `directory`, measure it, and return the path of the plot."""
     if (directory / "config.yaml").exists() and not (directory / "data.fits").exists():
         raise InputError(f"{directory} holds a config.yaml that is not the demo's. Choose another folder")

@@ -36,7 +36,7 @@ def summaries(tmp_path):
     def summarised(data, randoms=None, **keys):
         settings = {"data": data, "randoms": randoms, "cosmology": {"Om0": 0.31}, **BINS, **keys}
         config = parse_config(with_files(settings, tmp_path))
-        found = [scan(find_sources(config, role), Executor()) for role in ("data", "randoms")]
+        found = scan([find_sources(config, role) for role in ("data", "randoms")], Executor())
         return *(parts[0].summary if parts else None for parts in found), config.box
 
     return summarised

@@ -16,7 +16,7 @@ from threepcf_dask.catalogues import table as tables
 from threepcf_dask.config import parse_config
 from threepcf_dask.pipeline.execute import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan
-from threepcf_dask.pipeline.staging import Stager
+from threepcf_dask.pipeline.staging import Stager, stage_all
 from threepcf_dask.statistics.recipe import recipe_of
 
 ROWS = 50_000
@@ -52,8 +52,8 @@ def test_scanning_and_staging_leave_no_column_behind(tmp_path, monkeypatch, form
     config = parse_config({"data": section, "randoms": section, "cosmology": {"Om0": 0.31}, "triangles": {"r": [0, 1]}})
 
     def stage(output):
-        parts = scan(find_sources(config, "data"), Executor())
-        Stager.unsplit(parts, output).staged(recipe_of(config), Executor())
+        (parts,) = scan([find_sources(config, "data")], Executor())
+        stage_all([Stager.unsplit(parts, output)], recipe_of(config), Executor())
 
     stage(tmp_path / "first")  # which imports libraries and fills caches
     gc.disable()

@@ -9,7 +9,7 @@ import pytest
 from support import refusal
 from surveys import scatter, write_survey
 
-from threepcf_dask.clusters.scripts import ENDED, Scripts
+from threepcf_dask.clusters.batch.scripts import ENDED, Scripts
 from threepcf_dask.config.cluster import ClusterConfig
 
 JOB = {"cores": 4, "memory": "8GB"}

@@ -1,5 +1,6 @@
 """The first reading of a piece: counts, bounds, faults and a sample, small enough to send back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,13 +58,17 @@ def _note_outside(faults: Faults, piece: Piece, traced: TracedPage) -> None:
             faults.note(kind, column, np.abs(values - centre) > side * (0.5 + BOX_TOLERANCE / 2), traced.rows, values)
 
 
-def scan_piece(piece: Piece, sample_size: int) -> PieceScan:
-    """Stream a piece once. Every row is equally likely to be sampled, by a lottery that the values seed."""
+def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambda: None) -> PieceScan:
+    """Stream a piece once. Every row is equally likely to be sampled, by a lottery that the values seed.
+
+    `pause` is called for each page, and may raise to stop.
+    """
     faults, pages, hashes = Faults(), [], np.empty(0, np.uint64)
     weight = weight_squared = 0.0
     low, high = np.full(7, np.inf), np.full(7, -np.inf)
     sample, sample_rows, tickets = np.empty((0, 4)), np.empty(0, np.int64), np.empty(0)
     for traced in read_traced(piece, faults):
+        pause()
         points = traced.page.points
         pages.append((len(points), traced.page.digest))
         with np.errstate(all="ignore"):  # bad rows have been noted

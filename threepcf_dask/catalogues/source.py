@@ -28,6 +28,9 @@ class Piece:
     span: Span
     conversion: Conversion
 
+    def __fspath__(self) -> str:
+        return str(self.table.path)
+
 
 @dataclass(frozen=True)
 class Source:

@@ -65,6 +65,11 @@ class FileTable(ABC):
     alias: bool = False  # made only of links
     weight_doubts: tuple[str, ...] = ()  # what may have been meant as a weight, and is no column
 
+    @property
+    def divisible(self) -> bool:
+        """Whether a long table of this kind has many spans."""
+        return self.spans() != [(0, None)]
+
     def spans(self) -> list[Span]:
         return [(0, None)]
 

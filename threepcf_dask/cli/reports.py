@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from ..display import duration
 from .run import set_option
-from .terminal import duration
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -36,6 +36,16 @@ def _use_of_randoms(route: dict[str, Any]) -> str:
     return f"in cells of {route['cell']:g} Mpc/h, exact within {route['exact_within']:g}; {primaries}"
 
 
+def _on_one_core(made: dict[str, Any]) -> str | None:
+    if not (files := made.get("one_core_files")):
+        return None
+    name = Path(files[0]).name + (f" (and {len(files) - 1} more)" if files[1:] else "")
+    return (
+        f"{name} is compressed or cannot be cut, so one core reads it twice: about "
+        f"{duration(made['one_core_seconds'])} on any cluster. Unpack it, or make it many files"
+    )
+
+
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
 @set_option
@@ -55,6 +65,7 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
         "tasks": f"{made['tasks']:,}, the longest {duration(made['longest_task_seconds'])}",
         "counting": f"{_core_time(made['core_hours'])}, at this machine's speed",
         "staging": _core_time(made["staging_core_hours"]),
+        "on one core": _on_one_core(made),
         **{
             f"window: {name}": f"{_core_time(other['core_hours'])} instead, with the randoms {_use_of_randoms(other)}"
             for name, other in made["windows"].items()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .terminal import progress_display
+from ..display import progress_display
 
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Replace a key, as in triangles.r.bins=5."

@@ -8,6 +8,7 @@ import asyncio
 import json
 import logging
 import os
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,11 +17,14 @@ from pathlib import Path
 from ..config.cluster import ClusterConfig
 from ..errors import InputError, RunError
 from ..files import atomic_path
-from .base import Cluster
-from .dashboard import LOOPBACK
+from .base import Cluster, OwnCluster
+from .dashboard import LOOPBACK, serve_dashboard
+from .descriptors import REMOTE, allow_open_files
 from .jobqueue import SLURMRunner
 from .keys import key_files, security_of
 from .scheduler import open_scheduler
+
+log = logging.getLogger(__name__)
 
 
 def _step_file(folder: Path, suffix: str) -> Path:
@@ -28,14 +32,36 @@ def _step_file(folder: Path, suffix: str) -> Path:
     return folder / "logs" / f"step-{step}.{suffix}"
 
 
+def _node() -> str:
+    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+
+
+class _Runner(SLURMRunner):
+    async def get_worker_name(self) -> str:
+        return f"{self.proc_id} on {_node()}"
+
+
+class _Allocation(OwnCluster):
+    def title(self, address: str) -> str:
+        return f"task {hand.name}" if (hand := self.roster.hands.get(address)) else super().title(address)
+
+
+def _await_driver(config: ClusterConfig, folder: Path) -> None:
+    """A task that cannot see the folder never reaches the driver, so it must tell of that itself."""
+    began, files = time.monotonic(), [_step_file(folder, suffix) for suffix in ("json", "ended")]
+    unseen = f"it has not found the driver's files in {folder}. Does this node share that folder?"
+    try:
+        while not any(map(os.path.exists, files)):
+            if time.monotonic() - began > config.start_timeout:
+                raise RunError(unseen)
+            time.sleep(0.2)
+    except KeyboardInterrupt:  # the job is ending
+        raise RunError(unseen) from None
+
+
 async def _serve(config: ClusterConfig, folder: Path) -> None:
     """Work until the driver ends, however early that is."""
     address, ended = _step_file(folder, "json"), _step_file(folder, "ended")
-    deadline = time.monotonic() + config.start_timeout
-    while not (address.exists() or ended.exists()):
-        if time.monotonic() > deadline:
-            raise RunError(f"the driver did not write {address} within {config.start_timeout:g} s. Is it shared?")
-        await asyncio.sleep(0.2)
     options = {
         "nthreads": int(os.environ.get("SLURM_CPUS_PER_TASK", 1)),
         "interface": config.interface,
@@ -46,12 +72,23 @@ async def _serve(config: ClusterConfig, folder: Path) -> None:
         "death_timeout": 60,
     }
     name = str(address).replace("{", "{{").replace("}", "}}")  # SLURMRunner formats it
-    runner = SLURMRunner(scheduler=False, client=False, asynchronous=True, scheduler_file=name, worker_options=options)
+    runner = _Runner(scheduler=False, client=False, asynchronous=True, scheduler_file=name, worker_options=options)
     work = asyncio.ensure_future(runner.start_worker())
     while not (work.done() or ended.exists()):
         await asyncio.wait([work], timeout=1)
     if not ended.exists() and (error := work.exception()):
-        raise RunError(f"task {runner.proc_id} could not work for the driver: {error.__cause__ or error}")
+        raise RunError(str(error.__cause__ or error))
+
+
+def _work(config: ClusterConfig, folder: Path) -> None:
+    """A worker's trouble is only a warning. Whether the run failed is for the driver to say."""
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # thousands of tasks share one log
+    try:
+        _await_driver(config, folder)
+        with suppress(KeyboardInterrupt):
+            asyncio.run(_serve(config, folder))
+    except RunError as error:
+        log.warning("task %s on %s does no work: %s", os.environ["SLURM_PROCID"], _node(), error)
 
 
 @contextmanager
@@ -61,8 +98,7 @@ def driver_or_worker(config: ClusterConfig, folder: Path) -> Iterator[None]:
             "cluster: kind: allocation needs two or more Slurm tasks. Start it with `srun threepcf run CONFIG`"
         )
     if int(os.environ["SLURM_PROCID"]):
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # thousands of tasks share one log
-        asyncio.run(_serve(config, folder))
+        _work(config, folder)
         raise SystemExit(0)
     try:
         yield
@@ -75,13 +111,16 @@ def driver_or_worker(config: ClusterConfig, folder: Path) -> Iterator[None]:
 
 @contextmanager
 def open_allocation(config: ClusterConfig, folder: Path) -> Iterator[Cluster]:
+    allow_open_files(int(os.environ["SLURM_STEP_NUM_TASKS"]) - 1, REMOTE)
     with open_scheduler(config, folder / ".keys", config.interface, {}) as client:
+        cluster = _Allocation(client, patience=config.start_timeout)
+        serve_dashboard(cluster, config, remote=True)
         address = _step_file(folder, "json")
         address.parent.mkdir(exist_ok=True)
         with atomic_path(address) as temporary:
             temporary.write_text(json.dumps({"address": client.cluster.scheduler.address}))
         try:
-            yield Cluster(client, patience=config.start_timeout)
+            yield cluster
         finally:
             with suppress(OSError):  # before the keys go, so that a late worker does not take that for a fault
                 _step_file(folder, "ended").touch()

@@ -1,40 +1,172 @@
 """What the pipeline sees of any cluster."""
 
+import asyncio
+import logging
+import threading
 import time
+from collections import Counter
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any
 
+from ..display import Report
 from ..errors import RunError
+from .roster import Hand, Roster
 
-_SECONDS_BETWEEN_COUNTS = 1.0
+log = logging.getLogger(__name__)
+
+WAITING = "waiting for a worker"
+_SECONDS_TO_ANSWER = 3.0
+_SECONDS_FOR_A_FIT_WORKER = 10.0  # where all that have joined are unfit
 
 
 class Cluster:
-    """A Dask client, and news of its workers. With `patience`, that many seconds without a worker end the run."""
+    """A Dask client, and news of its workers. With `patience`, that many seconds without a worker end the run.
+
+    A worker that is silent, stuck or unfit is set aside: it gets no task, and is not ended. Only an unfit one stays so.
+    """
 
     def __init__(self, client: Any, patience: float | None = None) -> None:
-        self.client, self._patience = client, patience
+        self.client, self.roster, self._patience = client, Roster(), patience
+        self.shown: dict[str, Report] = {}  # the progress of each phase, for the dashboard
+        self._lock, self._said = threading.RLock(), set[str]()
+        self._aside: dict[str, Hand] = {}
         self._threads, self._counted, self._staffed = 0, -float("inf"), time.monotonic()
+
+    def refresh(self) -> None:
+        """Ask the scheduler about its workers, unless that was just done."""
+        with self._lock:
+            if time.monotonic() - self._counted > (self.roster.interval if self._threads else 0.2):
+                try:
+                    self.roster.update(self.client.sync(self.client.scheduler.identity)["workers"])
+                except (OSError, AttributeError, TypeError, RuntimeError):  # as a closing client raises them
+                    raise _lost() from None
+                self._counted = time.monotonic()
+                self._sort()
+
+    def _sort(self) -> None:
+        before, hands = self._aside, self.roster.hands
+        self._aside = {address: hand for address, hand in hands.items() if hand.trouble}
+        self._threads = sum(hand.threads for hand in hands.values() if not hand.trouble)
+        for address in self._aside.keys() - before.keys():
+            self._set_aside(address, True)
+            if hands[address].silent:
+                self._warn_once(f"{self.title(address)} is silent. Its tasks go to other workers")
+        for address in (before.keys() - self._aside.keys()) & hands.keys():
+            self._set_aside(address, False)
+
+    def _warn_once(self, message: str) -> None:
+        """The workers of one job or node fail together."""
+        if message not in self._said:
+            self._said.add(message)
+            log.warning("%s", message)
+
+    def _set_aside(self, address: str, aside: bool) -> None:
+        """Someone else's scheduler is not told. Our tasks name the workers that they may run on."""
 
     def threads(self) -> int:
         """How many tasks can run at once."""
-        if time.monotonic() - self._counted > _SECONDS_BETWEEN_COUNTS:
-            self._counted = time.monotonic()
-            try:
-                self._threads = sum(self.client.nthreads().values())
-            except (OSError, AttributeError, TypeError, RuntimeError):  # as a closing client raises them
-                raise _lost() from None
+        self.refresh()
         return self._threads
+
+    def aside(self) -> Collection[str]:
+        return self._aside.keys()
+
+    def allowed(self) -> list[str] | None:
+        """The workers that a task must be held to, if any. Where none is left, the task comes back to be sent again."""
+        return [address for address in self.roster.hands if address not in self._aside] or None if self._aside else None
+
+    def idle(self, held: Mapping[str, Collection[str]], besides: Collection[str]) -> list[str]:
+        """The workers with a free thread, given the tasks that each holds: if possible, not on hosts of `besides`."""
+        hands = self.roster.hands
+        free = [
+            address
+            for address, hand in hands.items()
+            if address in held and len(held[address]) < hand.threads and not hand.trouble and address not in besides
+        ]
+        hosts = {hands[address].host for address in besides if address in hands}
+        return [address for address in free if hands[address].host not in hosts] or free
+
+    def title(self, address: str) -> str:
+        """What a message calls a worker."""
+        hand = self.roster.hands.get(address)
+        return f"worker {hand.name} at {address}" if hand and hand.name != address else f"the worker at {address}"
+
+    def reject(self, address: str, host: str, fault: str) -> None:
+        """Give no more tasks to a worker that cannot see the run's files."""
+        with self._lock:
+            if address not in self.roster.hands:
+                self._counted = -float("inf")
+                self.refresh()
+            if hand := self.roster.hands.get(address):
+                if hand.fault:  # it has no fit workers to leave its tasks to: do not spin
+                    time.sleep(0.0 if self._threads else 0.05)
+                    return
+                hand.fault = f"on host {host}, {self.title(address)} {fault}"
+                self._warn_once(f"{hand.fault}. It gets no more tasks")
+                self._sort()
+
+    def ping(self, addresses: Collection[str]) -> None:
+        """Reject those of these workers that can reach the scheduler, but that it cannot reach."""
+
+        async def ask(address: str) -> Any:
+            return await self.client.scheduler.broadcast(msg={"op": "identity"}, workers=[address])
+
+        answers = self._ask_each(ask, addresses)
+        for _ in range(2):  # between these, a worker that is not frozen is heard
+            time.sleep(self.roster.interval if answers.keys() < set(addresses) else 0)
+            self.refresh()
+        for address in set(addresses) - answers.keys():
+            if (hand := self.roster.hands.get(address)) and not hand.quiet and not self._ask_each(ask, [address]):
+                self.reject(address, hand.host, "cannot be reached at its port")
+
+    def _ask_each(self, ask: Callable[[str], Awaitable[Any]], addresses: Collection[str]) -> dict[str, Any]:
+        """The answers that come within a few seconds."""
+
+        async def ask_all() -> list[Any]:
+            asking = (asyncio.wait_for(ask(address), _SECONDS_TO_ANSWER) for address in addresses)
+            return await asyncio.gather(*asking, return_exceptions=True)
+
+        answers = zip(addresses, self.client.sync(ask_all), strict=True)
+        return {address: answer for address, answer in answers if not isinstance(answer, BaseException)}
 
     def check(self) -> str | None:
         """What the run is waiting for, if anything. Raises RunError if waiting will not help."""
         if self.client.status != "running":
             raise _lost()
-        if self.threads():
-            self._staffed = time.monotonic()
-            return None
-        if self._patience and time.monotonic() - self._staffed > self._patience:
+        self.refresh()
+        hands, aside, now = self.roster.hands, self._aside, time.monotonic()
+        if self._threads or any(not hand.fault for hand in hands.values()):
+            self._staffed = now
+        else:
+            self._give_up_after(now - self._staffed)
+        troubles = Counter(hand.trouble for hand in aside.values() if not hand.fault)
+        news = ", ".join(f"{count} worker{'s' * (count > 1)} {trouble}" for trouble, count in troubles.items())
+        return news or (None if self._threads else WAITING)
+
+    def _give_up_after(self, seconds: float) -> None:
+        """So long have passed without a fit worker."""
+        faults = [hand.fault for hand in self.roster.hands.values()]
+        if faults and seconds > _SECONDS_FOR_A_FIT_WORKER:
+            raise RunError(f"no worker can be used: {faults[0]}. The workers must share the driver's files")
+        if self._patience and seconds > self._patience:
             raise RunError(f"there has been no worker for {self._patience:g} s. Their output says why")
-        return "waiting for a worker"
+
+
+class OwnCluster(Cluster):
+    """One whose scheduler is in this process."""
+
+    def _set_aside(self, address: str, aside: bool) -> None:
+        scheduler = self.client.cluster.scheduler
+        before, after = ("running", "paused") if aside else ("paused", "running")
+
+        def change() -> None:
+            if address in scheduler.workers and scheduler.workers[address].status.name == before:
+                scheduler.handle_worker_status_change(after, address, stimulus_id=f"threepcf-{time.time()}")
+
+        scheduler.loop.add_callback(change)
+
+    def allowed(self) -> None:
+        """The scheduler knows. Naming thousands of workers in each task would slow it."""
 
 
 def _lost() -> RunError:

@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -12,8 +12,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Worker
 
 from ..config.cluster import ClusterConfig
-from .base import Cluster
+from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
+from .descriptors import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files
 from .tuning import local_settings
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
@@ -26,10 +27,17 @@ class _LoopbackWorker(Worker):
         super().__init__(*arguments, **options)
 
 
+class _InOneProcess(OwnCluster):
+    def idle(self, held: Mapping[str, Collection[str]], besides: Collection[str]) -> list[str]:
+        """A task that is slow in one thread would be as slow in another."""
+        return []
+
+
 @contextmanager
 def open_local(config: ClusterConfig) -> Iterator[Cluster]:
     workers = config.workers or CPU_COUNT
     processes = workers > _MOST_IN_ONE_PROCESS if config.processes is None else config.processes
+    allow_open_files(workers, LOCAL_PROCESS if processes else LOCAL_THREAD)
     with ExitStack() as stack:
         with warnings.catch_warnings(), dask.config.set(local_settings()):
             warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline, and none is needed
@@ -46,5 +54,6 @@ def open_local(config: ClusterConfig) -> Iterator[Cluster]:
             )
         stack.enter_context(cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        serve_dashboard(cluster, config, remote="SSH_CONNECTION" in os.environ)
-        yield Cluster(client, patience=60)
+        ours = (OwnCluster if processes else _InOneProcess)(client, patience=60)
+        serve_dashboard(ours, config, remote="SSH_CONNECTION" in os.environ)
+        yield ours

@@ -10,7 +10,7 @@ from distributed import Client, Scheduler, SpecCluster
 
 from ..config.cluster import ClusterConfig
 from ..errors import InputError
-from .dashboard import scheduler_options, serve_dashboard
+from .dashboard import scheduler_options
 from .keys import temporary_keys
 
 log = logging.getLogger(__name__)
@@ -32,6 +32,4 @@ def open_scheduler(config: ClusterConfig, keys: Path, interface: str | None, opt
         except RuntimeError as error:
             raise InputError(f"cluster: cannot start the scheduler: {error.__cause__ or error}") from None
         stack.enter_context(cluster)
-        client = stack.enter_context(Client(cluster, set_as_default=False))
-        serve_dashboard(cluster, config, remote=True)
-        yield client
+        yield stack.enter_context(Client(cluster, set_as_default=False))

@@ -21,7 +21,7 @@ from . import target
 
 log = logging.getLogger(__name__)
 
-_LOCK_PATIENCE_SECONDS = 180
+_LOCK_PATIENCE_SECONDS = 25  # longer than a kernel takes to compile. The holder may be on a frozen node.
 _DIGEST_BYTES = hashlib.sha256().digest_size
 # All the source that can shape a kernel: only `kernels` uses the compiler, and it imports nothing else of ours.
 _SOURCE_FOLDERS = ("jit", "kernels")
@@ -82,7 +82,8 @@ def cached(name: str, make: Callable[[], bytes]) -> bytes:
         return code
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LOCK_PATIENCE_SECONDS))
+            lock = FileLock(path.with_suffix(".lock"), timeout=_LOCK_PATIENCE_SECONDS, fallback_to_soft=False)
+            stack.enter_context(lock)
         except (OSError, NotImplementedError) as error:  # the lock only spares work: the checksum keeps readers safe
             log.debug("compiling without a lock in %s: %s", directory, error)
         if code := _read(path):

@@ -12,15 +12,17 @@ from ..statistics import could_use_mesh, statistic_of
 from ..statistics.protocol import Crowding, Surroundings
 from ..statistics.recipe import Recipe
 from .counting import load_kernels
-from .execute import stop_if_worker_is_closing
+from .execute import stop_if_unwanted
 from .planning import Plan, Sample, Workload, about_mesh, make_plan, weigh, with_mesh
-from .scanning import count_splits
+from .scanning import Scanned, count_splits, total_rows
 from .staging import count_tiles
 from .store import RECORD, stored_arrays
 
 _PROCESS_BYTES = 350e6  # Python and its libraries
 _READ_SECONDS_PER_ROW = 4e-8  # a task's reading and sorting of its halo, on a nominal core
 _STAGE_SECONDS_PER_ROW = 1.5e-6
+_SCATTER_SECONDS_PER_ROW = 0.3e-6  # the part of that in which a piece is sorted
+_LARGE_PIECE = 5_000_000  # rows, as in a Parquet file with one row group
 _PAINT_SECONDS_PER_ROW = 0.6e-6
 _MESH_BYTES = 200e6  # of the nodes that a task keeps
 _FINAL_RELEASE_VOLUME = 5e10  # the paper's V_DR3 in (Mpc/h)^3. It gives no value beside its "50 Gpc^3".
@@ -74,7 +76,7 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
     times = []
     for _ in range(2):
         began = time.thread_time()
-        statistic.count(recipe, samples, primaries, stop_if_worker_is_closing)
+        statistic.count(recipe, samples, primaries, stop_if_unwanted)
         times.append(time.thread_time() - began)
     return min(times) / float(nominal @ [len(each) for each in primaries])
 
@@ -123,9 +125,7 @@ def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, vol
         "longest_task_seconds": float(seconds.max()),
         "memory_per_thread_bytes": round(memory),
         "staged_bytes": round(32 * (galaxies + randoms + painted)),
-        "peak_staged_bytes": round(
-            max(80 * max(galaxies, randoms) + 32 * min(galaxies, randoms), 32 * (galaxies + randoms + painted))
-        ),
+        "peak_staged_bytes": round(max(80 * (galaxies + randoms), 32 * (galaxies + randoms + painted))),
         "counts_bytes": 8 * values * plan.tasks,
         "files": plan.tasks + 2 * tiles,
     } | (about_mesh(recipe, galaxies, randoms) if mesh else {})
@@ -155,3 +155,16 @@ def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float 
         "window": window,
         "windows": windows,
     }
+
+
+def read_by_one_core(catalogues: list[Scanned], scan_seconds: float) -> dict[str, Any]:
+    """The files that cannot be cut into pieces, and about how long it takes to scan and stage the largest."""
+    whole = {
+        str(catalogue.source.files[piece.file]): scanned.rows
+        for catalogue in catalogues
+        for piece, scanned in zip(catalogue.source.pieces, catalogue.scans, strict=True)
+        if not piece.table.divisible or scanned.rows > _LARGE_PIECE
+    }
+    rows = max(whole.values(), default=0)
+    seconds = rows * (2 * scan_seconds / total_rows(catalogues) + _SCATTER_SECONDS_PER_ROW)
+    return {"one_core_files": sorted(whole, key=lambda name: -whole[name]), "one_core_seconds": seconds}

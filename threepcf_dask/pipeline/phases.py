@@ -6,7 +6,7 @@ catalogues -> scan -> plan -> stage [-> paint] -> count -> counts.zarr -> reduce
 from __future__ import annotations
 
 import logging
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
 from .. import products
 from ..catalogues import Source, compare
@@ -19,8 +19,8 @@ from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, write_products
 from .scanning import Scanned, choose_splittings, count_splits, scan, total_rows
-from .staging import DamagedStage, Stager
-from .store import Store, Tally, describe_run, new_store, resumed_store, sum_partials, with_reused_rrr
+from .staging import DamagedStage, Stager, stage_all
+from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +31,8 @@ def run_one(
     config: Config, data: list[Source], randoms: list[Source], executor: Executor, overwrite: bool
 ) -> products.Result:
     """The catalogues are lists throughout, with an entry for each part of the survey."""
-    scanned = scan(data, executor, config.regions)
-    return measure_scanned(config, scanned, scan_randoms(config, scanned, randoms, executor), executor, overwrite)
+    galaxies, others = scan([data, randoms], executor, config.regions)
+    return measure_scanned(config, galaxies, randoms_stager(config, galaxies, others), executor, overwrite)
 
 
 def measure_scanned(
@@ -45,13 +45,12 @@ def measure_scanned(
     return _reduce(config, store, summed, executor)
 
 
-def scan_randoms(
-    config: Config, data: list[Scanned], sources: list[Source], executor: Executor, mesh: Mesh | None = None
+def randoms_stager(
+    config: Config, data: list[Scanned], randoms: list[Scanned], mesh: Mesh | None = None
 ) -> Stager | None:
     """With `window: mesh`, one is chosen unless it is given."""
-    if not sources:
+    if not randoms:
         return None
-    randoms = scan(sources, executor, config.regions)
     if not config.window:
         splittings = choose_splittings(config, data, randoms)
         log.info("randoms: %d split%s", splittings[0].count, "s" * (splittings[0].count > 1))
@@ -77,7 +76,9 @@ def _plan(
         if config.reuse_rrr:
             recipe, run = with_reused_rrr(config.reuse_rrr, recipe, run)
         plan = plan_run(config, recipe, data, others, run["info"]["splits"])
-        return new_store(config, recipe, run, plan, overwrite), False
+    if overwrite:  # only now that the inputs have passed their checks
+        clear(config.output, executor)
+    return Store.new(config.output, recipe, plan, **run), False
 
 
 def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executor: Executor, plots: bool) -> Tally:
@@ -89,8 +90,7 @@ def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executo
         missing = summed.missing if summed else list(range(store.plan.tasks))
         if not missing:
             break
-        by_role = [stager.staged(store.recipe, executor) for stager in stagers]
-        staged = [list(chain(*part)) for part in zip(*by_role, strict=True)]
+        staged = stage_all(stagers, store.recipe, executor)
         if not summed:  # a new store is saved only now, since staging may still refuse the inputs
             store.save()
         log.info("%d of %d tasks to count", len(missing), store.plan.tasks)
@@ -112,5 +112,5 @@ def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executo
 def _reduce(config: Config, store: Store, summed: Tally, executor: Executor) -> products.Result:
     with executor.timed("products"):
         result = make_result(store, summed)
-        write_products(result, config)
+    write_products(result, config, executor)
     return result

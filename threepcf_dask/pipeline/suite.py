@@ -14,10 +14,12 @@ from ..catalogues import catalogue_files, warn_of_other_volume
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..config.parts import Catalogues
+from ..display import Report
 from ..errors import InputError
 from .execute import Executor
 from .folder import mock_folder
-from .phases import measure_scanned, scan_randoms
+from .pace import Pace
+from .phases import measure_scanned, randoms_stager
 from .reducing import suite_result, write_products
 from .scanning import find_sources, scan
 from .staging import Stager
@@ -86,28 +88,28 @@ def _only_warnings() -> Iterator[None]:
 def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.Result:
     """The first mock runs alone and logs its choices; `splits: auto` follows its size. The rest run side by side."""
     mocks, separate = mock_configs(config), _has_separate_randoms(config)
-    first = scan(find_sources(mocks[0], "data"), executor)
-    holder = mocks[0] if separate else config
-    shared = scan_randoms(holder, first, find_sources(mocks[0], "randoms"), executor)
+    first, others = scan([find_sources(mocks[0], "data"), find_sources(mocks[0], "randoms")], executor)
+    shared = randoms_stager(mocks[0] if separate else config, first, others)
     if overwrite:
-        clear(config.output)
+        clear(config.output, executor)
     require_same_suite(config.output, len(mocks))
     results = [measure_scanned(mocks[0], first, shared, executor, overwrite=False)]
     write_manifest(config.output, {"mocks": len(mocks), "config": stored_config(config)})
     quiet = replace(executor, progress=None, seconds={})
 
     def measure(mock: Config) -> products.Result:
-        data = scan(find_sources(mock, "data"), quiet)
+        data, others = scan([find_sources(mock, "data"), find_sources(mock, "randoms") if separate else []], quiet)
         randoms: Stager | None = shared
         if separate and shared:
             alike = mock.model_copy(update={"splits": shared.splittings[0].count})
-            randoms = scan_randoms(alike, data, find_sources(mock, "randoms"), quiet, shared.mesh)
+            randoms = randoms_stager(alike, data, others, shared.mesh)
             for usual, own in zip(shared.parts, randoms.parts if randoms else [], strict=True):
                 warn_of_other_volume(usual.summary, own.summary)
         return measure_scanned(mock, data, randoms, quiet, overwrite=False)
 
     threads = executor.workers.threads() if executor.workers else 1
-    with executor.timed("mocks"), _only_warnings(), ThreadPoolExecutor(min(2 * threads + 1, _MOST_AT_ONCE)) as pool:
+    at_once, pace = min(2 * threads + 1, _MOST_AT_ONCE), Pace(len(mocks) - 1)
+    with executor.timed("mocks"), _only_warnings(), ThreadPoolExecutor(at_once) as pool:
         futures = [pool.submit(measure, mock) for mock in mocks[1:]]
         try:
             waiting = set(futures)
@@ -117,11 +119,12 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
                     future.result()
                 if executor.progress:
                     note = executor.workers.check() if executor.workers else None
-                    executor.progress("mocks", len(mocks) - len(waiting), len(mocks), note)
+                    pace.update(len(futures) - len(waiting), at_once)
+                    executor.progress(Report("mocks", len(mocks) - len(waiting), len(mocks), note, pace.seconds_left))
         except BaseException:
             executor.stopped.set()
             pool.shutdown(cancel_futures=True)
             raise
     result = suite_result(results + [future.result() for future in futures], stored_config(config))
-    write_products(result, config)
+    write_products(result, config, executor)
     return result

@@ -3,12 +3,16 @@
 import errno
 import json
 import logging
+import os
+import socket
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from filelock import FileLock, Timeout
 
 from ..errors import InputError, RunError
@@ -16,8 +20,8 @@ from ..files import atomic_path
 
 log = logging.getLogger(__name__)
 
-_LOCK, _PROGRESS = ".lock", "progress.json"
-_SECONDS_BETWEEN_NOTES = 5
+_LOCK, _MARK, _PROGRESS = ".lock", ".run-", "progress.json"
+_SECONDS_BETWEEN_NOTES, _SECONDS_WITHOUT_NEWS = 5, 120
 
 
 @contextmanager
@@ -31,45 +35,73 @@ def disk_errors(output: Path) -> Iterator[None]:
         raise RunError(f"{cause}. {mend} and run the same command again. Finished work is kept") from error
 
 
-@contextmanager
-def holding(output: Path) -> Iterator[None]:
-    """Lock the folder. The system frees the lock when the process ends, however it ends."""
-    made = not output.exists()
-    lock = FileLock(output / _LOCK, timeout=1)
+def _lock(output: Path, seconds: float) -> FileLock:
+    """Never a marker file in place of a real lock, since that would outlive a killed process."""
+    return FileLock(output / _LOCK, timeout=seconds, fallback_to_soft=False)
+
+
+def _acquire(lock: FileLock, output: Path) -> None:
     try:
         output.mkdir(parents=True, exist_ok=True)
+        (output / _LOCK).open("a").close()
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        raise InputError(f"output: cannot write to {output}: {error}. Choose another folder") from None
+    try:
         lock.acquire()
     except Timeout:
         raise RunError(f"another run is using {output}. Wait for it or stop it; `threepcf status` shows it") from None
-    except (NotImplementedError, OSError) as error:
-        cause = getattr(error, "errno", errno.ENOSYS)
-        if cause in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        if cause not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-            raise InputError(f"output: cannot write to {output}: {error}. Choose another folder") from None
+    except (NotImplementedError, OSError):  # file systems refuse with many different numbers
+        (output / _LOCK).unlink(missing_ok=True)
         log.warning("%s is on a file system without locks: do not start a second run there", output)
+
+
+@contextmanager
+def holding(output: Path) -> Iterator[Path]:
+    """Lock the folder, and yield a mark in it that only this run has. The system frees the lock however we end."""
+    made, lock, mark = not output.exists(), _lock(output, 1), output / f"{_MARK}{uuid.uuid4().hex}"
+    _acquire(lock, output)
     try:
-        yield
+        for old in output.glob(f"{_MARK}*"):
+            if lock.is_locked or not _may_be_alive(old):
+                old.unlink(missing_ok=True)
+        mark.write_text(f"{socket.gethostname()} {os.getpid()}")
+        yield mark
     except InputError:
-        if made and {entry.name for entry in output.iterdir()} <= {_LOCK, _PROGRESS}:
-            for name in (_PROGRESS, _LOCK):
+        if made and {entry.name for entry in output.iterdir()} <= {_LOCK, _PROGRESS, mark.name}:
+            for name in (_PROGRESS, _LOCK, mark.name):
                 (output / name).unlink(missing_ok=True)
             output.rmdir()
         raise
     finally:
+        with suppress(OSError):
+            mark.unlink()
         lock.release()
 
 
-def is_held(output: Path) -> bool:
-    if not (output / _LOCK).exists():
-        return False
+def _may_be_alive(mark: Path) -> bool:
+    """Whether the driver that left a mark still runs. Of one on another machine, only its last news tells."""
     try:
-        with FileLock(output / _LOCK, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except (NotImplementedError, OSError):  # a folder that is not ours to write
+        host, process = mark.read_text().split()
+        if host == socket.gethostname():
+            return psutil.Process(int(process)).status() != psutil.STATUS_ZOMBIE
+        news = max(path.stat().st_mtime for path in (mark, mark.with_name(_PROGRESS)) if path.exists())
+    except (OSError, ValueError, psutil.Error):
         return False
+    return time.time() - news < _SECONDS_WITHOUT_NEWS
+
+
+def is_held(output: Path) -> bool:
+    if (output / _LOCK).exists():
+        try:
+            with _lock(output, 0):
+                return False
+        except Timeout:
+            return True
+        except (NotImplementedError, OSError):  # no locks, or a folder that is not ours to write
+            pass
+    return any(map(_may_be_alive, output.glob(f"{_MARK}*")))
 
 
 class ProgressNote:

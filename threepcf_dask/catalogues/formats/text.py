@@ -71,6 +71,10 @@ class TextTable(FileTable):
     def _ecsv(self) -> bool:
         return self.format == "ECSV"
 
+    @property
+    def divisible(self) -> bool:
+        return self.piece_bytes is not None
+
     def spans(self) -> list[Span]:
         if self.piece_bytes is None:
             return [(self.start, None)]

@@ -2,16 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ...errors import InputError
+from ...interpreter import sharing_the_interpreter
 from ...statistics import statistic_of
 from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES
 from ...statistics.recipe import Recipe
-from ..execute import Executor, stop_if_worker_is_closing
+from ..execute import Executor, stop_if_unwanted
 from ..staging import Staged
 from ..store import Partials, Store, stored_arrays
 from .joining import count_parts
@@ -28,10 +31,17 @@ class Task:
 def count_tasks(
     indices: list[int], store: Store, staged: list[list[Staged]], executor: Executor, meanwhile: Callable[[], None]
 ) -> None:
-    """Run these tasks of the store's plan on each part's data and any randoms. Raises DamagedStage for a bad tile."""
+    """Run these tasks of the store's plan on each part's data and any randoms. Raises DamagedStage for a bad tile.
+
+    `meanwhile` is called in a thread, once the workers have imported what they need.
+    """
     arguments = ((task, store.recipe, store.partials) for task in _describe(indices, store, staged))
     done = store.plan.tasks - len(indices)
-    executor.map("count", _count, arguments, len(indices), results=False, done_before=done, meanwhile=meanwhile)
+    ends = executor.stream("count", _count, arguments, len(indices), results=False, done_before=done)
+    with ThreadPoolExecutor(1) as beside, closing(ends):
+        for number, _ in enumerate(ends):
+            if not number:
+                beside.submit(sharing_the_interpreter()(meanwhile))
 
 
 def _describe(indices: list[int], store: Store, staged: list[list[Staged]]) -> Iterator[Task]:
@@ -47,17 +57,17 @@ def load_kernels(recipe: Recipe) -> None:
     """Compile or load them, so that no timing includes that."""
     point = [np.ones((1, 4))]
     samples, primaries = (MESH_SAMPLES, MESH_PRIMARIES) if recipe.mesh else (1, 1)
-    statistic_of(recipe).count(recipe, point * samples, point * primaries, stop_if_worker_is_closing)
+    statistic_of(recipe).count(recipe, point * samples, point * primaries, stop_if_unwanted)
 
 
 def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
-    if partials.read(task.index, partials.open()):  # Dask repeats a task whose worker died before reporting it
+    if partials.read(task.index):  # a copy of this task has written it
         return
     load_kernels(recipe)
     began = time.thread_time()
     parts, unit = [read(readings) for readings in task.readings], np.float64(task.unit)
     with np.errstate(over="ignore", invalid="ignore"):
-        scaled = count_parts(recipe, parts, stop_if_worker_is_closing)
+        scaled = count_parts(recipe, parts, stop_if_unwanted)
         counts = {name: scaled[name] * unit**spec.order for name, spec in stored_arrays(recipe).items()}
     if not all(np.isfinite(values).all() for values in counts.values()):
         raise InputError("the counts overflow. Check the weights and the units of the positions")

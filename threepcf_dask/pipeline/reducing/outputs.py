@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import shutil
 from pathlib import Path
 
 from ... import products
 from ...config import Config
 from ...statistics import main_table, maker_of
+from ..discarding import discard
+from ..execute import Executor
 from ..folder import PLOTS, RESULT, STAGED
 
 
@@ -24,7 +25,8 @@ def replace_products(result: products.Result, output: Path, plot: bool) -> None:
         products.save_plots(result, output, [kind])
 
 
-def write_products(result: products.Result, config: Config) -> None:
-    replace_products(result, config.output, config.plots)
+def write_products(result: products.Result, config: Config, executor: Executor) -> None:
+    with executor.timed("products"):
+        replace_products(result, config.output, config.plots)
     if not config.keep_staged:
-        shutil.rmtree(config.output / STAGED, ignore_errors=True)
+        discard([config.output / STAGED], executor)

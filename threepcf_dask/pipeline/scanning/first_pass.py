@@ -2,14 +2,16 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 from ...catalogues import PieceScan, Source, Summary, resolve, scan_piece, summarise, warn_of_shared_points
 from ...config import Config
 from ...errors import InputError
-from ..execute import Executor
+from ..execute import Executor, stop_if_unwanted
 
 _FEWEST_SAMPLED = 4000  # of a small part beside large ones, for its checks
 
@@ -45,18 +47,22 @@ def sample_size(pieces: int, regions: int) -> int:
     return min(max(30_000 * math.isqrt(pieces), 2000 * regions), 400_000)
 
 
-def scan(sources: list[Source], executor: Executor, regions: int = 1) -> list[Scanned]:
-    """The pieces of all parts are read side by side."""
-    if not sources:
-        return []
+def _tasks(sources: list[Source], regions: int) -> Iterator[tuple[Any, ...]]:
     pieces = sum(len(source.pieces) for source in sources)
-    each = max(sample_size(pieces, regions) // pieces, 16)
-    tasks = ((piece, max(each, _FEWEST_SAMPLED // len(part.pieces))) for part in sources for piece in part.pieces)
-    answers = iter(executor.map("scan", scan_piece, tasks, pieces))
-    by_part = [(source, tuple(islice(answers, len(source.pieces)))) for source in sources]
-    parts = [Scanned(source, scans, summarise(source, scans)) for source, scans in by_part]
-    warn_of_shared_points(by_part)
-    return parts
+    for part in sources:
+        size = max(sample_size(pieces, regions) // pieces, _FEWEST_SAMPLED // len(part.pieces), 16)
+        yield from ((piece, size, stop_if_unwanted) for piece in part.pieces)
+
+
+def scan(roles: list[list[Source]], executor: Executor, regions: int = 1) -> list[list[Scanned]]:
+    """Each part of the data, and of the randoms. All are read side by side, but bad data are refused at once."""
+    tasks, scanned = [task for sources in roles for task in _tasks(sources, regions)], []
+    with closing(executor.stream("scan", scan_piece, tasks, len(tasks))) as answers:
+        for sources in roles:
+            by_part = [(source, tuple(islice(answers, len(source.pieces)))) for source in sources]
+            scanned.append([Scanned(source, scans, summarise(source, scans)) for source, scans in by_part])
+            warn_of_shared_points(by_part)
+    return scanned
 
 
 def total_rows(parts: list[Scanned]) -> int:

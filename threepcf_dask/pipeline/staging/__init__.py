@@ -2,10 +2,10 @@
 
 from .painting import HELD_OUT, PRIMARIES, PROBES, THINNED
 from .segments import DamagedStage
-from .stage import Stager, count_tiles
+from .stage import Stager, count_tiles, stage_all
 from .tiles import Staged, Tiles, load
 
 __all__ = [
     "HELD_OUT", "PRIMARIES", "PROBES", "THINNED",
-    "DamagedStage", "Staged", "Stager", "Tiles", "count_tiles", "load",
+    "DamagedStage", "Staged", "Stager", "Tiles", "count_tiles", "load", "stage_all",
 ]  # fmt: skip

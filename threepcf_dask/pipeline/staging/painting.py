@@ -3,7 +3,6 @@
 Nodes are rows like points, so empty sky takes no room. Where tiles meet, both have a row for a node, and these add.
 """
 
-import errno
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -15,7 +14,6 @@ from ...statistics.mesh import LEVEL_CELLS, Mesh
 from ...statistics.recipe import Recipe
 from ..digests import digest
 from ..execute import Executor
-from ..folder import mark_as_group
 from ..scanning import Splitting
 from .segments import DamagedStage, write_segments
 from .tiles import Description, Staged, Tiles
@@ -69,21 +67,19 @@ def _paint_tile(
     return [_write(samples, tile, drawn), _write(nodes, tile, painted)]
 
 
-def paint_randoms(randoms: Staged, recipe: Recipe, executor: Executor) -> list[Staged]:
-    """The samples, and the nodes."""
+def paint_randoms(parts: list[Staged], recipe: Recipe, executor: Executor) -> list[list[Staged]]:
+    """The samples and the nodes of each part."""
     assert recipe.mesh
-    source, count, reach = (
-        randoms.tiles,
-        len(randoms.bounds),
-        recipe.mesh_reaches().max() + LEVEL_CELLS[-1] * (recipe.mesh.cell or 0),
-    )
-    stamp, folder = digest(source.stamp, asdict(recipe.mesh), source.sides and reach), source.folder.parent
-    samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
-    nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None)
-    tasks = ((source, tile, samples, nodes, recipe.mesh, reach) for tile in range(count))
-    found = executor.map("paint", _paint_tile, tasks, count)
-    if not all(map(all, found)):
-        raise OSError(errno.EIO, "what was written does not read back", str(nodes.folder))
-    for tiles in (samples, nodes):
-        mark_as_group(tiles.folder)
-    return [Staged.of(tiles, [pair[index] for pair in found]) for index, tiles in enumerate((samples, nodes))]
+    reach = recipe.mesh_reaches().max() + LEVEL_CELLS[-1] * (recipe.mesh.cell or 0)
+    made, tasks = [], []
+    for part in parts:
+        source = part.tiles
+        stamp, folder = digest(source.stamp, asdict(recipe.mesh), source.sides and reach), source.folder.parent
+        samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
+        nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None)
+        made.append((samples, nodes))
+        tasks.append([(source, tile, samples, nodes, recipe.mesh, reach) for tile in range(len(part.bounds))])
+    return [
+        [Staged.of(tiles, [both[index] for both in found]) for index, tiles in enumerate(pair)]
+        for pair, found in zip(made, executor.map_each("paint", _paint_tile, tasks), strict=True)
+    ]

@@ -21,12 +21,12 @@ class DamagedStage(Exception):
     """Staged rows are missing or are not what was written. They can be made again from the catalogue."""
 
 
-def _bytes(rows: np.ndarray) -> memoryview:
+def as_bytes(rows: np.ndarray) -> memoryview:
     return np.ascontiguousarray(rows, "<f8").ravel().view(np.uint8).data
 
 
 def _checksum(rows: np.ndarray, stamp: str, segment: int) -> int:
-    return zlib.crc32(_bytes(rows), zlib.crc32(f"{stamp} {segment}".encode()))
+    return zlib.crc32(as_bytes(rows), zlib.crc32(f"{stamp} {segment}".encode()))
 
 
 def write_segments(path: Path, stamp: str, rows: np.ndarray, segments: np.ndarray, count: int) -> None:
@@ -47,7 +47,7 @@ def write_segments(path: Path, stamp: str, rows: np.ndarray, segments: np.ndarra
         "attributes": {"starts": starts, "checksums": checksums},
     }
     path.mkdir(parents=True, exist_ok=True)
-    for name, content in ((_CHUNK, _bytes(rows)), ("zarr.json", json.dumps(metadata).encode())):
+    for name, content in ((_CHUNK, as_bytes(rows)), ("zarr.json", json.dumps(metadata).encode())):
         with atomic_path(path / name, sync=False) as temporary:  # what a crash loses fails its checksum
             temporary.write_bytes(content)
 
@@ -62,7 +62,7 @@ def read_segments(path: Path, stamp: str, wanted: range) -> list[np.ndarray]:
             if 8 * width * int(edges[-1]) <= os.fstat(file.fileno()).st_size:  # or damage could ask for any memory
                 rows = np.empty((edges[-1] - edges[0], width), "<f8")
                 file.seek(8 * width * edges[0])
-                file.readinto(_bytes(rows))
+                file.readinto(as_bytes(rows))
                 parts = np.split(rows, edges[1:-1] - edges[0])
                 if all(_checksum(part, stamp, i) == checksums[i] for i, part in zip(wanted, parts, strict=True)):
                     return parts

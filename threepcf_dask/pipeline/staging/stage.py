@@ -1,12 +1,11 @@
 """Staging: making the tiles of a catalogue that are missing or damaged, and verifying the rest."""
 
-import errno
 import logging
 import threading
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ...binning import Sides
 from ...errors import InputError
 from ...space import partition, wrapped
 from ...statistics.mesh import Mesh
@@ -16,7 +15,7 @@ from ..execute import Executor
 from ..folder import STAGED, mark_as_group
 from ..scanning import Scanned, Splitting
 from .painting import paint_randoms
-from .shuffle import make_tiles, remove_pages
+from .shuffle import Order, make_tiles, remove_sheets
 from .tiles import Description, Staged, Tiles
 
 log = logging.getLogger(__name__)
@@ -29,37 +28,34 @@ def count_tiles(rows: int, splits: int) -> int:
     return -(-rows // min(max(65_536 * splits, rows // 2000), LARGEST_TILE))
 
 
-def _stage(
-    catalogue: Scanned, splitting: Splitting, count: int, sides: Sides | None, folder: Path, executor: Executor
-) -> Staged:
-    summary, role = catalogue.summary, catalogue.source.title
-    tree = partition(wrapped(summary.sample, sides), summary.sample_share, count)
-    stamp = digest(summary.fingerprint, asdict(splitting), sides, tree.axes.tolist(), tree.cuts.tolist())
-    tiles = Tiles(folder, stamp, splitting, sides)
-
-    found: list[Description | None] = [None] * count
-    if tiles.folder.exists():
-        found = executor.map("verify", tiles.describe, ((tile,) for tile in range(count)), count)
-        if any(found) and None in found:
-            log.info("%s: staging %d of %d tiles that are missing or damaged", role, found.count(None), count)
+def _stage(orders: list[Order], executor: Executor) -> list[Staged]:
+    """`orders` want every tile."""
+    checks = [[(each.tiles, tile) for tile in each.wanted] if each.tiles.folder.exists() else [] for each in orders]
+    found: list[list[Description | None]] = [
+        own or [None] * len(order.wanted)
+        for order, own in zip(orders, executor.map_each("verify", Tiles.describe, checks), strict=True)
+    ]
+    for order, own in zip(orders, found, strict=True):
+        if any(own) and None in own:
+            title = order.catalogue.source.title
+            log.info("%s: staging %d of %d tiles that are missing or damaged", title, own.count(None), len(own))
     for _ in range(3):
-        if missing := [tile for tile in range(count) if found[tile] is None]:
-            made = make_tiles(tiles, tree, missing, catalogue, executor)
-            for tile, description in zip(missing, made, strict=True):
-                found[tile] = description
-    described = [description for description in found if description]
-    if len(described) < count:
-        raise OSError(errno.EIO, "what was written does not read back", str(tiles.folder))
-    remove_pages(tiles)
-    for group in (folder.parent, folder):
-        mark_as_group(group)
-
-    staged = Staged.of(tiles, described)
-    if ((split_weights := staged.split_weights) <= 0).any():
-        raise InputError(
-            f"{role}: the weights of split {int(split_weights.argmin())} sum to {split_weights.min():g}, "
-            "so it cannot be scaled to the data. Use fewer splits, or check the weights"
-        )
+        lacking = [
+            (replace(order, wanted=[tile for tile in order.wanted if own[tile] is None]), own)
+            for order, own in zip(orders, found, strict=True)
+            if None in own
+        ]
+        for (order, own), made in zip(lacking, make_tiles([order for order, _ in lacking], executor), strict=True):
+            for tile, description in zip(order.wanted, made, strict=True):
+                own[tile] = description
+    staged = [Staged.of(order.tiles, own) for order, own in zip(orders, found, strict=True)]
+    remove_sheets([order.tiles for order in orders], executor)
+    for order, own_tiles in zip(orders, staged, strict=True):
+        if ((weights := own_tiles.split_weights) <= 0).any():
+            raise InputError(
+                f"{order.catalogue.source.title}: the weights of split {int(weights.argmin())} sum to "
+                f"{weights.min():g}, so it cannot be scaled to the data. Use fewer splits, or check the weights"
+            )
     return staged
 
 
@@ -73,32 +69,54 @@ class Stager:
     def __init__(
         self, parts: list[Scanned], splittings: list[Splitting], output: Path, mesh: Mesh | None = None
     ) -> None:
-        self.parts, self.splittings, self.mesh, self._output = parts, splittings, mesh, output
-        self._staged: dict[Mesh | None, list[list[Staged]]] = {}
-        self._lock = threading.Lock()
+        self.parts, self.splittings, self.mesh, self.output = parts, splittings, mesh, output
+        self.staged: dict[Mesh | None, list[list[Staged]]] = {}  # a run that resumes keeps its recipe's mesh
+        self.lock = threading.Lock()
 
     @classmethod
     def unsplit(cls, parts: list[Scanned], output: Path, seed: int = 0, mesh: Mesh | None = None) -> "Stager":
         return cls(parts, [Splitting(1, part.summary.rows, seed) for part in parts], output, mesh)
 
-    def _stage_part(self, index: int, recipe: Recipe, mesh: Mesh | None, executor: Executor) -> list[Staged]:
-        part, splitting, group = self.parts[index], self.splittings[index], self._output / STAGED
-        if index:
-            mark_as_group(group)
-            group /= f"part-{index}"
-        count = count_tiles(part.summary.rows, splitting.count)
-        splitting = replace(splitting, count=mesh.one_in) if mesh else splitting
-        tiles = _stage(part, splitting, count, recipe.box, group / part.source.role, executor)
-        return [tiles, *paint_randoms(tiles, recipe, executor)] if mesh else [tiles]
+    def group(self, part: int) -> Path:
+        return self.output / STAGED / f"part-{part}" if part else self.output / STAGED
 
-    def staged(self, recipe: Recipe, executor: Executor) -> list[list[Staged]]:
-        """Each part's tiles, and with a mesh its samples and nodes. A run that resumes keeps its recipe's mesh."""
-        mesh = self.mesh and recipe.mesh
-        with self._lock:
-            if mesh not in self._staged:
-                self._staged = {mesh: [self._stage_part(at, recipe, mesh, executor) for at in range(len(self.parts))]}
-            return self._staged[mesh]
+    def order(self, part: int, recipe: Recipe) -> Order:
+        catalogue, splitting = self.parts[part], self.splittings[part]
+        summary, count = catalogue.summary, count_tiles(catalogue.summary.rows, splitting.count)
+        if mesh := self.mesh and recipe.mesh:
+            splitting = replace(splitting, count=mesh.one_in)
+        tree = partition(wrapped(summary.sample, recipe.box), summary.sample_share, count)
+        stamp = digest(summary.fingerprint, asdict(splitting), recipe.box, tree.axes.tolist(), tree.cuts.tolist())
+        tiles = Tiles(self.group(part) / catalogue.source.role, stamp, splitting, recipe.box)
+        return Order(tiles, tree, list(range(count)), catalogue)
 
     def distrust(self) -> None:
-        with self._lock:
-            self._staged = {}
+        with self.lock:
+            self.staged = {}
+
+
+def stage_all(stagers: list[Stager], recipe: Recipe, executor: Executor) -> list[list[Staged]]:
+    """For each part: the tiles of each stager, and with a mesh the samples and nodes. All are made side by side."""
+    ready: dict[Stager, list[list[Staged]]] = {}
+    with ExitStack() as held:
+        for stager in stagers:
+            with ExitStack() as brief:
+                brief.enter_context(stager.lock)
+                if own := stager.staged.get(stager.mesh and recipe.mesh):
+                    ready[stager] = own
+                else:  # other mocks wait for us
+                    held.push(brief.pop_all())
+        places = [(stager, part) for stager in stagers if stager not in ready for part in range(len(stager.parts))]
+        made = [[tiles] for tiles in _stage([stager.order(part, recipe) for stager, part in places], executor)]
+        for group in {stager.group(part) for stager, part in places}:
+            mark_as_group(group)
+        if meshed := [own for (stager, _), own in zip(places, made, strict=True) if stager.mesh and recipe.mesh]:
+            for own_tiles, painted in zip(
+                meshed, paint_randoms([own[0] for own in meshed], recipe, executor), strict=True
+            ):
+                own_tiles += painted
+        for (stager, _), tiles in zip(places, made, strict=True):
+            ready.setdefault(stager, []).append(tiles)
+        for stager, _ in places:
+            stager.staged = {stager.mesh and recipe.mesh: ready[stager]}
+    return [[tiles for stager in stagers for tiles in ready[stager][part]] for part in range(len(stagers[0].parts))]

@@ -1,5 +1,6 @@
 """A staged catalogue: tiles of space in Zarr, each sorted by split."""
 
+import errno
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...binning import Sides
 from ...space import images_inside, inside, overlapping
+from ..folder import mark_as_group
 from ..scanning import Splitting
 from .segments import DamagedStage, read_segments
 
@@ -47,8 +49,12 @@ class Staged:
     split_weights: np.ndarray
 
     @classmethod
-    def of(cls, tiles: Tiles, described: list[Description]) -> "Staged":
-        bounds, weights = zip(*described, strict=True)
+    def of(cls, tiles: Tiles, described: list[Description | None]) -> "Staged":
+        """Tiles that have been written, as a Zarr group."""
+        if not all(described):
+            raise OSError(errno.EIO, "what was written does not read back", str(tiles.folder))
+        mark_as_group(tiles.folder)
+        bounds, weights = zip(*filter(None, described), strict=True)
         return cls(tiles, np.array(bounds), np.array([math.fsum(column) for column in zip(*weights, strict=True)]))
 
     def tiles_near(self, box: np.ndarray) -> list[int]:

@@ -11,7 +11,7 @@ from .identity import (
     stored_config,
 )
 from .manifest import Store, read_manifest, require_manifest, write_manifest
-from .opening import describe_run, new_store, power_table, resumed_store
+from .opening import describe_run, power_table, resumed_store
 from .partials import RECORD, Partials
 from .reuse import with_reused_rrr
 from .tally import Tally, complete_tally, sum_partials, to_counts
@@ -28,7 +28,6 @@ __all__ = [
     "complete_tally",
     "describe_run",
     "differences",
-    "new_store",
     "power_table",
     "read_manifest",
     "require_manifest",

@@ -10,6 +10,8 @@ from ...config import Config
 from ...errors import InputError
 from ...statistics.recipe import recipe_of
 from ..digests import digest
+from ..discarding import discard
+from ..execute import Executor
 from ..folder import PLOTS, RESULT, STAGED, STORE
 from .manifest import read_manifest
 
@@ -105,12 +107,13 @@ def all_fingerprints(settings: dict[str, Any], inputs: dict[str, str]) -> dict[s
     return {**inputs, "settings": digest(settings)}
 
 
-def clear(output: Path) -> None:
+def clear(output: Path, executor: Executor) -> None:
     """Remove what runs have made in `output`, and nothing else. The results go first, so none outlives its counts."""
     for name in (RESULT, *PLOTS):
         (output / name).unlink(missing_ok=True)
     for mock in output.glob("mocks/[0-9][0-9][0-9][0-9]*/"):
-        clear(mock)
-    for name in (f"{STORE}/partials", STORE, STAGED):
-        if (output / name).exists():
+        clear(mock, executor)
+    discard([output / STORE, output / STAGED], executor)
+    for name in (STORE, STAGED):
+        if (output / name).exists():  # it could not be moved, and this says why
             shutil.rmtree(output / name)

@@ -7,9 +7,9 @@ from ...config import Config
 from ...config.covariance import Covariance
 from ...statistics.recipe import Recipe
 from ..digests import digest
-from ..planning import Plan, about_mesh
+from ..planning import about_mesh
 from ..scanning import Scanned, Splitting, total_rows
-from .identity import clear, require_same_run, settings_of, stored_config
+from .identity import require_same_run, settings_of, stored_config
 from .manifest import Store, read_manifest
 
 
@@ -60,10 +60,3 @@ def resumed_store(config: Config, run: dict[str, Any]) -> Store | None:
     require_same_run(config.output, run["settings"], run["fingerprints"])
     manifest = read_manifest(config.output)
     return Store(config.output, manifest | {key: run[key] for key in ("config", "power")}) if manifest else None
-
-
-def new_store(config: Config, recipe: Recipe, run: dict[str, Any], plan: Plan, overwrite: bool) -> Store:
-    """A store that is not yet saved. Nothing is removed until the inputs have passed every check."""
-    if overwrite:
-        clear(config.output)
-    return Store.new(config.output, recipe, plan, **run)

@@ -4,19 +4,20 @@ A task is done when its row decodes, passes its checksum, holds no fill value an
 and task. A row left by another run, or by a worker that outlived its driver, is therefore never summed.
 """
 
-import os
-import socket
+import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
 from ...files import is_damage
 from ..digests import digest
+from ..sight import host_name
 
 _NAME_LENGTH = 64
 RECORD: dict[str, tuple[int, ...]] = {"stamp": (4,), "seconds": (), "host": (_NAME_LENGTH,)}
@@ -73,19 +74,35 @@ class Partials:
         self.open().update_attributes({})
 
     def write(self, task: int, counts: dict[str, np.ndarray], seconds: float) -> None:
-        host = (os.environ.get("SLURMD_NODENAME") or socket.gethostname()).encode()[:_NAME_LENGTH].ljust(_NAME_LENGTH)
+        host = host_name().encode()[:_NAME_LENGTH].ljust(_NAME_LENGTH)
         values = [np.reshape(counts[name], shape).ravel() for name, shape in self.arrays.items()]
         self.open()[task] = np.concatenate([self._stamp(task), [seconds], list(host), *values])
 
-    def read(self, task: int, array: zarr.Array) -> Partial | None:
-        """A task's row, or None if the task is not done."""
+    @cached_property
+    def width(self) -> int:
+        """The number of values in a row."""
+        return sum(map(math.prod, [*RECORD.values(), *self.arrays.values()]))
+
+    def stored(self, task: int) -> bytes:
+        """A task's file: its row, and then the CRC-32C of that. Zarr's own reading takes many times as long."""
         try:
-            row = np.asarray(array[task])
-        except Exception as error:
+            with open(f"{self.path}/c.{task}.0", "rb") as file:
+                return file.read(8 * self.width + 5)
+        except OSError as error:
             if is_damage(error):
-                return None
+                return b""
             raise
-        stamp, (seconds,), host, counts = np.split(row, np.cumsum([4, 1, _NAME_LENGTH]))
+
+    def read(self, task: int) -> Partial | None:
+        return self.decode(task, self.stored(task))
+
+    def decode(self, task: int, stored: bytes) -> Partial | None:
+        """A task's row, or None if the task is not done."""
+        values, checksum = stored[:-4], int.from_bytes(stored[-4:], "little")
+        if len(values) != 8 * self.width or google_crc32c.value(values) != checksum:
+            return None
+        row = np.frombuffer(values, "<f8")
+        stamp, seconds, host, counts = row[:4], row[4], row[5 : 5 + _NAME_LENGTH], row[5 + _NAME_LENGTH :]
         if np.isnan(row).any() or (stamp != self._stamp(task)).any():
             return None
         return Partial(counts, float(seconds), host.astype(np.uint8).tobytes().decode(errors="replace").strip())

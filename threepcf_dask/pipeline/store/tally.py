@@ -1,7 +1,10 @@
 """Summing the partial counts in a fixed order, and finding the tasks that are not done."""
 
 from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -12,9 +15,10 @@ from ...statistics.recipe import Recipe
 from ..execute import Executor
 from .arrays import RRR_BY_PART, TOUCHING
 from .manifest import Store
-from .partials import Partials
+from .partials import Partial, Partials
 
 _SUMMED_TOGETHER = 256  # tasks. The last bits of a result depend on it.
+_READERS, _BYTES_READ_AHEAD = 16, 32 << 20
 
 
 @dataclass(frozen=True)
@@ -28,14 +32,23 @@ class Tally:
         return np.flatnonzero(np.isnan(self.seconds)).tolist()
 
 
+def _rows(partials: Partials, tasks: range) -> Iterator[Partial | None]:
+    """Several are read at once, since on a network file system most of the time is spent waiting."""
+    ahead = min(max(_BYTES_READ_AHEAD // (8 * partials.width), 1), _SUMMED_TOGETHER)
+    with ThreadPoolExecutor(_READERS) as pool:
+        for first in range(0, len(tasks), ahead):
+            shares = [each for each in np.array_split(tasks[first : first + ahead], _READERS) if len(each)]
+            files = pool.map(lambda share: [partials.stored(task) for task in share], shares)
+            yield from map(partials.decode, tasks[first : first + ahead], chain.from_iterable(files))
+
+
 def _sum_some(
     partials: Partials, first: int, regions: list[int]
 ) -> tuple[dict[int, np.ndarray], list[float], Counter[str]]:
-    array, seconds = partials.open(), []
+    seconds = []
     sums: dict[int, np.ndarray] = {}
     hosts: Counter[str] = Counter()
-    for task, region in enumerate(regions, first):
-        partial = partials.read(task, array)
+    for region, partial in zip(regions, _rows(partials, range(first, first + len(regions))), strict=True):
         seconds.append(partial.seconds if partial else np.nan)
         if partial:
             sums[region] = sums.get(region, 0) + partial.counts
@@ -50,7 +63,7 @@ def sum_partials(store: Store, executor: Executor, phase: str = "reduce") -> Tal
     calls = [(partials, first, regions[first : first + _SUMMED_TOGETHER]) for first in starts]
     sums, seconds = np.zeros((len(plan.regions), sum(int(np.prod(shape)) for shape in partials.arrays.values()))), []
     hosts: Counter[str] = Counter()
-    for some_sums, some_seconds, some_hosts in executor.map(phase, _sum_some, calls, len(calls)):
+    for some_sums, some_seconds, some_hosts in executor.stream(phase, _sum_some, calls, len(calls)):
         for region, values in some_sums.items():
             sums[region] += values
         seconds += some_seconds

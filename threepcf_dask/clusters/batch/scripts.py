@@ -10,15 +10,15 @@ from typing import Any
 
 import dask
 
-from ..config.cluster import ClusterConfig
-from ..config.section import unknown_key
-from ..errors import InputError
-from .dashboard import LOOPBACK
-from .jobqueue import JOBS, Job
-from .keys import key_files, security_of
-from .tuning import job_exports
+from ...config.cluster import ClusterConfig
+from ...config.section import unknown_key
+from ...errors import InputError
+from ..dashboard import LOOPBACK
+from ..jobqueue import JOBS, Job
+from ..keys import key_files, security_of
+from ..tuning import job_exports
 
-ENDED = "threepcf: the job ended with status"
+BEGAN, ENDED = "threepcf: the job began on", "threepcf: the job ended with status"
 _FOR_THE_CLUSTER = ("scheduler_options", "shared_temp_directory", "log_directory")
 _NOT_OFFERED = ("self", "scheduler", "name", "protocol", "extra", "job_extra", "env_extra", "header_skip")
 _SHELL_CODE = ("job_script_prologue", "worker_extra_args", "python")
@@ -49,7 +49,10 @@ class Scripts:
             texts = value if isinstance(value, list) else [value]
             if key not in _SHELL_CODE and any(isinstance(text, str) and not text.isprintable() for text in texts):
                 raise InputError(f"cluster.{key}: a line break or control character cannot go in a job script")
-        if not isinstance(config.jobqueue.get("walltime", ""), str):
+        walltime = config.jobqueue.get("walltime", "")
+        if config.kind == "lsf" and (not isinstance(walltime, str) or walltime.count(":") > 1):
+            raise InputError("cluster.walltime: LSF takes hours and minutes, such as '02:00'")
+        if not isinstance(walltime, str):
             raise InputError("cluster.walltime: give hours, minutes and seconds, such as '02:00:00'")
         self.interface = config.interface or self.setting("interface")
         self.logs = self._folder("log_directory") or folder / "logs"
@@ -76,6 +79,10 @@ class Scripts:
         given = self.setting(key) or []
         return [given] if isinstance(given, str) else list(map(str, given))
 
+    def _shell(self) -> str:
+        first, *rest = str(self.setting("shebang") or "").removeprefix("#!").split() or ["/bin/bash"]
+        return f"/bin/{rest[0]}" if first.endswith("/env") and rest else first
+
     def log(self, name: str) -> Path:
         return self.logs / f"{name}.log"
 
@@ -88,12 +95,15 @@ class Scripts:
             options["local_directory"] = _with_variables(str(local))
         if self.config.kind != "htcondor":  # whose directives are a mapping
             options["job_extra_directives"] = self._lines("job_extra_directives")
+        if self.config.kind == "sge" and not any("-S" in line.split() for line in options["job_extra_directives"]):
+            options["job_extra_directives"].append(f"-S {self._shell()}")  # or the queue's is used, which is often csh
         if self.config.kind != "slurm" and re.fullmatch(r"[\w./-]+", str(self.logs)):
             options["log_directory"] = str(self.logs)  # for the batch system's own messages
         options["interface"] = self.interface and shlex.quote(self.interface)
         options["python"] = self.setting("python") or shlex.quote(sys.executable)
         options["job_script_prologue"] = [
             f"exec >> {shlex.quote(str(self.log(name)))} 2>&1",
+            f'echo "{BEGAN} ${{SLURMD_NODENAME:-`uname -n`}}"',
             f"trap 'echo \"{ENDED} $?\"' EXIT",
             "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False",  # a paused worker would be a silent wait
             *job_exports(),

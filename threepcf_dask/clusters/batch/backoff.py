@@ -1,0 +1,57 @@
+"""When to submit another job after one has failed, and when to give up."""
+
+import time
+
+_STRIKES = 3  # jobs in a row that ran and gave no usable worker
+_ROUNDS = 5  # rounds in a row in which jobs were lost in any way before they gave a worker
+_FIRST_WAIT, _LONGEST_WAIT = 1.0, 300.0  # seconds
+
+
+class Backoff:
+    """Jobs that were submitted in one round and fail together count as one setback."""
+
+    def __init__(self, size: int) -> None:
+        self.round = 0
+        self.fault = ""  # the latest
+        self.proven = False  # whether any job has ever worked
+        self._size, self._strikes, self._barren, self._setbacks, self._next = size, 0, 0, 0, 0.0
+
+    @property
+    def struck_out(self) -> bool:
+        """Until a job has worked, one that fails is likelier our fault than a node's."""
+        return self._strikes >= (_STRIKES if self.proven else min(self._size, _STRIKES))
+
+    @property
+    def exhausted(self) -> bool:
+        return self.struck_out or self._barren >= _ROUNDS
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    def _wait(self) -> None:
+        doubled = _FIRST_WAIT * 2 ** min(self._setbacks - 1, 20)
+        self._next = time.monotonic() + (_LONGEST_WAIT if self.exhausted else min(doubled, _LONGEST_WAIT))
+
+    def submitted(self) -> None:
+        """While jobs keep failing, one is tried at a time."""
+        if self._barren > 1 or self.exhausted:
+            self._wait()
+
+    def worked(self) -> None:
+        """A new job has given a worker."""
+        self.proven, self._barren = True, 0
+        self._next = 0.0 if self._setbacks < 2 else min(self._next, time.monotonic() + 2**self._setbacks)
+
+    def lasted(self) -> None:
+        """A job has worked for some time, so all is well."""
+        self._strikes, self._barren, self._setbacks, self._next = 0, 0, 0, 0.0
+
+    def failed(self, fault: str, submitted_in: int, *, strike: bool = False, barren: bool = True) -> None:
+        """A `strike` is a job's own failure. One that is not `barren` did some work, and only slows the next."""
+        self.fault, self._strikes = fault, self._strikes + strike if strike or barren else 0
+        if submitted_in == self.round:
+            self.round, self._setbacks, self._barren = self.round + 1, self._setbacks + 1, self._barren + barren
+            self._wait()
+        elif self.exhausted:
+            self._wait()

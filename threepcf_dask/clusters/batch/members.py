@@ -1,0 +1,84 @@
+"""One batch job of a run: what is known of it, and whether it will still be of use."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from .scripts import BEGAN, ENDED
+from .slurm import State
+from .systems import JobId
+
+_SECONDS_TO_RETURN = 60.0  # for a job that has lost its workers; Dask restarts a worker that crashed
+_SECONDS_COMPLETING = 20.0
+
+
+def _lines(path: Path, *, last: bool) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            file.seek(max(file.seek(0, 2) - 8000, 0) if last else 0)
+            return file.read(8000).decode(errors="replace").splitlines()
+    except OSError:
+        return []
+
+
+@dataclass
+class Member:
+    id: JobId
+    log: Path
+    round: int  # see `Backoff`
+    state: State = State("PENDING")  # noqa: RUF009  (immutable)
+    idle_since: float | None = None  # when it was first seen to run without a worker
+    began_work: float | None = None
+    working: bool = False
+    lasted: bool = False
+    hopeless: bool = False
+    node: str = ""
+
+    @property
+    def host(self) -> str:
+        """Empty if it is not known."""
+        if not self.node:
+            told = [line.removeprefix(BEGAN) for line in _lines(self.log, last=False) if line.startswith(BEGAN)]
+            self.node = told[-1].strip() if told else ""
+        return self.node
+
+    @property
+    def title(self) -> str:
+        return f"job {self.id} on {self.host}" if self.host else f"job {self.id}"
+
+    @property
+    def evidence(self) -> str:
+        tail = "\n".join(f"    {line}" for line in _lines(self.log, last=True)[-15:])
+        return f"The end of {self.log}:\n{tail}" if tail else f"{self.log} is empty. Do the nodes share it?"
+
+    @property
+    def doing(self) -> str:
+        """While it has no worker."""
+        if self.state.name != "PENDING":
+            return "ending" if self.state.ended else "suspended" if self.state.name == "SUSPENDED" else "starting"
+        return f"queued ({self.state.reason})" if self.state.reason not in ("", "None") else "queued"
+
+    def hear(self, state: State) -> None:
+        self.hopeless = state.hopeless and state == self.state  # twice, since a new job's reason may be stale
+        self.state, self.node = state, state.node or self.node
+
+    def read_log(self) -> None:
+        """Where the batch system is not asked, a job counts as queued until its log appears."""
+        ended = any(line.startswith(ENDED) for line in _lines(self.log, last=True)[-15:])
+        self.state = State("ENDED" if ended else "RUNNING" if self.log.exists() else "PENDING")
+
+    def fate(self, start_timeout: float) -> str | None:
+        """Why a job that has no worker will not get one, or None if it still may."""
+        if self.state.held:
+            return f"is held ({self.state.reason})"
+        if self.state.name == "PENDING":
+            self.idle_since = None
+            return "was queued again" if self.began_work else None
+        self.idle_since = self.idle_since or time.monotonic()
+        waited = time.monotonic() - self.idle_since
+        # COMPLETING hides how a job ended, so it gets a moment to say.
+        if self.state.ended and (self.state.name != "COMPLETING" or self.began_work or waited > _SECONDS_COMPLETING):
+            return f"ended ({self.state.name})"
+        if self.began_work:
+            return "has no worker" if waited > _SECONDS_TO_RETURN else None
+        return f"ran for {start_timeout:g} s" if waited > start_timeout else None

@@ -1,0 +1,76 @@
+"""A run's progress on standard error: a bar in a terminal, and occasional plain lines in a file."""
+
+import sys
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+# A user's own display. It is called with the first four values of a `Report`.
+Progress = Callable[[str, int, int, str | None], None]
+
+
+class Report(NamedTuple):
+    phase: str
+    done: int
+    total: int
+    note: str | None = None  # what the cluster is waiting for
+    seconds_left: float | None = None  # in this phase
+
+    @property
+    def outlook(self) -> str:
+        left = f"about {duration(self.seconds_left)} left" if self.seconds_left else None
+        return "; ".join(filter(None, [left, self.note]))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+class Display(ABC):
+    @abstractmethod
+    def show(self, report: Report) -> None: ...
+
+
+class PlainLines(Display):
+    """A line after a few seconds, then ever more seldom, and soon when the cluster's news changes."""
+
+    def __init__(self) -> None:
+        self._last, self._gap = time.monotonic(), 5.0
+        self._note: str | None = None
+
+    def show(self, report: Report) -> None:
+        now, news = time.monotonic(), report.note and report.note != self._note
+        if now - self._last >= (1 if news else self._gap):
+            self._last, self._note = now, report.note or self._note
+            self._gap = self._gap if news else min(1.5 * self._gap, 300)
+            line = "; ".join(filter(None, [f"{report.phase}: {report.done} of {report.total} done", report.outlook]))
+            print(line, file=sys.stderr, flush=True)
+
+
+class _Bar(Display):
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._task = bar, bar.add_task("start", total=None, left="")
+
+    def show(self, report: Report) -> None:
+        phase, done, total, *_ = report
+        self._bar.update(self._task, description=phase, completed=done, total=total, left=report.outlook)
+
+
+@contextmanager
+def progress_display() -> Iterator[Display]:
+    if not sys.stderr.isatty():
+        yield PlainLines()
+        return
+    from rich import progress
+    from rich.console import Console
+
+    left = progress.TextColumn("{task.fields[left]}", markup=False)
+    columns = "{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), left
+    console = Console(stderr=True, soft_wrap=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        yield _Bar(bar)

@@ -1,0 +1,212 @@
+"""Tasks in flight on a Dask cluster: sending them, fetching their answers, and repeating those that a worker loses."""
+
+import logging
+import queue
+import time
+import uuid
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from pickle import loads
+from typing import Any, Protocol
+
+from ..errors import RunError
+from .sight import Unfit, file_fault, folder_fault
+
+log = logging.getLogger(__name__)
+
+_SENT_TOGETHER = 32  # tasks. Submitting them at once costs the driver and the scheduler far less
+_MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
+_MOST_COPIES = 3  # of a task that is overdue
+_SECONDS_BETWEEN_LOOKS = 2.0
+_SECONDS_TO_FETCH = 10.0
+_OVERDUE, _OVERDUE_UNGAUGED = 15.0, 45.0  # seconds at least; and where no task of its kind has ended
+
+
+class Workers(Protocol):
+    """What the pipeline needs of a cluster. `clusters.Cluster` describes each."""
+
+    @property
+    def client(self) -> Any: ...
+
+    def check(self) -> str | None: ...
+
+    def threads(self) -> int: ...
+
+    def aside(self) -> Collection[str]: ...
+
+    def allowed(self) -> list[str] | None: ...
+
+    def idle(self, held: Mapping[str, Collection[str]], besides: Collection[str]) -> list[str]: ...
+
+    def title(self, address: str) -> str: ...
+
+    def reject(self, address: str, host: str, fault: str) -> None: ...
+
+    def ping(self, addresses: Collection[str]) -> None: ...
+
+
+@dataclass(eq=False)
+class _Errand:
+    """A task, with a future for each copy of it. The first to end gives the answer."""
+
+    index: int
+    call: bytes
+    futures: list[Any] = field(default_factory=list)
+    seen: float | None = None  # when its newest copy was first seen on a worker
+    copies: int = 0
+    deaths: int = 0
+    lost_answers: int = 0
+
+
+class Flight:
+    """Keeps a few tasks a thread in flight, and lets go of each as it ends, so that Dask never computes it again.
+
+    `calls` are made by unpickling them. Call `step` until `landed`, and `release` in any case.
+    """
+
+    def __init__(self, workers: Workers, phase: str, calls: Iterator[bytes], results: bool, mark: Path | None) -> None:
+        self._workers, self._phase, self._results, self._mark = workers, phase, results, mark
+        self._waiting, self._all_sent = enumerate(calls), False
+        self._errands: set[_Errand] = set()
+        self._errand_of: dict[Any, _Errand] = {}
+        self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._last_end = self._last_look = time.monotonic()
+
+    @property
+    def landed(self) -> bool:
+        return self._all_sent and not self._errands
+
+    def step(self, task_seconds: float | None) -> list[tuple[int, Any]]:
+        """Wait for a moment, and give the tasks that have ended, with their answers."""
+        while not self._all_sent and len(self._errands) <= 3 * max(self._workers.threads(), 4):
+            errands = [_Errand(*each) for each in islice(self._waiting, _SENT_TOGETHER)]
+            self._all_sent = len(errands) < _SENT_TOGETHER
+            self._errands.update(errands)
+            self._send(errands)
+        ended: list[Any] = []
+        with suppress(queue.Empty):
+            while self._errands:
+                ended.append(self._ended.get(block=not ended, timeout=0.25))
+        finished = {self._errand_of[each]: each for each in ended if each in self._errand_of and self._succeeded(each)}
+        answers = self._fetch(finished) if self._results and finished else dict.fromkeys(finished)
+        for errand in answers:
+            self._errands.remove(errand)
+            self._forget(*errand.futures)
+            self._last_end = time.monotonic()
+        if self._errands and time.monotonic() - self._last_look > _SECONDS_BETWEEN_LOOKS:
+            self._rescue(_OVERDUE_UNGAUGED if task_seconds is None else max(_OVERDUE, 3 * task_seconds))
+        return [(errand.index, answer) for errand, answer in answers.items()]
+
+    def release(self) -> None:
+        self._forget(*self._errand_of)
+
+    def _send(self, errands: list[_Errand], where: list[str] | None = None) -> None:
+        if not errands:
+            return
+        keys = [f"{self._phase}-{errand.index}-{uuid.uuid4().hex[:16]}" for errand in errands]
+        calls, where = [errand.call for errand in errands], where or self._workers.allowed()
+        futures = self._workers.client.map(loads, calls, key=keys, priority=-errands[0].index, workers=where)
+        for future, errand in zip(futures, errands, strict=True):
+            errand.futures.append(future)
+            errand.seen, self._errand_of[future] = None, errand
+            future.add_done_callback(self._ended.put)
+
+    def _forget(self, *futures: Any) -> None:
+        for future in futures:
+            self._errand_of.pop(future).futures.remove(future)
+            future.release()
+
+    def _replace(self, future: Any) -> None:
+        errand = self._errand_of[future]
+        self._forget(future)
+        self._send([errand])
+
+    def _succeeded(self, future: Any) -> bool:
+        """Of a future that has ended. One that failed through its worker is sent again, and other faults are raised."""
+        from distributed import KilledWorker
+
+        if future.status == "finished":
+            return True
+        if future.status not in ("error", "cancelled"):  # its worker died with the answer, so Dask repeats it
+            future.add_done_callback(self._ended.put)
+            return False
+        errand = self._errand_of[future]
+        try:
+            future.result()
+        except Unfit as unfit:
+            self._blame(unfit)
+        except KilledWorker:
+            errand.deaths += 1
+            if errand.deaths >= _MOST_DEATHS:
+                raise RunError(
+                    f"workers keep dying under {self._phase} task {errand.index}. They may be short of memory or "
+                    "walltime: see `threepcf plan`. Finished work is kept."
+                ) from None
+        except ImportError as error:
+            raise RunError(f"a worker cannot run our tasks: {error}. Give it the driver's environment") from None
+        except MemoryError:
+            raise RunError(f"{self._phase} task {errand.index} ran out of memory: see `threepcf plan`") from None
+        except CancelledError:
+            self._workers.check()
+            raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
+        self._replace(future)
+        return False
+
+    def _blame(self, unfit: Unfit) -> None:
+        """The worker is at fault only if the driver can do what it cannot."""
+        if fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path):
+            raise unfit.error or RunError(f"the driver {fault}. Was it moved or removed?") from None
+        self._workers.reject(unfit.address, unfit.host, unfit.fault)
+
+    def _fetch(self, finished: dict[_Errand, Any]) -> dict[_Errand, Any]:
+        """The answers, in one request. It never returns if a worker has frozen with one, so then they are made anew."""
+        client, futures = self._workers.client, list(finished.values())
+        patience = _SECONDS_TO_FETCH * 2 ** max(errand.lost_answers for errand in finished)
+        try:
+            answers = client.sync(lambda: client.gather(futures, asynchronous=True), callback_timeout=patience)
+            return dict(zip(finished, answers, strict=True))
+        except Exception as error:
+            self._workers.check()
+            self._workers.ping({address for holders in client.who_has(futures).values() for address in holders})
+            for errand, future in finished.items():
+                errand.lost_answers += 1
+                if errand.lost_answers >= _MOST_DEATHS:
+                    raise RunError(
+                        f"the answer of {self._phase} task {errand.index} cannot be fetched ({error!r}). Check that "
+                        "the driver can reach the workers' ports, and `cluster.interface`"
+                    ) from None
+                self._replace(future)
+            return {}
+
+    def _rescue(self, patience: float) -> None:
+        """Send again the tasks of workers that are set aside, and give overdue tasks to idle workers too."""
+        now = self._last_look = time.monotonic()
+        aside = self._workers.aside()
+        if not (aside or self._all_sent or now - self._last_end > _SECONDS_BETWEEN_LOOKS):
+            return
+        held = self._workers.client.processing()
+        holder = {key: address for address, keys in held.items() for key in keys}
+        stranded, overdue, slow = [], [], set[str]()
+        for errand in sorted(self._errands, key=lambda errand: errand.index):
+            holders = [holder.get(future.key) for future in errand.futures]
+            if all(address in aside for address in holders):
+                stranded.append(errand)
+            elif holders[-1]:
+                errand.seen = errand.seen or now
+                if errand.copies < _MOST_COPIES and now - errand.seen > patience * 2**errand.copies:
+                    overdue.append(errand)
+                    slow.update(filter(None, holders))
+        self._send(stranded)
+        if overdue and (idle := self._workers.idle(held, besides=slow)):
+            names = sorted({self._workers.title(address) for address in slow})
+            log.info(
+                "%s: %d overdue, on %s%s. Idle workers get a copy",
+                self._phase, len(overdue), ", ".join(names[:3]), " and more" * (len(names) > 3),
+            )  # fmt: skip
+            for errand in overdue:
+                errand.copies += 1
+            self._send(overdue, idle)
