@@ -1,17 +1,22 @@
 """Local clusters, schedulers that are already running, and the dashboard."""
 
 import re
+import resource
 import socket
+import threading
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import psutil
 import pytest
+from batch import once_counting, stand_in
 from distributed import LocalCluster
-from support import listening, program
+from support import listening, program, threepcf
 from surveys import long_survey, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.clusters import existing, open_cluster
+from threepcf_dask.clusters import dashboard, existing, open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
 from threepcf_dask.pipeline import execute
 
@@ -79,28 +84,63 @@ def test_a_worker_with_another_version_counts_nothing(tmp_path, monkeypatch):
         tp.run(config)
 
 
-TASKS_SHOWN = """() => [...(window.Bokeh?.documents[0]?._all_models.values() ?? [])]
-    .filter(model => model.type == 'ColumnDataSource').flatMap(model => [...(model.data.name ?? [])])"""
+def with_open_files(soft, hard):
+    return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))}
 
 
-def test_a_browser_finds_our_tasks_on_the_dashboard(tmp_path, caplog):
+def test_six_processes_under_a_soft_limit_of_64_open_files(tmp_path, undisturbed):
+    done = threepcf("run", long_survey(tmp_path, cluster={"workers": 6}), **with_open_files(64, 1024))
+    assert done.returncode == 0, done.stderr
+    assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)
+
+
+@pytest.mark.parametrize("kind", ["local", "slurm", "allocation"])
+def test_a_hard_limit_that_is_too_low_is_refused_before_any_worker_starts(tmp_path, monkeypatch, kind):
+    folder = stand_in(monkeypatch, tmp_path, "sbatch", "touch $here/called")
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "513")
+    monkeypatch.setenv("SLURM_PROCID", "0")
+    keys = {"local": {"workers": 512}, "slurm": {"jobs": 16, "cores": 32, "processes": 32, "memory": "9GB"}}
+    cluster = {"kind": kind, **keys.get(kind, {}), **({} if kind == "local" else {"interface": "lo"})}
+    done = threepcf("run", long_survey(tmp_path, cluster=cluster), **with_open_files(256, 1024))
+    assert done.returncode == 2
+    assert "open files for 512 workers, and the hard limit allows 1,024" in done.stderr
+    assert not (folder / "called").exists()
+
+
+def column(name):
+    return f"""[...(window.Bokeh?.documents[0]?._all_models.values() ?? [])]
+        .filter(model => model.type == 'ColumnDataSource').flatMap(model => [...(model.data.{name} ?? [])])"""
+
+
+def test_a_browser_finds_our_tasks_and_the_real_progress_on_the_dashboard(tmp_path, caplog):
+    """Under half of the 100 tasks are known to Dask at that moment."""
     from playwright.sync_api import sync_playwright
 
     chromium, shown = program("chromium", "chromium-browser", "google-chrome"), set()
     caplog.set_level("INFO", "threepcf_dask")
 
-    def look(phase, done, total, note):
-        if phase == "count" and done == 20 and not shown:
-            only_loopback = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
-            with (
-                sync_playwright() as tools,
-                tools.chromium.launch(executable_path=chromium, args=only_loopback) as browser,
-            ):
-                page = browser.new_page()
-                page.goto(re.search(r"dashboard: (http://127.0.0.1:\S+)", caplog.text)[1], timeout=120_000)
-                page.wait_for_function(f"({TASKS_SHOWN})().includes('count')", timeout=120_000)
-                shown.update(page.evaluate(TASKS_SHOWN))
+    def look():
+        only_loopback = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+        with sync_playwright() as tools, tools.chromium.launch(executable_path=chromium, args=only_loopback) as browser:
+            page = browser.new_page()
+            page.goto(re.search(r"dashboard: (http://127.0.0.1:\S+)", caplog.text)[1], timeout=120_000)
+            page.wait_for_function(f"() => {column('done')}.includes('20 / 100')", timeout=120_000)
+            shown.update(page.evaluate(column("name")))
 
-    tp.run(long_survey(tmp_path, cluster={"workers": 1}), progress=look)
+    tp.run(long_survey(tmp_path, cluster={"workers": 1}), progress=once_counting(look, done=20))
     assert "count" in shown
     assert not [name for name in shown if "loads" in name]
+
+
+def test_tasks_go_on_during_the_first_visit_to_the_dashboard(tmp_path, monkeypatch):
+    loading, loaded, load = threading.Event(), threading.Event(), dashboard._load
+    monkeypatch.setattr(dashboard, "_load", lambda: (loading.set(), loaded.wait(60), load())[-1])
+    with open_cluster(ClusterConfig(workers=1), tmp_path) as cluster, ThreadPoolExecutor() as visitor:
+        port = cluster.client.cluster.scheduler.http_server.port
+        browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        visit = visitor.submit(browser.open, f"http://127.0.0.1:{port}/status")
+        assert loading.wait(60)
+        assert cluster.client.submit(abs, -1).result(timeout=30) == 1
+        assert not visit.done()
+        loaded.set()
+        assert b"status-progress" in visit.result().read()

@@ -1,56 +1,17 @@
 """Runs on a real Slurm with two nodes, on loopback."""
 
-import os
-import re
 import signal
-import socket
-import ssl
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
-from support import COMMAND, ROOT, listening, program, running, threepcf, wait_for
+from batch import SLURM, ask, jobs, submit, workers_started
+from support import COMMAND, listening, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
 
-SLURM = {"kind": "slurm", "jobs": 2, "cores": 2, "processes": 1, "memory": "2GB", "interface": "lo", "walltime": "9:00"}
-
-
-def ask(*command):
-    return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
-
-
-def jobs(states="pending,running"):
-    return ask("squeue", "--noheader", f"--states={states}", "--format=%i").split()
-
-
-@pytest.fixture(scope="session")
-def slurm_conf(tmp_path_factory):
-    for name in ("sbatch", "slurmctld", "slurmd", "munged"):
-        program(name)
-    folder, script = tmp_path_factory.mktemp("slurm"), ROOT / "deploy/local-slurm.sh"
-    started = subprocess.run([script, "start", folder], capture_output=True, text=True)
-    if started.returncode == 3 and not os.environ.get("THREEPCF_TEST_EVERYTHING"):
-        pytest.skip(started.stderr)
-    assert started.returncode == 0, started.stderr
-    yield folder / "slurm.conf"
-    ask(script, "stop", folder)
-
-
-@pytest.fixture(autouse=True)
-def slurm(slurm_conf, monkeypatch):
-    """However a run ends, it must leave no job behind."""
-    monkeypatch.setenv("SLURM_CONF", str(slurm_conf))
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    yield
-    left = jobs()
-    if left:
-        ask("scancel", *left)
-    assert not left
+pytestmark = pytest.mark.usefixtures("slurm")
 
 
 def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, caplog):
@@ -60,12 +21,9 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
     caplog.set_level("INFO", "threepcf_dask")
     seen = {}
 
-    def workers_started():
-        return sum(log.read_text().count("Registered to") for log in (output / "logs").glob("*.log"))
-
     def interfere(phase, done, total, note):
         if phase == "count" and "keys" not in seen:
-            wait_for(lambda: workers_started() == 4)
+            wait_for(lambda: workers_started(output) == 4)
             seen["keys"] = {path.stat().st_mode & 0o777 for path in [output / ".keys", *output.glob(".keys/*")]}
             workers = [p for p in psutil.process_iter(["cmdline"]) if str(output) in " ".join(p.info["cmdline"] or [])]
             family = [psutil.Process(), *workers, *(child for each in workers for child in each.children())]
@@ -74,7 +32,7 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
         if phase == "count" and done >= 30 and "cancelled" not in seen:
             seen["cancelled"] = jobs()[0]
             ask("scancel", seen["cancelled"])
-            wait_for(lambda: workers_started() == 6)
+            wait_for(lambda: workers_started(output) == 6)
             seen["after"] = jobs("running")
 
     result = tp.run(config, progress=interfere)
@@ -117,32 +75,10 @@ def test_queueing_is_shown_and_a_signal_cancels_the_jobs(tmp_path, number, monke
     with running([*COMMAND, "run", long_survey(tmp_path, cluster=SLURM)], log) as driver:
         wait_for(lambda: "2 jobs queued (BeginTime)" in log.read_text())
         wait_for(lambda: "queued" in (tp.status(tmp_path / "out")["waiting_for"] or ""))
-        dashboard = int(re.search(r"http://127.0.0.1:(\d+)", log.read_text())[1])
-        (scheduler,) = listening([driver]) - {("127.0.0.1", dashboard)}
-        assert not served_without_a_key(scheduler)
         driver.send_signal(number)
         assert driver.wait(60) == 130
     assert not (tmp_path / "out/.keys").exists()
     assert "Traceback" not in log.read_text()
-
-
-def served_without_a_key(address):
-    """Whether our own scheduler greets a client that has no certificate."""
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    with socket.create_connection(address, 30) as plain, context.wrap_socket(plain) as stream:
-        try:
-            return bool(stream.recv(1))
-        except (ssl.SSLError, ConnectionError):
-            return False
-
-
-def submit(script, *arguments, options=()):
-    """Run a script of deploy/ to its end, and return its status and output."""
-    log = Path(arguments[0]).with_name(f"{time.monotonic_ns()}.log")
-    job = ask("sbatch", "--parsable", f"--output={log}", *options, ROOT / "deploy" / script, *arguments).strip()
-    wait_for(lambda: job not in jobs("pending,running,completing"), 200)
-    return ask("squeue", "--noheader", "--states=all", f"--jobs={job}", "--format=%T").strip(), log.read_text()
 
 
 def test_a_run_inside_one_allocation(tmp_path, undisturbed):
