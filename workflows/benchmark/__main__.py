@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from . import catalogues, kernels, latency, mesh, scale, survey
+from . import catalogues, euclid, kernels, latency, mesh, scale, survey
 from .bench import Bench
 from .peak import fma_peak, processor
 
@@ -23,6 +23,7 @@ PARTS = {
     "volume": scale.volume,
     "balance": scale.balance,
     "scheduler": scale.scheduler,
+    "euclid": euclid.euclid,
     "start": latency.start,
     "formats": catalogues.formats,
     "text": latency.text,

@@ -102,3 +102,7 @@ def scheduler(bench: Bench) -> Iterator[str]:
     yield f"each task costs {1e3 * driver:.2f} ms in the driver and scheduler, and {1e3 * worker:.1f} ms in its worker"
     efficiency = task / (task + worker)
     yield f"projection: workers are {efficiency:.2%} efficient, and one driver keeps {task / driver:,.0f} cores busy"
+    began = time.perf_counter()
+    stored = tp.status(config.with_suffix(""))["tasks_done"]
+    each = (time.perf_counter() - began) / stored
+    yield f"status takes {1e3 * each:.2f} ms a task: a projected {each * plan['tasks']:.1f} s"
