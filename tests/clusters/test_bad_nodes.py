@@ -78,6 +78,38 @@ def test_a_job_that_slurm_believes_to_run_is_replaced_too(tmp_path, undisturbed,
     assert f"{seen['title']} is frozen" in caplog.text
 
 
+@slow
+@pytest.mark.parametrize("keys", [{"cores": 1}, {"jobs": 1, "nanny": False}], ids=["both", "without a nanny"])
+def test_suspended_jobs_that_leave_no_worker_are_replaced(tmp_path, undisturbed, impatient, keys):
+    cluster = SLURM | keys
+
+    def suspend():
+        wait_for(lambda: workers_started(tmp_path / "out") == cluster["jobs"])
+        ask("scontrol", "suspend", ",".join(jobs()))
+
+    assert same_bits(tp.run(long_survey(tmp_path, cluster=cluster), progress=once_counting(suspend)), undisturbed)
+
+
+@slow
+def test_a_job_that_stays_stuck_is_replaced(tmp_path, monkeypatch, caplog):
+    for module, name in ((roster, "_STUCK"), (opening, "_BEYOND_DOUBT")):
+        monkeypatch.setattr(module, name, 2.0)
+    with open_cluster(ClusterConfig.model_validate(SLURM | {"jobs": 1, "cores": 1}), tmp_path) as cluster:
+        hung = cluster.client.submit(time.sleep, 999)
+        wait_for(lambda: any(cluster.client.call_stack().values()))
+        hung.release()
+        assert Executor(cluster).map("count", abs, [(-1,)], 1) == [1]
+    assert re.search(r"job \d+ on n\d is stuck(.|\n)* is frozen", caplog.text)
+
+
+@pytest.mark.parametrize("keys", [{"jobs": 1}, {"jobs": 2, "cores": 1}])
+def test_a_node_that_fails_every_job_does_not_get_the_next(tmp_path, undisturbed, caplog, keys):
+    """Slurm gives out n1 first, and it is always free."""
+    cluster = SLURM | keys | {"job_script_prologue": ["[ $SLURMD_NODENAME != n1 ] || exit 1"]}
+    assert same_bits(tp.run(long_survey(tmp_path, cluster=cluster)), undisturbed)
+    assert "on n1 ended (FAILED) without starting a worker" in caplog.text
+
+
 def test_long_but_healthy_tasks_keep_their_workers(tmp_path, impatient, caplog):
     """One is as a kernel is. The other holds the interpreter, so that its worker is silent for twice our limit."""
     tasks = [

@@ -1,6 +1,7 @@
 """Bad workers where there is no batch system: on this machine, and at a scheduler that is not ours."""
 
 import os
+import re
 import socket
 import sys
 import time
@@ -34,14 +35,15 @@ def join(theirs, tmp_path):
     """Adds a worker process on the host `bad`."""
     with ExitStack() as stack:
 
-        def start(*options, before=()):
+        def start(*options, before=(), **variables):
             options = options or ("--host", "127.0.0.1")
             worker = [sys.executable, "-m", "distributed.cli.dask_worker", theirs.scheduler.address, "--no-nanny"]
             command = [*before, *worker, "--nthreads=2", "--no-dashboard", "--dashboard-address=127.0.0.1:0", *options]
+            present = len(theirs.nthreads())
             process = stack.enter_context(
-                running(command, tmp_path / "log", env=os.environ | {"SLURMD_NODENAME": "bad"})
+                running(command, tmp_path / "log", env=os.environ | {"SLURMD_NODENAME": "bad", **variables})
             )
-            theirs.wait_for_workers(2, timeout=100)
+            theirs.wait_for_workers(present + 1, timeout=100)
             return process
 
         yield start
@@ -57,6 +59,13 @@ def test_a_worker_that_lacks_a_folder_is_named_and_left_running(
     assert same_bits(tp.run(config, client=theirs), undisturbed)
     assert [fault in line for line in caplog.messages if line.startswith("on host bad")] == [True]
     assert worker.poll() is None
+
+
+def test_a_worker_with_a_broken_library_is_named(tmp_path, theirs, join, undisturbed, caplog):
+    (tmp_path / "zarr.py").write_text("raise ImportError('libz.so.1: no such file')")
+    join(PYTHONPATH=str(tmp_path))
+    assert same_bits(tp.run(long_survey(tmp_path), client=theirs), undisturbed)
+    assert re.search(r"on host bad, .* cannot run our tasks \(libz", caplog.text)
 
 
 def test_with_no_other_worker_that_is_the_error(tmp_path, theirs, join, monkeypatch):
@@ -107,6 +116,14 @@ def test_a_frozen_worker_is_set_aside_and_comes_back(tmp_path, theirs, join, und
     assert same_bits(tp.reduce(tmp_path / "out"), undisturbed)
 
 
+def test_tasks_that_were_held_to_a_worker_that_has_gone_are_sent_again(theirs, monkeypatch):
+    monkeypatch.setattr(flight, "_SECONDS_BETWEEN_LOOKS", 0.2)
+    cluster = Cluster(theirs)
+    lists = iter([["tcp://127.0.0.1:1"]])  # only a name: nothing connects to a worker that has not joined
+    monkeypatch.setattr(cluster, "allowed", lambda: next(lists, None))
+    assert Executor(cluster).map("count", abs, [(-1,), (-2,)], 2) == [1, 2]
+
+
 def test_a_frozen_local_process(tmp_path, undisturbed, monkeypatch):
     monkeypatch.setattr(roster, "SILENT", 3.0)
     frozen = []
@@ -133,6 +150,7 @@ def test_a_task_that_hangs_goes_to_an_idle_worker_and_its_own_gets_no_more(their
     assert Executor(cluster).map("count", eval, [(f"{hang} or {index}",) for index in range(20)], 20) == list(range(20))
     assert "overdue" in caplog.text
     wait_for(lambda: cluster.check() == "1 worker stuck")
+    assert "is stuck" in caplog.text
     caplog.clear()
     assert Executor(cluster).map("count", eval, [(hang,)] * 20, 20) == [None] * 20
     assert "overdue" not in caplog.text

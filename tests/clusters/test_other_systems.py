@@ -42,6 +42,19 @@ def test_bsub_gives_its_reason(tmp_path, monkeypatch, use_stdin):
         tp.run(long_survey(tmp_path, cluster=JOB | {"kind": "lsf", "use_stdin": use_stdin}))
 
 
+def test_a_slow_submission_that_is_under_way_at_ctrl_c_is_cancelled(tmp_path, monkeypatch):
+    folder = stand_in(monkeypatch, tmp_path, "bsub", "touch $here/called; sleep 3; echo 'Job <41> is submitted'")
+    stand_in(monkeypatch, tmp_path, "bkill", 'echo "$@" > $here/cancelled')
+
+    def interrupt(*_):
+        if (folder / "called").exists():
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        tp.run(long_survey(tmp_path, cluster=JOB | {"kind": "lsf"}), progress=interrupt)
+    assert (folder / "cancelled").read_text() == "41\n"
+
+
 @pytest.mark.parametrize("walltime", [3600, "02:00:00"])
 def test_lsf_is_advised_its_own_wall_time(tmp_path, capsys, walltime):
     config = long_survey(tmp_path, cluster=JOB | {"kind": "lsf", "walltime": walltime})

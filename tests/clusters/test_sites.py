@@ -101,6 +101,16 @@ def test_a_job_that_slurm_took_while_reporting_a_timeout_is_found(tmp_path, undi
     assert workers_started(tmp_path / "out") == 1
 
 
+def test_a_run_that_has_worked_outlasts_an_outage_of_the_controller(tmp_path, undisturbed, monkeypatch):
+    monkeypatch.setattr(backoff, "_FIRST_WAIT", 0.002)
+    refusal = 'echo "sbatch: error: Unable to contact slurm controller" >&2; exit 1'
+    body = f'echo >> $here/calls; (($(wc -l < $here/calls) > 9)) && exec $real "$@"; {refusal}'
+    stand_in(monkeypatch, tmp_path, "sbatch", FIRST_ONLY + body)
+    cancel = once_counting(lambda: ask("scancel", *jobs()))
+    assert same_bits(tp.run(long_survey(tmp_path, cluster=SLURM | {"jobs": 1}), progress=cancel), undisturbed)
+    assert workers_started(tmp_path / "out") == 2
+
+
 def interrupted_while_queued(tmp_path):
     def interrupt(phase, done, total, note):
         if note and "2 jobs queued" in note:

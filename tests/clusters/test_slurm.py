@@ -107,3 +107,8 @@ def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
     assert "2 of 100 tasks to count" in log
     assert before.items() < partial_files(tmp_path / "out").items()
     assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)
+
+
+def test_a_driver_that_cannot_start_leaves_one_message(tmp_path):
+    state, log = submit("allocation.sbatch", long_survey(tmp_path), "--set", "cluster.interface=no", options=["-n3"])
+    assert (state, log.count("cannot start the scheduler"), log.count("Traceback")) == ("FAILED", 1, 0), log

@@ -78,7 +78,7 @@ def test_tiles_do_not_depend_on_the_way_to_them(survey, client, tmp_path, monkey
         assert len(os.listdir(output / "staged.zarr/randoms")) == 101
 
 
-@pytest.mark.parametrize("victim", ["pages/tree*/c.0.0", "pages/[0-9]*", "merged/[0-9]*"])
+@pytest.mark.parametrize("victim", ["scattered/tree*/c.0.0", "scattered/[0-9]*", "merged/[0-9]*"])
 def test_a_file_that_is_damaged_on_the_way_is_made_again(survey, client, tmp_path, monkeypatch, victim):
     expected, each, damaged = tp.run(survey, overrides={"output": "other"}, client=client), Executor.map_each, []
 
@@ -130,7 +130,7 @@ def test_the_work_is_wide_and_the_tasks_are_small(survey, client, tmp_path, monk
 
 
 def test_discarding_takes_what_a_killed_run_left_and_follows_no_link(tmp_path):
-    for name in ("kept", "a[1]/deep", ".a[1].0f.gone"):
+    for name in ("kept", "a[1]/deep", f".b.{32 * '0'}.gone"):
         (tmp_path / name).mkdir(parents=True)
         for index in range(70):
             (tmp_path / name / str(index)).touch()
@@ -148,3 +148,14 @@ def test_plan_names_a_file_that_one_core_must_read(tmp_path):
         np.savetxt(file, RANDOMS[:1000])
     said = threepcf("plan", config, "--set", "randoms.path=randoms.txt.gz").stdout
     assert "randoms.txt.gz is compressed or cannot be cut, so one core reads it twice" in said
+
+
+def test_what_a_stopped_run_has_left_is_no_obstacle_and_goes(tmp_path, client):
+    """Release 0.2 kept each page as a folder."""
+    config = write_survey(tmp_path, DATA[:100], RANDOMS[:1000])
+    expected = tp.run(config, overrides={"output": "other"}, client=client)
+    left = ["staged.zarr/randoms/pages/0", "staged.zarr/data/merged/0-0-3", f".counts.zarr.{32 * 'a'}.gone/partials"]
+    for name in left:
+        (tmp_path / "out" / name).mkdir(parents=True)
+    assert same_bits(tp.run(config, client=client), expected)
+    assert not any((tmp_path / "out" / name).parent.exists() for name in left)

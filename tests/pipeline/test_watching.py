@@ -119,3 +119,14 @@ def test_a_run_that_is_killed_there_leaves_no_lock(tmp_path, undisturbed):
         assert driver.wait(200) == 0
     assert same_bits(tp.Result.read(output), undisturbed)
     assert not list(output.glob(".*"))
+
+
+def test_where_locks_hold_on_one_machine_only_a_second_run_does_not_end_the_first(tmp_path, client, undisturbed):
+    config = long_survey(tmp_path)
+
+    def second_run():
+        (tmp_path / "out/.lock").unlink()
+        with pytest.raises(tp.InputError, match="differs"):
+            tp.run(config, overrides={"ell_max": 1}, client=client)
+
+    assert same_bits(tp.run(config, client=client, progress=once_counting(second_run)), undisturbed)

@@ -62,6 +62,8 @@ def _await_driver(config: ClusterConfig, folder: Path) -> None:
 async def _serve(config: ClusterConfig, folder: Path) -> None:
     """Work until the driver ends, however early that is."""
     address, ended = _step_file(folder, "json"), _step_file(folder, "ended")
+    if ended.exists():
+        return
     options = {
         "nthreads": int(os.environ.get("SLURM_CPUS_PER_TASK", 1)),
         "interface": config.interface,
@@ -76,7 +78,7 @@ async def _serve(config: ClusterConfig, folder: Path) -> None:
     work = asyncio.ensure_future(runner.start_worker())
     while not (work.done() or ended.exists()):
         await asyncio.wait([work], timeout=1)
-    if not ended.exists() and (error := work.exception()):
+    if work.done() and (error := work.exception()) and not ended.exists():
         raise RunError(str(error.__cause__ or error))
 
 

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any
+from urllib.parse import urlsplit
 
 from ..display import Report
 from ..errors import RunError
@@ -16,7 +17,7 @@ log = logging.getLogger(__name__)
 
 WAITING = "waiting for a worker"
 _SECONDS_TO_ANSWER = 3.0
-_SECONDS_FOR_A_FIT_WORKER = 10.0  # where all that have joined are unfit
+_SECONDS_FOR_A_FIT_WORKER = 5.0  # where all that have joined are unfit
 
 
 class Cluster:
@@ -32,10 +33,10 @@ class Cluster:
         self._aside: dict[str, Hand] = {}
         self._threads, self._counted, self._staffed = 0, -float("inf"), time.monotonic()
 
-    def refresh(self) -> None:
+    def refresh(self, *, now: bool = False) -> None:
         """Ask the scheduler about its workers, unless that was just done."""
         with self._lock:
-            if time.monotonic() - self._counted > (self.roster.interval if self._threads else 0.2):
+            if now or time.monotonic() - self._counted > (self.roster.interval if self._threads else 0.2):
                 try:
                     self.roster.update(self.client.sync(self.client.scheduler.identity)["workers"])
                 except (OSError, AttributeError, TypeError, RuntimeError):  # as a closing client raises them
@@ -49,8 +50,8 @@ class Cluster:
         self._threads = sum(hand.threads for hand in hands.values() if not hand.trouble)
         for address in self._aside.keys() - before.keys():
             self._set_aside(address, True)
-            if hands[address].silent:
-                self._warn_once(f"{self.title(address)} is silent. Its tasks go to other workers")
+            if not hands[address].fault:
+                self._warn_once(f"{self.title(address)} is {hands[address].trouble}. Its tasks go to other workers")
         for address in (before.keys() - self._aside.keys()) & hands.keys():
             self._set_aside(address, False)
 
@@ -92,11 +93,9 @@ class Cluster:
         return f"worker {hand.name} at {address}" if hand and hand.name != address else f"the worker at {address}"
 
     def reject(self, address: str, host: str, fault: str) -> None:
-        """Give no more tasks to a worker that cannot see the run's files."""
+        """Give no more tasks to a worker that is unfit for them."""
         with self._lock:
-            if address not in self.roster.hands:
-                self._counted = -float("inf")
-                self.refresh()
+            self.refresh(now=address not in self.roster.hands)
             if hand := self.roster.hands.get(address):
                 if hand.fault:  # it has no fit workers to leave its tasks to: do not spin
                     time.sleep(0.0 if self._threads else 0.05)
@@ -105,19 +104,25 @@ class Cluster:
                 self._warn_once(f"{hand.fault}. It gets no more tasks")
                 self._sort()
 
-    def ping(self, addresses: Collection[str]) -> None:
-        """Reject those of these workers that can reach the scheduler, but that it cannot reach."""
+    def unreachable(self, addresses: Collection[str]) -> set[str]:
+        """Those that do not answer. One whose heart beats meanwhile is not frozen but behind a closed port."""
 
         async def ask(address: str) -> Any:
             return await self.client.scheduler.broadcast(msg={"op": "identity"}, workers=[address])
 
-        answers = self._ask_each(ask, addresses)
-        for _ in range(2):  # between these, a worker that is not frozen is heard
-            time.sleep(self.roster.interval if answers.keys() < set(addresses) else 0)
-            self.refresh()
-        for address in set(addresses) - answers.keys():
-            if (hand := self.roster.hands.get(address)) and not hand.quiet and not self._ask_each(ask, [address]):
-                self.reject(address, hand.host, "cannot be reached at its port")
+        def heartbeats() -> dict[str, float]:
+            self.refresh(now=True)
+            return {address: hand.heartbeat for address, hand in self.roster.hands.items()}
+
+        before, doubted = heartbeats(), set(addresses) - self._aside.keys()
+        answered = self._ask_each(ask, doubted).keys()
+        beating = {
+            each for each, beat in heartbeats().items() if each in doubted - answered and beat != before.get(each)
+        }
+        for address in beating - self._ask_each(ask, beating).keys():
+            fault = "cannot be reached at its port: see `cluster.interface`, and any firewall"
+            self.reject(address, urlsplit(address).hostname or "", fault)
+        return set(addresses) - answered
 
     def _ask_each(self, ask: Callable[[str], Awaitable[Any]], addresses: Collection[str]) -> dict[str, Any]:
         """The answers that come within a few seconds."""
@@ -147,7 +152,7 @@ class Cluster:
         """So long have passed without a fit worker."""
         faults = [hand.fault for hand in self.roster.hands.values()]
         if faults and seconds > _SECONDS_FOR_A_FIT_WORKER:
-            raise RunError(f"no worker can be used: {faults[0]}. The workers must share the driver's files")
+            raise RunError(f"no worker can be used: {faults[0]}")
         if self._patience and seconds > self._patience:
             raise RunError(f"there has been no worker for {self._patience:g} s. Their output says why")
 

@@ -1,6 +1,5 @@
 """Removing folders of many files. On a parallel file system that takes one process minutes, so the workers help."""
 
-import glob
 import os
 import shutil
 import uuid
@@ -34,18 +33,24 @@ def _crowds(folder: str) -> Iterator[str]:
             )
 
 
-def discard(folders: Iterable[Path], executor: Executor) -> None:
-    """Remove those that exist, as far as can be. A link to a folder is left alone.
-
-    Each is renamed first, so that a late copy of a task cannot remove what is made there next.
-    """
-    doomed = []
-    for folder in folders:
-        if not folder.is_symlink():
-            with suppress(OSError):
-                folder.rename(folder.with_name(f".{folder.name}.{uuid.uuid4().hex}.gone"))
-        doomed += glob.glob(glob.escape(str(folder.with_name(f".{folder.name}."))) + "*.gone")  # a killed run's too
+def sweep(parents: Iterable[Path], executor: Executor) -> None:
+    """Remove what has been discarded in these folders, by this run or by one that was stopped."""
+    doomed = [
+        str(path) for parent in set(parents) for path in parent.glob(f".*.{'?' * 32}.gone") if not path.is_symlink()
+    ]
     paths = [path for folder in doomed for path in _crowds(folder)]
     shares = [(paths[first : first + _REMOVED_TOGETHER],) for first in range(0, len(paths), _REMOVED_TOGETHER)]
     executor.map("tidy", _remove, shares, len(shares), results=False)
     _remove(doomed)
+
+
+def discard(folders: list[Path], executor: Executor) -> None:
+    """Remove those that exist, as far as can be. A link to a folder is left alone.
+
+    Each is renamed first, so that a late copy of a task cannot remove what is made there next.
+    """
+    for folder in folders:
+        if not folder.is_symlink():
+            with suppress(OSError):
+                folder.rename(folder.with_name(f".{folder.name}.{uuid.uuid4().hex}.gone"))
+    sweep((folder.parent for folder in folders), executor)

@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -88,16 +90,17 @@ class Executor:
         if self.workers is None:
             yield from (([(index, function(*each))], None) for index, each in enumerate(arguments))
             return
-        calls = (
-            _Call(in_sight, (self.mark, function, *each)) if self.mark else _Call(function, each) for each in arguments
+        flight = Flight(
+            self.workers, phase, (_pickled(function, each, self.mark) for each in arguments), results, self.mark
         )
-        flight = Flight(self.workers, phase, map(pickle.dumps, calls), results, self.mark)
         try:
             while not flight.landed:
                 if self.stopped.is_set():
                     raise RunError("the run was stopped")
                 note = self.workers.check()
-                yield flight.step(pace.longest_guess), note
+                # Without a gauge, a long task may only be long.
+                late = f"{flight.overdue} overdue" if flight.overdue and pace.longest_guess else None
+                yield flight.step(pace.longest_guess), note or late
         finally:
             flight.release()
 
@@ -113,7 +116,15 @@ class _Call:
     arguments: tuple[Any, ...]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _call, (__version__, self.function, self.arguments)
+        return self.function, self.arguments
+
+
+def _pickled(function: Callable[..., Any], arguments: tuple[Any, ...], mark: Path | None) -> bytes:
+    call = (__version__, function, arguments)
+    if mark is None:
+        return pickle.dumps(_Call(_call, call))
+    paths = [Path(each) for each in arguments if isinstance(each, PathLike)]
+    return pickle.dumps(_Call(in_sight, (mark, paths, pickle.dumps(partial(_call, *call)))))
 
 
 def _call(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -20,9 +20,9 @@ log = logging.getLogger(__name__)
 
 _SENT_TOGETHER = 32  # tasks. Submitting them at once costs the driver and the scheduler far less
 _MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
-_MOST_COPIES = 3  # of a task that is overdue
+_MOST_COPIES = 2  # of a task that is overdue
 _SECONDS_BETWEEN_LOOKS = 2.0
-_SECONDS_TO_FETCH = 10.0
+_SECONDS_TO_FETCH, _MOST_FETCHES = 3.0, 7  # the time doubles with each
 _OVERDUE, _OVERDUE_UNGAUGED = 15.0, 45.0  # seconds at least; and where no task of its kind has ended
 
 
@@ -46,7 +46,7 @@ class Workers(Protocol):
 
     def reject(self, address: str, host: str, fault: str) -> None: ...
 
-    def ping(self, addresses: Collection[str]) -> None: ...
+    def unreachable(self, addresses: Collection[str]) -> set[str]: ...
 
 
 @dataclass(eq=False)
@@ -55,11 +55,11 @@ class _Errand:
 
     index: int
     call: bytes
-    futures: list[Any] = field(default_factory=list)
+    futures: dict[Any, list[str] | None] = field(default_factory=dict)  # each with any workers that it is held to
     seen: float | None = None  # when its newest copy was first seen on a worker
     copies: int = 0
     deaths: int = 0
-    lost_answers: int = 0
+    failed_fetches: int = 0
 
 
 class Flight:
@@ -75,6 +75,7 @@ class Flight:
         self._errand_of: dict[Any, _Errand] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._last_end = self._last_look = time.monotonic()
+        self.overdue = 0  # tasks, at the last look
 
     @property
     def landed(self) -> bool:
@@ -111,13 +112,13 @@ class Flight:
         calls, where = [errand.call for errand in errands], where or self._workers.allowed()
         futures = self._workers.client.map(loads, calls, key=keys, priority=-errands[0].index, workers=where)
         for future, errand in zip(futures, errands, strict=True):
-            errand.futures.append(future)
+            errand.futures[future] = where
             errand.seen, self._errand_of[future] = None, errand
             future.add_done_callback(self._ended.put)
 
     def _forget(self, *futures: Any) -> None:
         for future in futures:
-            self._errand_of.pop(future).futures.remove(future)
+            del self._errand_of.pop(future).futures[future]
             future.release()
 
     def _replace(self, future: Any) -> None:
@@ -146,7 +147,7 @@ class Flight:
                     f"workers keep dying under {self._phase} task {errand.index}. They may be short of memory or "
                     "walltime: see `threepcf plan`. Finished work is kept."
                 ) from None
-        except ImportError as error:
+        except ImportError as error:  # it lacks this package, so it cannot say which worker it is
             raise RunError(f"a worker cannot run our tasks: {error}. Give it the driver's environment") from None
         except MemoryError:
             raise RunError(f"{self._phase} task {errand.index} ran out of memory: see `threepcf plan`") from None
@@ -158,49 +159,61 @@ class Flight:
 
     def _blame(self, unfit: Unfit) -> None:
         """The worker is at fault only if the driver can do what it cannot."""
-        if fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path):
+        if unfit.path and (fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path)):
             raise unfit.error or RunError(f"the driver {fault}. Was it moved or removed?") from None
         self._workers.reject(unfit.address, unfit.host, unfit.fault)
 
     def _fetch(self, finished: dict[_Errand, Any]) -> dict[_Errand, Any]:
-        """The answers, in one request. It never returns if a worker has frozen with one, so then they are made anew."""
+        """The answers, in one request. That never returns if a worker cannot be reached, so its own are made anew."""
         client, futures = self._workers.client, list(finished.values())
-        patience = _SECONDS_TO_FETCH * 2 ** max(errand.lost_answers for errand in finished)
+        patience = _SECONDS_TO_FETCH * 2 ** max(errand.failed_fetches for errand in finished)
         try:
             answers = client.sync(lambda: client.gather(futures, asynchronous=True), callback_timeout=patience)
             return dict(zip(finished, answers, strict=True))
         except Exception as error:
             self._workers.check()
-            self._workers.ping({address for holders in client.who_has(futures).values() for address in holders})
+            holders = client.who_has(futures)
+            mute = self._workers.unreachable({address for own in holders.values() for address in own})
+            lost = [future for future in futures if mute.issuperset(holders.get(future.key, ()))]
             for errand, future in finished.items():
-                errand.lost_answers += 1
-                if errand.lost_answers >= _MOST_DEATHS:
+                errand.failed_fetches += future in lost or not lost
+                if errand.failed_fetches >= _MOST_FETCHES:
                     raise RunError(
                         f"the answer of {self._phase} task {errand.index} cannot be fetched ({error!r}). Check that "
                         "the driver can reach the workers' ports, and `cluster.interface`"
                     ) from None
-                self._replace(future)
+                (self._replace if future in lost else self._ended.put)(future)
             return {}
 
     def _rescue(self, patience: float) -> None:
-        """Send again the tasks of workers that are set aside, and give overdue tasks to idle workers too."""
+        """Send again the tasks that no good worker has or can get, and give overdue tasks to idle workers too."""
         now = self._last_look = time.monotonic()
-        aside = self._workers.aside()
+        aside, self.overdue = self._workers.aside(), 0
         if not (aside or self._all_sent or now - self._last_end > _SECONDS_BETWEEN_LOOKS):
             return
         held = self._workers.client.processing()
-        holder = {key: address for address, keys in held.items() for key in keys}
+        holder, good = {key: address for address, keys in held.items() for key in keys}, held.keys() - aside
+        if not good:
+            return
         stranded, overdue, slow = [], [], set[str]()
         for errand in sorted(self._errands, key=lambda errand: errand.index):
+            for future, where in list(errand.futures.items()):
+                if where and future.status == "pending" and future.key not in holder and good.isdisjoint(where):
+                    self._forget(future)
+                    errand.copies = max(errand.copies - 1, 0)
             holders = [holder.get(future.key) for future in errand.futures]
             if all(address in aside for address in holders):
                 stranded.append(errand)
             elif holders[-1]:
                 errand.seen = errand.seen or now
-                if errand.copies < _MOST_COPIES and now - errand.seen > patience * 2**errand.copies:
+                if now - errand.seen > patience * 2**errand.copies:
                     overdue.append(errand)
                     slow.update(filter(None, holders))
         self._send(stranded)
+        self.overdue = len(overdue)
+        self._copy([errand for errand in overdue if errand.copies < _MOST_COPIES], slow, held)
+
+    def _copy(self, overdue: list[_Errand], slow: set[str], held: Mapping[str, Collection[str]]) -> None:
         if overdue and (idle := self._workers.idle(held, besides=slow)):
             names = sorted({self._workers.title(address) for address in slow})
             log.info(

@@ -1,4 +1,4 @@
-"""Telling a worker that cannot see the run's files from a fault in the files themselves.
+"""Telling a worker that lacks the run's files or libraries from a fault in the run itself.
 
 Every task first looks for a mark that the driver has left in the output folder. So no task runs on a node that lacks
 the folder, or has another of the same name, whoever started the worker and whenever it joined.
@@ -6,21 +6,23 @@ the folder, or has another of the same name, whoever started the worker and when
 
 import errno
 import os
+import pickle
 import socket
 import tempfile
+import threading
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 _SECONDS_TO_APPEAR = 3.0  # for a network file system
+_importing = threading.Lock()  # an import that fails in one thread gives odd errors in others that wait for it
 _verdicts: dict[Path, str | None] = {}  # of this process, by mark
 
 
 class Unfit(Exception):
-    """The worker's address and host, and its trouble with a path. `error` is what that made a task raise."""
+    """The worker's address and host, and its trouble, mostly with a path. `error` is what that made a task raise."""
 
-    def __init__(self, address: str, host: str, fault: str, path: Path, error: Exception | None) -> None:
+    def __init__(self, address: str, host: str, fault: str, path: Path | None, error: Exception | None) -> None:
         super().__init__(address, host, fault, path, error)
         self.address, self.host, self.fault, self.path, self.error = address, host, fault, path, error
 
@@ -53,7 +55,7 @@ def file_fault(path: Path) -> str | None:
     return None
 
 
-def _unfit(fault: str, path: Path, error: Exception | None = None) -> Unfit:
+def _unfit(fault: str, path: Path | None, error: Exception | None = None) -> Unfit:
     from distributed import get_worker
 
     return Unfit(str(get_worker().contact_address), host_name(), fault, path, error)
@@ -69,16 +71,20 @@ def _verdict(mark: Path) -> str | None:
     return _verdicts[mark]
 
 
-def in_sight(mark: Path, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Make a call on a worker. If it fails, those of its arguments that are paths are checked too."""
+def in_sight(mark: Path, paths: list[Path], call: bytes) -> Any:
+    """Call a pickled function on a worker. If it fails, the `paths` that it reads are checked too."""
     if fault := _verdict(mark):
         raise _unfit(fault, mark)
     try:
-        return function(*arguments)
+        with _importing:
+            task = pickle.loads(call)
+        return task()
+    except ImportError as error:
+        raise _unfit(f"cannot run our tasks ({error}): it needs the driver's environment", None) from None
     except Exception as error:
         if fault := folder_fault(mark):
             raise _unfit(fault, mark, error) from None
-        for path in (Path(each) for each in arguments if isinstance(each, os.PathLike)):
+        for path in paths:
             if fault := file_fault(path):
                 raise _unfit(fault, path, error) from None
         raise

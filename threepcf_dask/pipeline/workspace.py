@@ -64,7 +64,7 @@ def holding(output: Path) -> Iterator[Path]:
     _acquire(lock, output)
     try:
         for old in output.glob(f"{_MARK}*"):
-            if lock.is_locked or not _may_be_alive(old):
+            if not _may_be_alive(old):  # some file systems lock only within one machine
                 old.unlink(missing_ok=True)
         mark.write_text(f"{socket.gethostname()} {os.getpid()}")
         yield mark

@@ -9,7 +9,6 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-_SECONDS_TO_FINISH = 2.0  # for a call that is under way when the run ends
 _SLOW = 5.0  # seconds
 
 
@@ -24,10 +23,13 @@ class Reply(NamedTuple):
 
 
 class Commands:
-    """For one thread. Another may set `stopping`, and read `waiting_for`."""
+    """For one thread. Another may set `stopping`, and read `waiting_for`.
 
-    def __init__(self) -> None:
-        self.stopping = threading.Event()
+    Once we are stopping, a call has only `grace` seconds in all.
+    """
+
+    def __init__(self, grace: float) -> None:
+        self.stopping, self._grace = threading.Event(), grace
         self.waiting_for: str | None = None  # a command that is slow to answer
 
     def call(self, command: list[str], seconds: float, given: str = "", *, urgent: bool = False) -> Reply:
@@ -58,7 +60,7 @@ class Commands:
                     return process.wait(0.1)
                 self.waiting_for = name if waited > _SLOW else None
                 if self.stopping.is_set() and not urgent:
-                    seconds = min(seconds, max(waited, _SECONDS_TO_FINISH))
+                    seconds = min(seconds, max(waited, self._grace))
             with suppress(OSError, subprocess.TimeoutExpired):
                 os.killpg(process.pid, signal.SIGKILL)
                 process.wait(1)

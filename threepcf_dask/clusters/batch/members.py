@@ -30,6 +30,8 @@ class Member:
     idle_since: float | None = None  # when it was first seen to run without a worker
     began_work: float | None = None
     working: bool = False
+    silent: bool = False  # though it has workers
+    avoiding: bool = False  # whether it was asked to keep off some nodes
     lasted: bool = False
     hopeless: bool = False
     node: str = ""
@@ -55,7 +57,7 @@ class Member:
     def doing(self) -> str:
         """While it has no worker."""
         if self.state.name != "PENDING":
-            return "ending" if self.state.ended else "suspended" if self.state.name == "SUSPENDED" else "starting"
+            return "ending" if self.state.ended else "suspended" if self.state.halted else "starting"
         return f"queued ({self.state.reason})" if self.state.reason not in ("", "None") else "queued"
 
     def hear(self, state: State) -> None:

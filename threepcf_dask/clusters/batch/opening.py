@@ -23,6 +23,7 @@ from .fleet import Fleet
 from .scripts import Scripts
 
 _FROZEN = 25.0  # seconds of silence, after which a job is replaced unless its nannies vouch for it
+_BEYOND_DOUBT = 120.0  # the same where all jobs are silent, or where one is stuck
 
 
 def _is_alive(dask_worker: Any) -> bool:
@@ -49,14 +50,19 @@ class _BatchCluster(OwnCluster):
                     if self._commands.stopping.is_set():
                         return
                     jobs = self._jobs()
-                    frozen = self._frozen(jobs)
+                    quiet = {
+                        job: min(hand.quiet for hand in hands.values())
+                        for job, hands in jobs.items()
+                        if all(hand.silent for hand in hands.values())
+                    }
+                    frozen = self._frozen(jobs, quiet)
                 unfit = {job: hand.fault for job, hands in jobs.items() for hand in hands.values() if hand.fault}
-                self._fleet.tend(jobs.keys(), frozen, unfit)
+                self._fleet.tend(jobs.keys(), {job for job in quiet if quiet[job] > _FROZEN}, frozen, unfit)
                 self._news = self._fleet.news()
         except Exception as error:
             self._failure = error
         finally:
-            self._fleet.cancel()
+            self._fleet.ledger.cancel_all()
 
     def _jobs(self) -> dict[str, dict[str, Hand]]:
         """The workers of each job that has any, by address."""
@@ -67,17 +73,12 @@ class _BatchCluster(OwnCluster):
                 jobs[job][address] = hand
         return jobs
 
-    def _frozen(self, jobs: dict[str, dict[str, Hand]]) -> set[str]:
+    def _frozen(self, jobs: dict[str, dict[str, Hand]], quiet: dict[str, float]) -> set[str]:
         """If every one of several jobs is silent, the fault is likelier ours or the network's, and may pass."""
-        quiet = {
-            job: min(hand.quiet for hand in hands.values())
-            for job, hands in jobs.items()
-            if all(hand.silent for hand in hands.values())
-        }
+        stuck = {job for job, hands in jobs.items() if all(hand.stuck > _BEYOND_DOUBT for hand in hands.values())}
         self._vouched = {job: seconds for job, seconds in self._vouched.items() if job in quiet}
-        if len(quiet) == len(jobs) > 1:
-            return set()
-        doubted = [job for job, seconds in quiet.items() if seconds > self._vouched.get(job, 0) + _FROZEN]
+        patience = _BEYOND_DOUBT if len(quiet) == len(jobs) > 1 else _FROZEN
+        doubted = [job for job, seconds in quiet.items() if seconds > self._vouched.get(job, 0) + patience]
         self._vouched |= {job: quiet[job] for job in doubted}
 
         async def ask(address: str) -> bool:
@@ -85,7 +86,9 @@ class _BatchCluster(OwnCluster):
 
         nannied = [address for job in doubted for address, hand in jobs[job].items() if hand.nanny]
         alive = self._ask_each(ask, nannied) if nannied else {}
-        return {job for job in doubted if not any(alive.get(each, not hand.nanny) for each, hand in jobs[job].items())}
+        return stuck | {
+            job for job in doubted if not any(alive.get(each, not hand.nanny) for each, hand in jobs[job].items())
+        }
 
     def title(self, address: str) -> str:
         hand = self.roster.hands.get(address)
@@ -115,12 +118,13 @@ class _BatchCluster(OwnCluster):
         try:
             self._thread.join()
         finally:  # also after a second Ctrl-C
-            self._fleet.warn_of_jobs_left()
+            self._fleet.ledger.warn_of_jobs_left()
 
 
 @contextmanager
 def open_batch(config: ClusterConfig, folder: Path) -> Iterator[Cluster]:
-    scripts, commands = Scripts(config, folder), Commands()
+    # Only on Slurm can we find a job whose submission was cut short, so elsewhere that gets longer to finish.
+    scripts, commands = Scripts(config, folder), Commands(2 if config.kind == "slurm" else 10)
     command, processes = scripts.example.submit_command.split()[0], scripts.example.worker_processes
     if not shutil.which(command):
         raise InputError(f"cluster: {command} is not on this machine's PATH. Run on a login node, or use kind: local")

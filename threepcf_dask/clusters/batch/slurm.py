@@ -38,6 +38,10 @@ class State(NamedTuple):
         return self.name == "REQUEUE_HOLD" or (self.name == "PENDING" and bool(_HELD_BY_A_FAULT.search(self.reason)))
 
     @property
+    def halted(self) -> bool:
+        return self.name in ("SUSPENDED", "STOPPED")
+
+    @property
     def blameless(self) -> bool:
         """Whether it was ended from outside, which says little about the jobs that follow."""
         return self.held or self.name in ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")

@@ -30,7 +30,8 @@ from .tiles import Description, Tiles
 
 _MOST_UNBUNDLED = 128  # tiles
 _SCATTERED_ROWS = _MERGED_ROWS = 1_000_000  # of a sheet
-_SCATTERED, _MERGED = "pages", "merged"  # folders
+_SCATTERED, _MERGED = "scattered", "merged"  # folders
+_OLDER = "pages"  # what a stopped run of release 0.2 has left
 
 Pages = list[tuple[int, bytes]]  # the rows and the digest of each, when it was scanned
 Arguments = list[tuple[Any, ...]]
@@ -198,4 +199,4 @@ def make_tiles(orders: list[Order], executor: Executor) -> list[list[Description
 
 
 def remove_sheets(staged: list[Tiles], executor: Executor) -> None:
-    discard([tiles.folder / name for tiles in staged for name in (_SCATTERED, _MERGED)], executor)
+    discard([tiles.folder / name for tiles in staged for name in (_SCATTERED, _MERGED, _OLDER)], executor)
