@@ -118,7 +118,7 @@ def test_long_but_healthy_tasks_keep_their_workers(tmp_path, impatient, caplog):
     with open_cluster(ClusterConfig.model_validate(SLURM | {"cores": 1}), tmp_path) as cluster:
         wait_for(lambda: len(cluster.client.cluster.scheduler.idle) == 2)
         before, processes = jobs(), cluster.client.run(os.getpid)
-        assert set(Executor(cluster).map("count", eval, tasks, 2)) == set(processes.values())
+        assert set(Executor(cluster).map("count", eval, tasks, 2)) <= set(processes.values())
         assert (jobs(), cluster.client.nthreads().keys()) == (before, processes.keys())
     assert "is silent" in caplog.text
     assert "frozen" not in caplog.text

@@ -119,16 +119,18 @@ class Cluster:
         beating = {
             each for each, beat in heartbeats().items() if each in doubted - answered and beat != before.get(each)
         }
-        for address in beating - self._ask_each(ask, beating).keys():
+        for address in beating - self._ask_each(ask, beating, patience=5).keys():  # it may only be very busy
             fault = "cannot be reached at its port: see `cluster.interface`, and any firewall"
             self.reject(address, urlsplit(address).hostname or "", fault)
         return set(addresses) - answered
 
-    def _ask_each(self, ask: Callable[[str], Awaitable[Any]], addresses: Collection[str]) -> dict[str, Any]:
-        """The answers that come within a few seconds."""
+    def _ask_each(
+        self, ask: Callable[[str], Awaitable[Any]], addresses: Collection[str], patience: int = 1
+    ) -> dict[str, Any]:
+        """The answers that come within a few seconds, times `patience`."""
 
         async def ask_all() -> list[Any]:
-            asking = (asyncio.wait_for(ask(address), _SECONDS_TO_ANSWER) for address in addresses)
+            asking = (asyncio.wait_for(ask(address), patience * _SECONDS_TO_ANSWER) for address in addresses)
             return await asyncio.gather(*asking, return_exceptions=True)
 
         answers = zip(addresses, self.client.sync(ask_all), strict=True)

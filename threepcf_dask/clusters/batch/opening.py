@@ -85,7 +85,7 @@ class _BatchCluster(OwnCluster):
             return (await self.client.run(_is_alive, workers=[address], nanny=True))[address]
 
         nannied = [address for job in doubted for address, hand in jobs[job].items() if hand.nanny]
-        alive = self._ask_each(ask, nannied) if nannied else {}
+        alive = self._ask_each(ask, nannied, patience=2) if nannied else {}
         return stuck | {
             job for job in doubted if not any(alive.get(each, not hand.nanny) for each, hand in jobs[job].items())
         }
