@@ -6,7 +6,7 @@ import pytest
 from ruamel.yaml import YAML
 from support import ROOT
 
-from threepcf_dask.clusters.scripts import Scripts
+from threepcf_dask.clusters.batch.scripts import Scripts
 from threepcf_dask.config import Config, load_config
 from threepcf_dask.config.catalogue import CatalogueConfig
 from threepcf_dask.config.cluster import ClusterConfig

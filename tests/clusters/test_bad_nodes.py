@@ -19,7 +19,7 @@ from threepcf_dask.clusters.batch import opening
 from threepcf_dask.config.cluster import ClusterConfig
 from threepcf_dask.pipeline.execute import Executor
 
-pytestmark = pytest.mark.usefixtures("slurm")
+pytestmark = [slow, pytest.mark.usefixtures("slurm")]
 
 
 @pytest.fixture
@@ -64,7 +64,6 @@ def freeze_a_job(tmp_path, freeze):
     return tp.run(long_survey(tmp_path, cluster=SLURM), progress=progress), seen
 
 
-@slow
 def test_a_suspended_job_is_replaced_within_a_minute(tmp_path, undisturbed, caplog):
     result, seen = freeze_a_job(tmp_path, lambda job: ask("scontrol", "suspend", job))
     assert same_bits(result, undisturbed)
@@ -78,7 +77,6 @@ def test_a_job_that_slurm_believes_to_run_is_replaced_too(tmp_path, undisturbed,
     assert f"{seen['title']} is frozen" in caplog.text
 
 
-@slow
 @pytest.mark.parametrize("keys", [{"cores": 1}, {"jobs": 1, "nanny": False}], ids=["both", "without a nanny"])
 def test_suspended_jobs_that_leave_no_worker_are_replaced(tmp_path, undisturbed, impatient, keys):
     cluster = SLURM | keys
@@ -90,7 +88,6 @@ def test_suspended_jobs_that_leave_no_worker_are_replaced(tmp_path, undisturbed,
     assert same_bits(tp.run(long_survey(tmp_path, cluster=cluster), progress=once_counting(suspend)), undisturbed)
 
 
-@slow
 def test_a_job_that_stays_stuck_is_replaced(tmp_path, monkeypatch, caplog):
     for module, name in ((roster, "_STUCK"), (opening, "_BEYOND_DOUBT")):
         monkeypatch.setattr(module, name, 2.0)
@@ -153,7 +150,6 @@ def test_a_node_that_cannot_see_the_output_is_named_and_avoided(tmp_path, undist
     assert (excluded, set(tp.status(tmp_path / "out")["hosts"])) == (["n2"], {"n1"})
 
 
-@slow
 def test_if_no_node_sees_the_output_the_run_ends_with_that(tmp_path):
     cluster = blind_python(tmp_path, tmp_path / "out", "true")
     with pytest.raises(tp.RunError, match=r"on host n\d, job \d+ on n\d cannot see the output folder"):
@@ -206,7 +202,7 @@ def in_an_allocation(tmp_path, task, number):
     return submit("allocation.sbatch", *arguments, options=["--ntasks=3"], meanwhile=interfere)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, pytest.param(signal.SIGSTOP, marks=slow)], ids=["killed", "frozen"])
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 def test_an_allocation_completes_without_one_of_its_workers(tmp_path, undisturbed, number):
     state, log = in_an_allocation(tmp_path, 1, number)
     assert state == "COMPLETED", log
@@ -218,7 +214,6 @@ def test_an_allocation_fails_if_its_driver_is_killed(tmp_path):
     assert in_an_allocation(tmp_path, 0, signal.SIGKILL)[0] == "FAILED"
 
 
-@slow
 def test_a_task_that_cannot_see_the_output_is_named_and_does_not_keep_the_nodes(tmp_path, undisturbed, monkeypatch):
     (tmp_path / "out").mkdir()
     blind = shlex.join(hiding(tmp_path / "out"))

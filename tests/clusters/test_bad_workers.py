@@ -11,7 +11,7 @@ import psutil
 import pytest
 from batch import hiding, once_counting
 from distributed import Client, LocalCluster
-from support import running, wait_for
+from support import running, slow, wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
@@ -94,6 +94,7 @@ def test_no_worker_is_blamed_for_what_the_driver_lacks_too(tmp_path, client, cap
     assert "on host" not in caplog.text
 
 
+@slow
 def test_a_worker_behind_a_closed_port(tmp_path, theirs, join, undisturbed, caplog, monkeypatch):
     """It reaches the scheduler and takes tasks, but its answers cannot be fetched."""
     monkeypatch.setattr(flight, "_SECONDS_TO_FETCH", 1.0)
@@ -124,6 +125,7 @@ def test_tasks_that_were_held_to_a_worker_that_has_gone_are_sent_again(theirs, m
     assert Executor(cluster).map("count", abs, [(-1,), (-2,)], 2) == [1, 2]
 
 
+@slow
 def test_a_frozen_local_process(tmp_path, undisturbed, monkeypatch):
     monkeypatch.setattr(roster, "SILENT", 3.0)
     frozen = []

@@ -13,7 +13,7 @@ from surveys import long_survey, same_bits
 import threepcf_dask as tp
 from threepcf_dask.clusters.batch import backoff, systems
 
-pytestmark = pytest.mark.usefixtures("slurm")
+pytestmark = [slow, pytest.mark.usefixtures("slurm")]
 
 BANNER = 'echo "Welcome to Cluster 3"; echo 2026; echo "sbatch: 90% of quota 7 is used" >&2\n'
 # A real --clusters needs Slurm's database. As there, a job on the other cluster is seen only with -M.
@@ -144,7 +144,7 @@ def test_the_line_to_run_is_given_if_cancelling_fails(tmp_path, monkeypatch, cap
     [
         ("munged", 'echo "Error: a bad socket" >&2; exit 1'),
         ("slurmd", 'echo "Error: a bad socket" >&2; exit 1'),
-        pytest.param("slurmctld", 'echo "Error: a bad socket" > $here/../slurm/slurmctld.log', marks=slow),
+        ("slurmctld", 'echo "Error: a bad socket" > $here/../slurm/slurmctld.log'),
     ],
 )
 def test_the_local_slurm_says_why_a_daemon_did_not_start(tmp_path, monkeypatch, daemon, body):
