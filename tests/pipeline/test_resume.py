@@ -8,7 +8,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from support import COMMAND, running, threepcf, wait_for
+from support import COMMAND, running, slow, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -37,6 +37,7 @@ def test_killing_a_worker(tmp_path, undisturbed):
     assert same_bits(result, undisturbed)
 
 
+@slow
 def test_killing_the_driver_at_ten_random_moments(tmp_path, undisturbed):
     """Three times while it starts, scans or stages, six times while it counts, and once as it ends."""
     config, output, rng, kept = long_survey(tmp_path), tmp_path / "out", np.random.default_rng(0), {}
