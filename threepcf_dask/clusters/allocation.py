@@ -8,7 +8,6 @@ import asyncio
 import json
 import logging
 import os
-import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +16,7 @@ from pathlib import Path
 from ..config.cluster import ClusterConfig
 from ..errors import InputError, RunError
 from ..files import atomic_path
+from ..process import host_name
 from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, serve_dashboard
 from .descriptors import REMOTE, allow_open_files
@@ -32,13 +32,9 @@ def _step_file(folder: Path, suffix: str) -> Path:
     return folder / "logs" / f"step-{step}.{suffix}"
 
 
-def _node() -> str:
-    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
-
-
 class _Runner(SLURMRunner):
     async def get_worker_name(self) -> str:
-        return f"{self.proc_id} on {_node()}"
+        return f"{self.proc_id} on {host_name()}"
 
 
 class _Allocation(OwnCluster):
@@ -90,7 +86,7 @@ def _work(config: ClusterConfig, folder: Path) -> None:
         with suppress(KeyboardInterrupt):
             asyncio.run(_serve(config, folder))
     except RunError as error:
-        log.warning("task %s on %s does no work: %s", os.environ["SLURM_PROCID"], _node(), error)
+        log.warning("task %s on %s does no work: %s", os.environ["SLURM_PROCID"], host_name(), error)
 
 
 @contextmanager

@@ -74,7 +74,9 @@ class Cluster:
 
     def allowed(self) -> list[str] | None:
         """The workers that a task must be held to, if any. Where none is left, the task comes back to be sent again."""
-        return [address for address in self.roster.hands if address not in self._aside] or None if self._aside else None
+        if not self._aside:
+            return None
+        return [address for address in self.roster.hands if address not in self._aside] or None
 
     def idle(self, held: Mapping[str, Collection[str]], besides: Collection[str]) -> list[str]:
         """The workers with a free thread, given the tasks that each holds: if possible, not on hosts of `besides`."""

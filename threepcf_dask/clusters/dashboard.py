@@ -14,7 +14,7 @@ from tornado import web
 
 from ..config.cluster import ClusterConfig
 from ..display import Report
-from ..interpreter import sharing_the_interpreter
+from ..process import sharing_the_interpreter
 from .base import Cluster
 
 log = logging.getLogger(__name__)

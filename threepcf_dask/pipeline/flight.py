@@ -176,13 +176,17 @@ class Flight:
             mute = self._workers.unreachable({address for own in holders.values() for address in own})
             lost = [future for future in futures if mute.issuperset(holders.get(future.key, ()))]
             for errand, future in finished.items():
-                errand.failed_fetches += future in lost or not lost
+                if future in lost or not lost:  # one that only waited behind a lost answer has not failed
+                    errand.failed_fetches += 1
                 if errand.failed_fetches >= _MOST_FETCHES:
                     raise RunError(
                         f"the answer of {self._phase} task {errand.index} cannot be fetched ({error!r}). Check that "
                         "the driver can reach the workers' ports, and `cluster.interface`"
                     ) from None
-                (self._replace if future in lost else self._ended.put)(future)
+                if future in lost:
+                    self._replace(future)
+                else:
+                    self._ended.put(future)
             return {}
 
     def _rescue(self, patience: float) -> None:

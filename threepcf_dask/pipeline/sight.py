@@ -7,12 +7,13 @@ the folder, or has another of the same name, whoever started the worker and when
 import errno
 import os
 import pickle
-import socket
 import tempfile
 import threading
 import time
 from pathlib import Path
 from typing import Any
+
+from ..process import host_name
 
 _SECONDS_TO_APPEAR = 3.0  # for a network file system
 _importing = threading.Lock()  # an import that fails in one thread gives odd errors in others that wait for it
@@ -25,10 +26,6 @@ class Unfit(Exception):
     def __init__(self, address: str, host: str, fault: str, path: Path | None, error: Exception | None) -> None:
         super().__init__(address, host, fault, path, error)
         self.address, self.host, self.fault, self.path, self.error = address, host, fault, path, error
-
-
-def host_name() -> str:
-    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
 
 
 def folder_fault(mark: Path) -> str | None:

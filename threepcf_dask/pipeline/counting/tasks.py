@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...errors import InputError
-from ...interpreter import sharing_the_interpreter
+from ...process import sharing_the_interpreter
 from ...statistics import statistic_of
 from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES
 from ...statistics.recipe import Recipe

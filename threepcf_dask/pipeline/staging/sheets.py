@@ -14,7 +14,7 @@ from ...files import atomic_path, is_damage
 from .segments import DamagedStage, as_bytes
 
 COLUMNS = 5  # x, y, z, the weight, and a label
-SHEET, FIRST, ROWS, CHECKSUM = range(4)  # the columns of an index, which has a line for each segment
+ROWS = 2  # in an index, each segment has a line: its sheet, its first row, its number of rows, and its checksum
 
 
 def write_sheet(folder: Path, sheet: int, rows: np.ndarray, segments: np.ndarray, count: int) -> np.ndarray:

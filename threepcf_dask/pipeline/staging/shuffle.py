@@ -33,8 +33,7 @@ _SCATTERED_ROWS = _MERGED_ROWS = 1_000_000  # of a sheet
 _SCATTERED, _MERGED = "scattered", "merged"  # folders
 _OLDER = "pages"  # what a stopped run of release 0.2 has left
 
-Pages = list[tuple[int, bytes]]  # the rows and the digest of each, when it was scanned
-Arguments = list[tuple[Any, ...]]
+Pages = tuple[tuple[int, bytes], ...]  # the rows and the digest of each, when it was scanned
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def _read_tree(path: Path, stamp: str) -> Partition:
     return Partition(nodes[:, 0].astype(int), nodes[:, 1], nodes[:, 2:].astype(int), np.empty((0, 2, 3)))
 
 
-def _unchanged(piece: Piece, pages: Pages, name: str) -> Iterator[np.ndarray]:
+def _unchanged(piece: Piece, pages: Pages) -> Iterator[np.ndarray]:
     expected = iter(pages)
     for page in read_piece(piece):
         stop_if_unwanted()
@@ -81,12 +80,12 @@ def _unchanged(piece: Piece, pages: Pages, name: str) -> Iterator[np.ndarray]:
     else:
         if next(expected, None) is None:
             return
-    raise InputError(f"{name}: the file changed while the run was reading it. Run again once it is final")
+    raise InputError(f"{piece.table.path}: the file changed while the run was reading it. Run again once it is final")
 
 
 def _scatter(
     tiles: Tiles, stored_tree: tuple[Path, str], wanted: int, width: int,
-    piece: Piece, pages: Pages, first_row: int, first_page: int, name: str,
+    piece: Piece, pages: Pages, first_row: int, first_page: int,
 ) -> list[np.ndarray] | None:  # fmt: skip
     """The index of each sheet. A sheet has the number of its last page."""
     try:
@@ -95,7 +94,7 @@ def _scatter(
         return None
     sizes, splits, indices, held = [size for size, _ in pages], tiles.splitting.count, [], 0
     rows = np.empty((min(sum(sizes), _SCATTERED_ROWS + max(sizes, default=0)), COLUMNS))
-    for number, page in enumerate(_unchanged(piece, pages, name)):
+    for number, page in enumerate(_unchanged(piece, pages)):
         points = wrapped(page, tiles.sides)
         labels = tree.assign(points) * splits + tiles.splitting.assign(first_row, len(page))
         if not (kept := labels < wanted * splits).all():
@@ -131,12 +130,11 @@ def _gather(tiles: Tiles, tile: int, folder: str, index: np.ndarray | None) -> D
     return tiles.describe(tile)
 
 
-def _scatterings(order: Order) -> Arguments:
+def _scatterings(order: Order) -> list[tuple[Any, ...]]:
     tasks, row, page, source = [], 0, 0, order.catalogue.source
     shared = order.tiles, _store_tree(order), len(order.wanted), order.width
     for piece, scanned in zip(source.pieces, order.catalogue.scans, strict=True):
-        name = str(source.files[piece.file])
-        tasks.append((*shared, piece, list(scanned.pages), row, page, name))
+        tasks.append((*shared, piece, scanned.pages, row, page))
         row, page = row + scanned.rows, page + len(scanned.pages)
     return tasks
 

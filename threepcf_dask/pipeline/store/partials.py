@@ -16,8 +16,8 @@ import zarr
 from zarr.codecs import Crc32cCodec
 
 from ...files import is_damage
+from ...process import host_name
 from ..digests import digest
-from ..sight import host_name
 
 _NAME_LENGTH = 64
 RECORD: dict[str, tuple[int, ...]] = {"stamp": (4,), "seconds": (), "host": (_NAME_LENGTH,)}
