@@ -97,7 +97,7 @@ NodeName=n2 NodeHostname=$host NodeAddr=127.0.0.1 Port=${ports[2]} CPUs=2 RealMe
 PartitionName=main Nodes=n1,n2 Default=YES MaxTime=INFINITE
 PartitionName=short Nodes=n1,n2 MaxTime=10
 END
-    rm -f "$folder"/*.log
+    rm -f "$folder"/{munged,slurmctld,slurmd-n1,slurmd-n2}{,.start}.log
     launch munged munged --force --key-file "$folder/munge.key" --socket "$folder/munge.socket" \
         --pid-file "$folder/munged.pid" --log-file "$folder/munged.log" --seed-file "$folder/munged.seed"
     launch slurmctld slurmctld -f "$SLURM_CONF"

@@ -149,7 +149,10 @@ def test_the_line_to_run_is_given_if_cancelling_fails(tmp_path, monkeypatch, cap
 )
 def test_the_local_slurm_says_why_a_daemon_did_not_start(tmp_path, monkeypatch, daemon, body):
     stand_in(monkeypatch, tmp_path, daemon, body)
+    (tmp_path / "slurm").mkdir()
+    (tmp_path / "slurm/mine.log").touch()
     done = subprocess.run([ROOT / "deploy/local-slurm.sh", "start", tmp_path / "slurm"], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (1, "")
     assert re.match(f"{daemon}.* did not start.*\n +Error: a bad socket", done.stderr)
     assert not list(tmp_path.glob("slurm/*.pid"))
+    assert (tmp_path / "slurm/mine.log").exists()
