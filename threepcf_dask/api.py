@@ -114,7 +114,8 @@ def measure(
 ) -> products.Result:
     """Measure catalogues given as arrays of x, y, z [, w], tables, paths, or mappings like the `data` section.
 
-    `settings` are the other keys of the configuration; `parts` may hold such catalogues too. Without `output`
+    `settings` are the other keys of the configuration; `parts` and `tracers` may hold such catalogues too.
+    Without `output`
     nothing is kept on the disk; a `client` whose workers are on other machines needs an `output` that they share.
     """
     output = settings.get("output")
@@ -140,6 +141,13 @@ def reduce(directory: Location, *, overrides: Settings | None = None) -> product
 def status(directory: Location) -> dict[str, Any]:
     """The tasks done and left in an output folder, and the time to go."""
     return run_status(Path(directory))
+
+
+def _names_randoms(section: Any) -> bool:
+    if not isinstance(section, Mapping):
+        return False
+    tracers = section["tracers"].values() if isinstance(section.get("tracers"), Mapping) else []
+    return bool(section.get("randoms") or section.get("parts")) or any(map(_names_randoms, tracers))
 
 
 def plan(
@@ -172,7 +180,7 @@ def plan(
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()
     wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
     if randoms is None:
-        randoms = 0 if wanted.box and not (mapping.get("randoms") or mapping.get("parts")) else 50 * galaxies
+        randoms = 0 if wanted.box and not _names_randoms(mapping) else 50 * galaxies
     volume = (
         math.prod(wanted.box) if wanted.box else in_mpc_h(volume, "volume", 3, lambda: hubble(mapping.get("cosmology")))
     )

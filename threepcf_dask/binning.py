@@ -9,6 +9,7 @@ import numpy as np
 Parametrisation = Literal["side", "theta", "costheta"]
 Shell = tuple[float, float]
 Sides = tuple[float, float, float]  # of a periodic box
+Names = tuple[str, str, str]  # of the tracers at the primary, in shell 12 and in shell 13
 
 FINE_PAIR_BINS = 2048
 
@@ -19,16 +20,30 @@ class Binning:
 
     In all configurations `third_edges` are the shell edges. A single configuration has exactly two
     `shells`, the inner one first, which may be apart, equal or overlapping.
+
+    With `vertices`, the sides are no longer alike, so any third side goes with any two shells. If the shells hold
+    two tracers, they come in both orders, and those of a single configuration in the order given.
     """
 
     shells: tuple[Shell, ...]
     third_edges: tuple[float, ...]
     parametrisation: Parametrisation = "side"
     single: bool = False
+    vertices: Names | None = None  # of a cross-correlation
 
     @classmethod
-    def all_configurations(cls, edges: tuple[float, ...]) -> "Binning":
-        return cls(tuple(pairwise(edges)), edges)
+    def all_configurations(cls, edges: tuple[float, ...], vertices: Names | None = None) -> "Binning":
+        return cls(tuple(pairwise(edges)), edges, vertices=vertices)
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the two shells hold different tracers."""
+        return self.vertices is not None and self.vertices[1] != self.vertices[2]
+
+    @property
+    def own_third_pairs(self) -> bool:
+        """Whether the third side joins tracers that neither of the other sides does."""
+        return self.vertices is not None and self.vertices[0] not in self.vertices[1:]
 
     @property
     def r_max(self) -> float:
@@ -40,7 +55,9 @@ class Binning:
         return self.shells[0][1] + self.shells[1][1] if self.single else 2 * self.r_max
 
     def shell_pairs(self) -> np.ndarray:
-        """Indices (a, b) into `shells` for each measured pair, a <= b, in the order of the output's rows."""
+        """Indices (a, b) into `shells` for each measured pair, in the order of the rows. Unless ordered, a <= b."""
+        if self.ordered and not self.single:
+            return np.indices((len(self.shells),) * 2).reshape(2, -1).T
         return np.array([[0, 1]]) if self.single else np.column_stack(np.triu_indices(len(self.shells)))
 
     def triangle_bins(self) -> np.ndarray:
@@ -52,7 +69,7 @@ class Binning:
             slack = 1e-12 * self.r_max  # so that 0.1 + 0.2 does not close a triangle with 0.3
             keep &= third[:-1] < high12 + high13 - slack
             keep &= third[1:] > np.maximum(low13 - high12, low12 - high13) + slack
-        if not self.single:
+        if not self.single and not self.vertices:
             keep &= np.arange(len(third) - 1) >= pairs[:, 1:]
         pair, c = np.nonzero(keep)
         return np.column_stack([pairs[pair], c])

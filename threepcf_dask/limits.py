@@ -2,6 +2,8 @@
 
 MAX_ELL = 40
 MAX_ELL_MIXED = 12  # above this a run uses double: the rounding error of a multipole grows steeply with l
+MAX_ELL_ANISOTROPIC = 10
+MAX_ANISOTROPIC_ROWS = 500_000  # every task stores a few times as many values
 MAX_SHELLS = 200
 MAX_DIRECT_SHELLS = 64
 MAX_THIRD_BINS = 2000

@@ -8,9 +8,9 @@ from threepcf_dask.kernels.mesh import counting, nodes
 from threepcf_dask.kernels.mesh.counting import Randoms, count_on_mesh, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
-from threepcf_dask.kernels.mesh.spheres import harmonics
 from threepcf_dask.kernels.mesh.stencil import own_response
 from threepcf_dask.kernels.mesh.strata import thinned
+from threepcf_dask.kernels.spheres import harmonics
 
 SHELLS = np.array([[0, 1.0], [1, 2], [2, 3], [3, 4], [4, 4.5], [5, 6]])
 RNG = np.random.default_rng(0)

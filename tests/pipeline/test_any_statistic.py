@@ -26,7 +26,8 @@ class Centre:
     def nanoseconds(self, recipe, around):
         return np.ones(len(around.is_data))
 
-    def count(self, recipe, samples, primaries, pause):
+    def count(self, recipe, vertices, pause):
+        primaries = vertices.first.primaries
         mass = primaries[0][:, 3] ** 4
         return {"moment": mass @ primaries[0][:, :3], "mass": mass.sum()}
 

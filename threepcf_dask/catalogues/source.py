@@ -11,12 +11,15 @@ from typing import Any, Literal
 from ..binning import Sides
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
+from ..config.tracers import Place
 from ..errors import InputError
 from .conversion import Conversion, describe, make_conversion
 from .formats import has_no_rows, open_table, reading_errors
 from .table import FileTable, Span, Use, in_memory, label
 
 log = logging.getLogger(__name__)
+
+_NOWHERE = Place("", "")
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,11 @@ class Source:
     role: Literal["data", "randoms"]
     files: tuple[Path, ...]
     pieces: tuple[Piece, ...]
-    part: str = ""  # its name, in a survey that has parts
+    place: Place = _NOWHERE
 
     @property
     def title(self) -> str:
-        return f"{self.role} of {self.part}" if self.part else self.role
+        return f"{self.role} of {self.place.title}" if self.place.title else self.role
 
     @property
     def label(self) -> str:
@@ -124,7 +127,7 @@ def _names(paths: list[Path]) -> str:
 
 def resolve(
     config: CatalogueConfig, *,
-    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None, part: str = "",
+    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None, place: Place = _NOWHERE,
 ) -> Source:  # fmt: skip
     """Find the files, choose their columns, units and weights from the headers, and log the choice."""
     files = catalogue_files(config)
@@ -149,7 +152,7 @@ def resolve(
             masks: dict[int, Use] = dict.fromkeys(table.masks(conversion.uses).values(), "select")
             for doubt in (*conversion.doubts, *table.check_whole(conversion.uses | masks)):
                 doubts.setdefault(doubt, []).append(path)
-    source = Source(role, files, tuple(pieces), part)
+    source = Source(role, files, tuple(pieces), place)
     for choice, paths in choices.items():
         log.info("%s: %s%s", source.title, _names(paths), choice)
     for doubt, paths in doubts.items():

@@ -8,14 +8,17 @@ import click
 @click.command()
 @click.argument("run", type=Path, metavar="DIR")
 @click.option(
-    "--format", type=click.Choice(["csv", "ecsv", "encore"], case_sensitive=False), default="csv", show_default=True
+    "--format",
+    type=click.Choice(["csv", "ecsv", "encore", "slepian"], case_sensitive=False),
+    default="csv",
+    show_default=True,
 )
 @click.option("-o", "--output", type=Path, metavar="DIR", help="Where to write.  [default: beside the result]")
 def export(run: Path, format: str, output: Path | None) -> None:
     """Write the result in a run's directory, or in a result file, as text, and print the paths of the files.
 
     csv and ecsv give the tables, and any covariances and samples. encore gives the multipoles and xi in
-    ENCORE's normalisation and layout.
+    ENCORE's normalisation and layout. slepian gives the anisotropic multipoles in Slepian and Eisenstein's basis.
     """
     from ..products import Result
 

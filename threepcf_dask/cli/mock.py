@@ -1,5 +1,6 @@
 """`threepcf mock`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,12 @@ from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..mocks.regions import Region
-    from ..mocks.writing import Model
+    from ..mocks.tracers import Model
 
-FIELD_OPTIONS = ("power", "sigma8", "bias", "cell")
+FIELD_OPTIONS = ("power", "sigma8", "bias", "cell", "growth_rate", "dispersion", "second_bias")
 OPTIONS_OF_KIND = {
     "uniform": (),
-    "thomas": ("parent_density", "width"),
+    "thomas": ("parent_density", "width", "stretch", "second_width"),
     "gaussian": (*FIELD_OPTIONS, "max_clipped"),
     "lognormal": FIELD_OPTIONS,
 }
@@ -40,6 +41,12 @@ OPTIONS_OF_KIND = {
 @click.option("--bias", type=float, help="Fields: multiplies delta.  [default: 1]")
 @click.option("--cell", type=float, help="Fields: the grid's spacing in Mpc/h.  [default: 10]")
 @click.option("--max-clipped", type=float, help="gaussian: the share of cells allowed below -1.  [default: 0.001]")
+@click.option("--stretch", type=float, help="thomas: a cluster's length along the line of sight, over its width.")
+@click.option("--growth-rate", type=float, help="Fields: f, for the linear flow of redshift space.")
+@click.option("--dispersion", type=float, help="Fields: random shifts along the line of sight, in Mpc/h.")
+@click.option("--second-density", type=float, help="Add a second tracer of the same field.  [default: --density]")
+@click.option("--second-width", type=float, help="thomas: the second tracer's --width.")
+@click.option("--second-bias", type=float, help="Fields: the second tracer's --bias.")
 @click.option("--overwrite", is_flag=True, help="Replace the mocks that are in the folder.")
 def mock(
     kind: str,
@@ -49,11 +56,14 @@ def mock(
     dec: tuple[float, float] | None,
     redshift: tuple[float, float] | None,
     om0: float,
+    density: float,
+    second_density: float | None,
     **options: Any,
 ) -> None:
     """Write a mock catalogue, its randoms, and a configuration that measures them.
 
-    Prints the path of that configuration. The fields are the kinds gaussian and lognormal.
+    Prints the path of that configuration. The fields are the kinds gaussian and lognormal. With --stretch,
+    --growth-rate or --dispersion the mock is in redshift space. With any --second option it has the tracers a and b.
     """
     from ..mocks import write_mocks
 
@@ -62,8 +72,16 @@ def mock(
     for name in sorted(given.keys() - OPTIONS_OF_KIND[kind]):
         raise InputError(f"--{name.replace('_', '-')} has no meaning for a {kind} mock. Remove it")
     region = _region(box, ra, dec, redshift, om0)
-    model = _model(kind, given, om0, sum(redshift) / 2 if redshift else 0.0)
-    click.echo(write_mocks(output, model, region, **options))
+    second = {name.removeprefix("second_"): given.pop(name) for name in list(given) if name.startswith("second_")}
+    model = partial(_model, kind, om0=om0, redshift=sum(redshift) / 2 if redshift else 0.0)
+    if second or second_density is not None:
+        models, densities = (
+            {"a": model(given), "b": model(given | second)},
+            {"a": density, "b": density if second_density is None else second_density},
+        )
+        click.echo(write_mocks(output, models, region, density=densities, **options))
+    else:
+        click.echo(write_mocks(output, model(given), region, density=density, **options))
 
 
 def _region(box: str | None, ra: Any, dec: Any, redshift: Any, om0: float) -> "Region":
@@ -87,6 +105,7 @@ def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Mo
         return Uniform()
     if kind == "thomas":
         return Thomas(**{"parent_density": 1e-4, "width": 6.0} | given)
+    given = dict(given)
     amplitude = {name: given.pop(name) for name in ("sigma8", "bias") if name in given}
     if "power" not in given:
         k, power = linear_power(
@@ -96,4 +115,5 @@ def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Mo
         raise InputError("--sigma8 and --bias scale the built-in spectrum, and --power is used as it is. Remove one")
     else:
         k, power = read_power(given.pop("power"))
+    given["beta"] = given.pop("growth_rate", 0.0) / amplitude.get("bias", 1.0)
     return (Gaussian if kind == "gaussian" else Lognormal)(k, power, **{"cell": 10.0} | given)

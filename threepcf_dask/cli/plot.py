@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-KINDS = ("multipoles", "third", "triangles", "xi", "correlation")
+KINDS = ("multipoles", "third", "triangles", "xi", "anisotropic", "diagonals", "xi_multipoles", "correlation")
 
 
 @click.command()

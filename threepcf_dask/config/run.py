@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ..binning import Binning
+from ..binning import Binning, Names
 from ..limits import (
+    MAX_ANISOTROPIC_ROWS,
     MAX_COVARIANCE_ROWS,
     MAX_DIRECT_SHELLS,
     MAX_ELL,
+    MAX_ELL_ANISOTROPIC,
     MAX_ELL_MIXED,
     MAX_MESH_CELLS,
     MAX_OUTPUT_ROWS,
@@ -23,8 +25,9 @@ from .catalogue import CatalogueConfig
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
 from .covariance import Covariance
-from .parts import Catalogues, with_shared_keys
+from .parts import Catalogues, Survey, with_shared_keys
 from .section import Integer, Location, Positive, Section
+from .tracers import Place, three_names, with_tracers
 from .triangles import Triangles
 from .window import Window
 
@@ -49,6 +52,10 @@ class Measurement(Section):
     reduced: bool = True
     covariance: Covariance | None = None
     chunks: Annotated[Integer, Field(ge=1, le=MAX_TASKS)] | None = None
+    # Like `window`, these are None at their defaults.
+    statistic: Literal["isotropic", "anisotropic"] | None = None
+    line_of_sight: Literal["primary", "x", "y", "z"] | None = None
+    vertices: Names | None = None
 
     @field_validator("box", mode="before")
     @classmethod
@@ -72,9 +79,29 @@ class Measurement(Section):
     def _only_a_mesh(cls, given: Window | None) -> Window | None:
         return given if given and given.kind == "mesh" else None
 
+    @field_validator("statistic")
+    @classmethod
+    def _not_the_default(cls, given: str | None) -> str | None:
+        return None if given == "isotropic" else given
+
+    @field_validator("vertices", mode="before")
+    @classmethod
+    def _only_crossed(cls, given: Any) -> Any:
+        return None if given is None or len(set(names := three_names(given))) == 1 else names
+
     @cached_property
     def binning(self) -> Binning:
-        return self.triangles.binning()
+        return self.triangles.binning(self.vertices)
+
+    @property
+    def sight(self) -> str | None:
+        """The line of sight, if the counts depend on one. A mesh's bias does, where it is not found from the pairs."""
+        if not (self.statistic or (self.vertices and self.window)):
+            return None
+        return self.line_of_sight or (self._axis_of_box() if self.box else "primary")
+
+    def _axis_of_box(self) -> str:
+        return "z"
 
     @property
     def regions(self) -> int:
@@ -95,7 +122,7 @@ class Measurement(Section):
 
     @property
     def output_rows(self) -> int:
-        """The rows of the longest table."""
+        """The rows of the longest isotropic table."""
         multipoles = len(self.binning.shell_pairs()) * (self.ell_max + 1) if self.method == "shd" else 0
         return max(multipoles, len(self.binning.triangle_bins()))
 
@@ -124,6 +151,29 @@ class Measurement(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_statistic(self) -> Self:
+        if self.sight == "primary" and self.box:
+            raise ValueError("line_of_sight: a periodic box has no observer. Give x, y or z")
+        if (self.statistic or self.vertices) and self.covariance and self.covariance.kind == "gaussian":
+            raise ValueError(
+                "covariance: the Gaussian formula is for the isotropic 3PCF of one tracer. Use a jackknife, a "
+                "bootstrap or a suite"
+            )
+        if not self.statistic:
+            return self
+        if self.method == "direct":
+            raise ValueError("statistic: anisotropic is made of harmonics, which method: direct lacks. Remove one")
+        if self.ell_max > MAX_ELL_ANISOTROPIC:
+            raise ValueError(f"ell_max: the limit for statistic: anisotropic is {MAX_ELL_ANISOTROPIC}. Lower it")
+        rows = len(self.binning.shell_pairs()) * sum(n * n for n in range(self.ell_max + 2))
+        if rows > MAX_ANISOTROPIC_ROWS:
+            raise ValueError(
+                f"these bins make {rows:,} anisotropic rows, and the limit is {MAX_ANISOTROPIC_ROWS:,}. "
+                "Use fewer shells or a lower ell_max"
+            )
+        return self
+
     def _limit_rows(self, what: str, limit: int) -> None:
         if self.output_rows > limit:
             raise ValueError(
@@ -133,11 +183,12 @@ class Measurement(Section):
 
 
 class Config(Measurement):
-    """Everything in a configuration file. Paths are absolute. Use `catalogues` for the first three keys."""
+    """Everything in a configuration file. Paths are absolute. Use `catalogues` for the first four keys."""
 
     data: CatalogueConfig | None = None
     randoms: CatalogueConfig | None = None
     parts: dict[str, Catalogues] | None = None  # two or more, each with the shared keys in it
+    tracers: dict[str, Survey] | None = None  # those at the vertices, if two or three, likewise
     cosmology: CosmologyConfig | None = None
     reuse_rrr: Location | None = None
     suite: Suite | None = None
@@ -149,30 +200,56 @@ class Config(Measurement):
     @model_validator(mode="before")
     @classmethod
     def _share_keys(cls, given: Any) -> Any:
-        return with_shared_keys(given) if isinstance(given, dict) and given.get("parts") is not None else given
+        if not isinstance(given, dict):
+            return given
+        if given.get("tracers") is not None:
+            given = with_tracers(given)
+        elif given.get("vertices") is not None:
+            raise ValueError("vertices: these are names of tracers, and there are none. Add tracers, or remove it")
+        return with_shared_keys(given) if given.get("parts") is not None else given
 
     @property
-    def catalogues(self) -> dict[str, Catalogues]:
-        """By the name of each part. A survey without parts is one whose name is empty."""
-        return self.parts or {"": Catalogues.model_construct(data=self.data, randoms=self.randoms)}
+    def _surveys(self) -> dict[str, Survey]:
+        return self.tracers or {"": Survey.model_construct(data=self.data, randoms=self.randoms, parts=self.parts)}
 
-    def with_catalogues(self, catalogues: dict[str, Catalogues]) -> Self:
-        return self.model_copy(update={"parts": catalogues} if self.parts else dict(catalogues[""]))
+    @property
+    def catalogues(self) -> dict[Place, Catalogues]:
+        """Each part of each tracer. The primary's tracer is first."""
+        return {
+            Place(tracer, part): own for tracer, each in self._surveys.items() for part, own in each.by_part.items()
+        }
+
+    def with_catalogues(self, catalogues: dict[Place, Catalogues]) -> Self:
+        surveys = {
+            tracer: each.with_parts({part: catalogues[Place(tracer, part)] for part in each.by_part})
+            for tracer, each in self._surveys.items()
+        }
+        return self.model_copy(update={"tracers": surveys} if self.tracers else dict(surveys[""]))
 
     @property
     def has_randoms(self) -> bool:
-        return bool(self.randoms or self.parts)
+        return any(each.randoms for each in self.catalogues.values())
+
+    def _axis_of_box(self) -> str:
+        axes = {
+            each.data.redshift_space.axis for each in self.catalogues.values() if each.data and each.data.redshift_space
+        }
+        if len(axes) > 1:
+            raise ValueError("redshift_space: the catalogues are moved along different axes. Give them one")
+        return axes.pop() if axes else "z"
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.data is None and self.parts is None:
-            raise ValueError("data: this is required. Add it")
-        for name, part in (self.parts or {}).items():
-            if part.randoms is None:
+        for survey in self._surveys.values():
+            survey.check_whole()
+        for place, each in self.catalogues.items():
+            if self.has_randoms and each.randoms is None:
                 raise ValueError(
-                    f"parts.{name}: randoms is missing, and each part is scaled to its own. For several files of "
-                    "one catalogue, give a list as data.path"
+                    f"{place.key[:-1]}: randoms is missing, and each tracer is scaled to its own. In a periodic box, "
+                    "either all have randoms or none has"
                 )
+        if self.reuse_rrr and self.tracers:
+            raise ValueError("reuse_rrr serves one tracer only. Remove it")
         if not self.has_randoms:
             if self.box is None:
                 raise ValueError("randoms is missing. Give randoms, or box for a periodic box")

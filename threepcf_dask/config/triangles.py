@@ -1,12 +1,13 @@
 """The `triangles` section: which shells and triangle bins to measure."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..binning import Binning, Parametrisation
+from ..binning import Binning, Names, Parametrisation
 from ..limits import MAX_SHELLS, MAX_THIRD_BINS
 from .section import Integer, Number, Section
 
@@ -69,14 +70,14 @@ class Triangles(Section):
             raise ValueError("no triangle closes with these shells and third-side edges")
         return self
 
-    def binning(self) -> Binning:
+    def binning(self, vertices: Names | None = None) -> Binning:
         if self.r is not None:
             if self.r12 or self.r13 or self.bins or self.edges or self.parametrisation not in (None, "side"):
                 raise ValueError(
                     "r measures all configurations, binned by side: r12, r13, bins, edges and "
                     "an angular parametrisation belong to a single configuration. Remove one or the other"
                 )
-            return Binning.all_configurations(self.r.values())
+            return Binning.all_configurations(self.r.values(), vertices)
         if self.r12 is None or self.r13 is None:
             raise ValueError("give r for all configurations, or both r12 and r13 for a single one")
         _check_edges("r12", self.r12)
@@ -95,4 +96,5 @@ class Triangles(Section):
         else:
             edges = self.edges
             _check_edges(f"edges in {parametrisation}", edges, *(() if parametrisation == "side" else whole))
-        return Binning((inner, outer), edges, parametrisation, single=True)
+        binning = Binning((inner, outer), edges, parametrisation, True, vertices)
+        return replace(binning, shells=(self.r12, self.r13)) if binning.ordered else binning

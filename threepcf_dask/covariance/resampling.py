@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..estimators.counts import Arrays
+from ..limits import MAX_COVARIANCE_ROWS
 
 BOOTSTRAP_SAMPLES = 1000
 
@@ -33,6 +34,9 @@ def resample(
 
 
 def scatter(samples: np.ndarray) -> np.ndarray:
-    """The sum of the outer products of the deviations of [sample, row] from their mean."""
+    """The sum of the outer products of the deviations of [sample, row] from their mean.
+
+    Where the rows are too many for that, it is only the diagonal.
+    """
     deviations = samples - samples.mean(axis=0)
-    return deviations.T @ deviations
+    return deviations.T @ deviations if samples.shape[1] <= MAX_COVARIANCE_ROWS else np.square(deviations).sum(axis=0)

@@ -49,18 +49,19 @@ def legendre_integrals(shell12: np.ndarray, shell13: np.ndarray, s: np.ndarray, 
         rows = slice(start, start + ROWS_AT_ONCE)
         shorter, longer = np.vstack([shell12[rows], shell13[rows]]), np.vstack([shell13[rows], shell12[rows]])
         halves = np.zeros((len(shorter), ell_max + 1))
-        for index, mu, weight in _nodes(shorter, longer, np.tile(s[rows], 2), ell_max, power):
+        for index, _, _, mu, weight in half_nodes(shorter, longer, np.tile(s[rows], 2), ell_max, power):
             np.add.at(halves, index, _legendre_sums(mu, weight, ell_max))
         total[rows] = halves.reshape(2, -1, ell_max + 1).sum(axis=0)
     return total
 
 
-def _nodes(
-    shorter: np.ndarray, longer: np.ndarray, s: np.ndarray, ell_max: int, power: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Blocks of (row, mu, weight) over the half where x in `shorter` is below y in `longer`.
+def half_nodes(
+    shorter: np.ndarray, longer: np.ndarray, s: np.ndarray, ell_max: int, power: int, all_angles: bool = False
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """Blocks of (row, x, y, mu, weight) over the half where x in `shorter` is below y in `longer`.
 
-    There y runs from max(x, s - x) to s + x, never over more than a factor of three.
+    There y runs from max(x, s - x) to s + x, never over more than a factor of three. There are nodes enough
+    for harmonics of the angle between x and y, or of `all_angles` of the triangle.
     """
     floor, ceiling = longer.T
     first = np.max([shorter[:, 0], floor - s, s - ceiling], axis=0)
@@ -78,15 +79,17 @@ def _nodes(
 
     orders = np.full(len(row), power + 1)  # exact for the monopole
     if ell_max:
-        angles = np.arccos(grid(np.arange(len(row)), np.array([1e-6, 0.5, 1]))[3])
-        orders = 2 * np.ceil(3 + 2 * (high - low) / high + ell_max * np.ptp(angles, axis=(1, 2)) / 6).astype(int)
+        x, y, _, mu = grid(np.arange(len(row)), np.array([1e-6, 0.5, 1]))
+        cosines = [cosine(side, s[row, None, None], other) for side, other in ((x, y), (y, x))] if all_angles else [mu]
+        turning = np.ptp(np.arccos(cosines), axis=(2, 3)).sum(axis=0)
+        orders = 2 * np.ceil(3 + 2 * (high - low) / high + ell_max * turning / 6).astype(int)
     for order in np.unique(orders):
         nodes, weights = gauss(order)
         chosen = np.flatnonzero(orders == order)
         for which in np.array_split(chosen, min(len(chosen), 1 + len(chosen) * order**2 // NODES_AT_ONCE)):
             x, y, area, mu = grid(which, nodes)
             weight = (x**power * area * weights[:, None]) * (y**power * weights)
-            yield row[which], mu.reshape(len(which), -1), weight.reshape(len(which), -1)
+            yield row[which], *(each.reshape(len(which), -1) for each in np.broadcast_arrays(x, y, mu, weight))
 
 
 def _legendre_sums(mu: np.ndarray, weight: np.ndarray, ell_max: int) -> np.ndarray:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .counts import Counts
+from ..binning import Binning
+from .counts import SIDES, Counts
 from .legendre import shell_volumes, triangle_rows
 
 ROUNDING = 1e-12  # of the longest third side
@@ -13,6 +14,8 @@ ROUNDING = 1e-12  # of the longest third side
 @dataclass(frozen=True)
 class TwoPoint:
     """Pair counts and xi = NN / RR in `shells` [n, (min, max)], which are sorted and distinct.
+
+    In a cross-correlation they are so for each pair of `tracers` [n, 2].
 
     `sides` [triangle row, 3] indexes the shell of each side, and is None where third sides were not counted.
     `moved` is the furthest, in Mpc/h, that an edge of a third side had to go to meet a counted one.
@@ -24,6 +27,7 @@ class TwoPoint:
     xi: np.ndarray
     sides: np.ndarray | None
     moved: float = 0.0
+    tracers: np.ndarray | None = None
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
@@ -31,32 +35,50 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return np.divide(numerator, denominator, out=np.full(np.shape(numerator), np.nan), where=denominator != 0)
 
 
-def mean_density(counts: Counts) -> float:
-    """The weighted density n = W / V of a periodic box, in (h/Mpc)^3."""
-    assert counts.box is not None
-    return counts.data_weight / float(np.prod(counts.box))
+def tracer_pairs(binning: Binning) -> dict[str, tuple[str, str]]:
+    """The names at the ends of each side. Sides that join the same two have them in the same order."""
+    names = binning.vertices or ("",) * 3
+    first: dict[frozenset[str], tuple[str, str]] = {}
+    pairs = {side: (names[one], names[other]) for side, (one, other) in SIDES.items()}
+    return {side: first.setdefault(frozenset(pair), pair) for side, pair in pairs.items()}
+
+
+def _of_side(counts: Counts, side: str) -> tuple[np.ndarray, float] | None:
+    """Rows of min, max, NN and RR, and how far an edge moved. None if that side was not counted."""
+    binning, edges, moved = counts.binning, counts.pair_edges, 0.0
+    shells, names = np.array(binning.shells, float), ["nn", "rr"][: 1 + counts.has_randoms]
+    if side == "23" and not (binning.single or binning.own_third_pairs):
+        pairs = tracer_pairs(binning)
+        side = "12" if pairs["23"] == pairs["12"] else "13"
+    if side != "23":
+        nn, *rr = (counts.of_side(name, side) for name in names)
+    elif edges is None:
+        return None
+    else:
+        wanted = binning.third_sides()[triangle_rows(binning)[:, 2]] if binning.single else shells
+        ends, moved = _counted_edges(wanted, edges, shells)
+        shells, (nn, *rr) = edges[ends], (_sums(counts[f"pair_{name}"], ends) for name in names)
+    if not rr:
+        rr = [counts.uniform_pairs(side) * shell_volumes(shells)]
+        nn = nn - rr[0]
+    return np.column_stack([shells, nn, *rr]), moved
 
 
 def two_point(counts: Counts) -> TwoPoint:
-    """xi in every shell and, in a single configuration with a pair histogram, in every third side's bin."""
-    binning, edges = counts.binning, counts.pair_edges
-    shells, rows = np.array(binning.shells, float), triangle_rows(binning)
-    nn, rr = counts["nn"], counts.arrays.get("rr")
-    sides, moved = None if binning.single else rows, 0.0
-    if binning.single and edges is not None:
-        ends, moved = _counted_edges(binning.third_sides()[rows[:, 2]], edges, shells)
-        shells = np.vstack([shells, edges[ends]])
-        nn = np.concatenate([nn, _sums(counts["pair_nn"], ends)])
-        if rr is not None:
-            rr = np.concatenate([rr, _sums(counts["pair_rr"], ends)])
-        sides = np.column_stack([rows[:, :2], 2 + np.arange(len(rows))])
-    if rr is None:
-        rr = counts.data_weight * mean_density(counts) * shell_volumes(shells)
-        nn = nn - rr
-    if binning.single:
-        shells, first, where = np.unique(shells, axis=0, return_index=True, return_inverse=True)
-        nn, rr, sides = nn[first], rr[first], None if sides is None else where.ravel()[sides]
-    return TwoPoint(shells, nn, rr, ratio(nn, rr), sides, moved)
+    """xi in every shell, and in every third side's bin where those pairs were counted."""
+    binning, rows, pairs = counts.binning, triangle_rows(counts.binning), tracer_pairs(counts.binning)
+    found = {side: each for side in SIDES if (each := _of_side(counts, side))}
+    names, sizes = sorted(set(pairs.values())), [len(table) for table, _ in found.values()]
+    table = np.vstack([table for table, _ in found.values()])
+    keys = np.column_stack([np.repeat([names.index(pairs[side]) for side in found], sizes), table[:, :2]])
+    keys, first, where = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    nn, rr = table[first, 2], table[first, 3]
+    tracers = np.array(names)[keys[:, 0].astype(int)] if binning.vertices else None
+    if "23" not in found:
+        return TwoPoint(keys[:, 1:], nn, rr, ratio(nn, rr), None, 0.0, tracers)
+    own = np.column_stack([rows[:, :2], np.arange(len(rows))]) if binning.single else rows
+    sides = where.ravel()[own + np.cumsum([0, *sizes[:2]])]
+    return TwoPoint(keys[:, 1:], nn, rr, ratio(nn, rr), sides, found["23"][1], tracers)
 
 
 def _sums(histogram: np.ndarray, ends: np.ndarray) -> np.ndarray:

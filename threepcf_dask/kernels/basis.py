@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .passes import Moment, plan_passes
+from .passes import Kind, Moment, plan_passes
 
 FIRST_MOMENT = 4  # the slots before it hold the sum of w^2, the number of neighbours, and two of padding
 
@@ -27,6 +27,18 @@ class Basis(NamedTuple):
     row_starts: np.ndarray
     row_slots: np.ndarray
     row_values: np.ndarray
+
+
+class SightedBasis(NamedTuple):
+    """A `Basis` with further rows: the sums of w^2 P_L along `sight`, which the kernel sets, from L = 0 on."""
+
+    passes: np.ndarray
+    factors: np.ndarray
+    slots: int
+    row_starts: np.ndarray
+    row_slots: np.ndarray
+    row_values: np.ndarray
+    sight: np.ndarray
 
 
 @cache
@@ -113,3 +125,18 @@ def make_basis(ell_max: int) -> Basis:
     row_slots, row_values = zip(*(entry for row in rows for entry in row), strict=True)
     starts = np.cumsum([0, *map(len, rows)])
     return Basis(np.array(passes), np.array(factors), slots, starts, np.array(row_slots), np.array(row_values))
+
+
+def make_sighted_basis(ell_max: int, terms: int) -> SightedBasis:
+    """L runs to twice `terms`."""
+    passes, factors, slots, starts, row_slots, row_values = make_basis(ell_max)
+    if terms:  # straight after PREPARE, while the table still holds the plain weights
+        passes, factors = np.insert(passes, 1, (Kind.SIGHTED, terms, 0, 0, slots), axis=0), np.insert(factors, 1, 0)
+    for ell in range(2 * terms + 1):
+        row: dict[int, float] = defaultdict(float)
+        for k, value in _series(ell, 0, Fraction(0)).items():  # sum k is that of w^2 (T_k + T_(k mod 2)) / 2
+            row[k] += 2 * value
+            row[k % 2] -= value
+        row_slots = np.append(row_slots, [k and slots + k - 1 for k in row])
+        starts, row_values = np.append(starts, len(row_slots)), np.append(row_values, list(row.values()))
+    return SightedBasis(passes, factors, slots + -(-terms // 2) * 4, starts, row_slots, row_values, np.zeros(3))

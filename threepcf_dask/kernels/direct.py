@@ -4,141 +4,37 @@ Triplets of a split alone serve both NNN and RRR, and triplets of the data alone
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
-from operator import or_
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit.calling import Kernel
-from ..jit.declaring import emitted, inner
-from ..jit.target import DOUBLE_LANES
-from ..jit.vectors import F64, I64, UNROLL, Code, Memory, Value, Variable
-from .candidates import PADDING, Candidates, Search, aligned, collect, make_search, squared_edges
+from ..jit.declaring import inner
+from .candidates import Candidates, Search, collect, make_search
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
-from .lookup import Lookup, cell_of_key, make_lookup, walk_to_bin
-from .neighbours import Primary
 from .sums import Sums
-
-_COPIES = 4  # histograms filled in turn, so that an addition seldom waits for the one before
-_CELLS = 4096
-_BLOCK = 512  # partners whose cells are found before they are added up
-_WEIGHT, _SQUARE, _INVERSE = 3, 4, 5
-_MIXED, _RANDOM = range(2)  # the histograms: with a data point at some vertex, and with none
-
-
-class Neighbours(NamedTuple):
-    """One sample's points around a primary, in the order of the shells."""
-
-    values: np.ndarray  # [x | y | z | w | r^2 | 1 / r]: positions for sides, offsets from the primary for angles
-    slots: np.ndarray  # where in a row of the histogram the point's shell and copy start
-    first: np.ndarray  # [shell]
-
-
-class Triplets(NamedTuple):
-    sign: float  # 0 bins r23^2, +1 bins mu, -1 bins -mu
-    once: bool
-    random_triplets: bool
-    lookup: Lookup
-    partners: np.ndarray  # [shell]: the range of shells that it is counted with
-    cells: np.ndarray
-    weights: np.ndarray
-    recent: np.ndarray  # [histogram, a, b, bin, copy], emptied often to keep rounding errors small
-    sums: np.ndarray  # [histogram, a, b, bin]
-    pairs: np.ndarray  # [histogram, a]
-
-
-@emitted
-def _list(code: Code, points: Memory, row: Value, search: Any, found: Any, counted: Any, out: Any) -> None:
-    primary, stride = Primary(code, points + 4 * row, search, found, counted.once), out.values.shape[1]
-    end, by_side = Variable(code.constant(0)), counted.sign.equals(0)
-    out.first[0] = end.value
-    with code.loop(0, search.shells.shape[0]) as shell:
-        count, bounds, start = primary.select(shell), primary.bounds(shell), end.value
-        with code.loop(0, count, DOUBLE_LANES) as at:
-            near = primary.separations(at, DOUBLE_LANES, bounds)
-            vectors = [by_side.choose(*pair) for pair in zip(near.position, near.offset, strict=True)]
-            for part, values in enumerate([*vectors, near.weight, near.square, 1 / near.square.sqrt()]):
-                out.values[part * stride + start + at] = values
-        with code.loop(start, start + count) as at:  # close the gaps that weightless candidates leave
-            for part in range(_INVERSE + 1):
-                out.values[part * stride + end.value] = out.values[part * stride + at]
-            out.slots[end.value] = shell * counted.recent.shape[3] * _COPIES + (end.value & (_COPIES - 1))
-            end.value += out.values[_WEIGHT * stride + at].differs(0)
-        out.first[shell + 1] = end.value
-
-
-def _dot(a: Sequence[Value], b: Sequence[Value]) -> Value:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-def _emit_partners(
-    code: Code, mine: list[Value], others: Any, start: Value, stop: Value, counted: Any, row: Memory, by_side: bool
-) -> None:
-    """Add the triplets of one neighbour with others[start:stop] to a row of the histogram."""
-    stride, lookup = others.values.shape[1], counted.lookup
-
-    def part(index: int, at: Value, lanes: int) -> Value:
-        return others.values.load(index * stride + at, lanes)
-
-    def third(at: Value, lanes: int, exact: bool) -> Value:
-        theirs = [part(axis, at, lanes) for axis in range(3)]
-        if by_side:
-            side = [there - here for there, here in zip(theirs, mine, strict=False)]
-            return _dot(side, side)
-        if exact:  # right angles and other simple cosines on a lattice come out exactly
-            return _dot(theirs, mine) * counted.sign / (part(_SQUARE, at, lanes) * mine[_SQUARE]).sqrt()
-        return _dot(theirs, mine) * part(_INVERSE, at, lanes) * (mine[_INVERSE] * counted.sign)
-
-    with code.loop(start, stop, _BLOCK) as base:
-        count = (stop - base).at_most(_BLOCK)
-        with code.loop(0, count, UNROLL) as at:
-            counted.cells[at] = cell_of_key(lookup, third(base + at, UNROLL, exact=False))
-            counted.weights[at] = part(_WEIGHT, base + at, UNROLL) * mine[_WEIGHT]
-        counted.weights[count] = code.constant(0, F64, UNROLL)
-        with code.loop(0, count, UNROLL) as first:
-            bins = [Variable(lookup.table[counted.cells[first + step]].to(I64)) for step in range(UNROLL)]
-            with code.when(reduce(or_, (found.value for found in bins)) < 0, likely=False):
-                for step, found in enumerate(bins):
-                    with code.when(found.value < 0):
-                        value = third(base + first + step, 1, exact=True)
-                        found.value = walk_to_bin(code, lookup, -1 - found.value, value)
-            places = [found.value * _COPIES + others.slots[base + first + step] for step, found in enumerate(bins)]
-            for step, place in enumerate(places):
-                row.add(place, counted.weights[first + step])
-
-
-@emitted
-def _emit_triplets(code: Code, left: Any, right: Any, same: Value, weight: Value, counted: Any, which: Value) -> None:
-    _, shells, _, bins, _ = counted.recent.shape
-    with code.loop(0, shells) as shell:
-        row = counted.recent + (which * shells + shell) * shells * bins * _COPIES
-        low, high = (right.first[counted.partners[2 * shell + side]] for side in (0, 1))
-        with code.loop(left.first[shell], left.first[shell + 1]) as j:
-            mine = [left.values[part * left.values.shape[1] + j] for part in range(_INVERSE + 1)]
-            mine[_WEIGHT] *= weight
-            start = same.choose(low.at_least(j + 1), low)
-            for by_side in code.cases(counted.sign.equals(0).to(I64), (0, 1)):
-                _emit_partners(code, mine, right, start, high, counted, row, bool(by_side))
-
-
-@emitted
-def _empty_recent(code: Code, counted: Any) -> None:
-    kinds, shells, _, bins = counted.sums.shape
-    with code.loop(0, kinds * shells * shells * bins) as at:
-        counted.sums.add(at, counted.recent.load(_COPIES * at, _COPIES).folded())
-        counted.recent[_COPIES * at] = code.constant(0, F64, _COPIES)
+from .triplets import (
+    MIXED,
+    RANDOM,
+    WEIGHT,
+    Neighbours,
+    Triplets,
+    add_triplets,
+    empty_recent,
+    list_neighbours,
+    make_lists,
+    make_triplets,
+)
 
 
 @inner
 def _add(left: Neighbours, right: Neighbours, same: bool, weight: float, counted: Triplets, which: int) -> int:
     """Add each unordered pair of one neighbour from either list; for one list, add its pair counts too."""
-    if which == _MIXED or counted.random_triplets:
-        _emit_triplets(left, right, same, weight, counted, which)
+    if which == MIXED or counted.random_triplets:
+        add_triplets(left, right, same, weight, counted, which)
     for shell in range(len(counted.partners) if same else 0):
         total = 0.0
         for at in range(left.first[shell], left.first[shell + 1]):
-            total += left.values[_WEIGHT, at]
+            total += left.values[WEIGHT, at]
         counted.pairs[which, shell] += weight * total
     return left.first[-1] * right.first[-1]
 
@@ -150,44 +46,31 @@ def _count_triplets(
 ) -> None:  # fmt: skip
     points, samples = groups.points, groups.first.shape[1] - 1
     # As plain values: Numba would compile each callee again for every literal.
-    mixed, random, data_sample, same, cross = np.int64(_MIXED), np.int64(_RANDOM), np.int64(0), start >= 0, start < 0
+    mixed, random, data_sample, same, cross = np.int64(MIXED), np.int64(RANDOM), np.int64(0), start >= 0, start < 0
     for group in range(start, stop):
         first, end = groups.first[group, 0], groups.first[group, 1]
         collect(grid, data_sample, groups, group, search, data)
         added = 0
         for row in range(first, end):
-            _list(points, row, search, data, counted, near_data)
+            list_neighbours(points, row, search, data, counted, near_data)
             added += _add(near_data, near_data, same, points[row, 3] * max(samples - 1, 1), counted, mixed)
         for sample in range(1, samples):
             collect(grid, sample, groups, group, search, split)
             own_first, own_end = groups.first[group, sample], groups.first[group, sample + 1]
             for turn in range(first - end, own_end - own_first):
                 row = end + turn if turn < 0 else own_first + turn  # the data primaries, then the split's own
-                _list(points, row, search, data, counted, near_data)
-                _list(points, row, search, split, counted, near_split)
+                list_neighbours(points, row, search, data, counted, near_data)
+                list_neighbours(points, row, search, split, counted, near_split)
                 added += _add(near_data, near_split, cross, points[row, 3], counted, mixed)
                 added += _add(near_split, near_split, same, points[row, 3], counted, mixed if turn < 0 else random)
                 if turn >= 0:
                     added += _add(near_data, near_data, same, points[row, 3], counted, mixed)
                 if added > 1000 * counted.recent.size:
-                    _empty_recent(counted)
+                    empty_recent(counted)
                     added = 0
         # Thin samples would spend their time here, so they empty it only now and then.
         if added > counted.recent.size or group % 64 == 0 or group == len(groups.spheres) - 1:
-            _empty_recent(counted)
-
-
-def _third_lookup(edges: np.ndarray, parametrisation: str) -> tuple[float, Lookup]:
-    if parametrisation == "side":
-        squares = squared_edges(edges)  # the first is above zero, which leaves out r23 = 0
-        return 0.0, make_lookup(squares, squares, _CELLS, 1e-6)
-    sign, keys = (1.0, edges) if parametrisation == "costheta" else (-1.0, -np.cos(edges))
-    # The last bin is closed, and a cosine that rounds past -1 or 1 still counts.
-    bounds = [-2.0 if keys[0] <= -1 else keys[0], *keys[1:-1], 2.0 if keys[-1] >= 1 else np.nextafter(keys[-1], 2)]
-    if parametrisation == "theta":
-        bounds[-1] += 2e-16  # cos(pi / 2) is 6e-17, not 0
-    lookup = make_lookup(np.array(bounds), keys, _CELLS, 1e-6 + 1e-15 * _CELLS / (keys[-1] - keys[0]))
-    return sign, lookup
+            empty_recent(counted)
 
 
 def count_triplets(
@@ -209,24 +92,68 @@ def count_triplets(
     and credited to all six orders, so only a sum over all primaries equals the ordered count.
     Without `random_triplets`, those of a split alone are left out: `rrr` is zero, and `nnn` is NNN + RRR.
     """
-    count, bins = len(shells), len(third_edges) + 1
-    sign, lookup = _third_lookup(np.asarray(third_edges, float), parametrisation)
-    partners = np.array([(row.argmax(), count - row[::-1].argmax()) for row in wanted])
-    scratch = aligned(_BLOCK + PADDING, np.int32), aligned(_BLOCK + PADDING)
-    totals = aligned((2, count, count, bins, _COPIES)), np.zeros((2, count, count, bins)), np.zeros((2, count))
-    counted = Triplets(sign, once, random_triplets, lookup, partners, *scratch, *totals)
-    if any(map(len, primaries)):
+    counted = make_triplets(wanted, third_edges, parametrisation, once, random_triplets)
+    if any(map(len, primaries)) and any(map(len, samples)):
         search, *candidates = make_search(shells, samples)
-        # A list holds each point once, but a shell's candidates land behind it before they are sifted.
-        rooms = [2 * len(found.points) + 8 for found in candidates]
-        lists = [
-            Neighbours(aligned((6, room)), np.zeros(room, np.int32), np.zeros(count + 1, np.int64)) for room in rooms
-        ]
         grid, groups = make_grid(samples, shells[-1, 1]), make_groups(primaries, shells)
+        lists = make_lists(candidates, len(shells))
         over_groups(_count_triplets, groups, grid, search, *candidates, *lists, counted, pause=pause)
 
     triplets, pairs = counted.sums[..., 1:-1], counted.pairs
     triplets = triplets + triplets.transpose(0, 2, 1, 3)
     if once:
         triplets, pairs = triplets + triplets.transpose(0, 3, 2, 1) + triplets.transpose(0, 1, 3, 2), 2 * pairs
-    return Sums(triplets.sum(axis=0), -triplets[_RANDOM], pairs.sum(axis=0), pairs[_RANDOM])
+    return Sums(triplets.sum(axis=0), -triplets[RANDOM], pairs.sum(axis=0), pairs[RANDOM])
+
+
+@Kernel
+def _count_crossed(
+    start: int, stop: int, groups: Groups, second: Grid, third: Grid, search: Search, found: tuple[Candidates, ...],
+    lists: tuple[Neighbours, ...], counted: Triplets,
+) -> None:  # fmt: skip
+    """`found` and `lists` are for the data and a split of the second tracer, then those of the third."""
+    points, samples, apart = groups.points, groups.first.shape[1] - 1, start < 0
+    for group in range(start, stop):
+        added = 0
+        for sample in range(min(samples - 1, 1), samples):
+            kinds = 2 if sample else 1
+            for side in range(2):
+                for kind in range(kinds):
+                    collect(third if side else second, kind * sample, groups, group, search, found[2 * side + kind])
+            for own in range(kinds):
+                for row in range(groups.first[group, own * sample], groups.first[group, own * sample + 1]):
+                    for index in range(0, 4, 3 - kinds):
+                        list_neighbours(points, row, search, found[index], counted, lists[index])
+                    for left in range(kinds):
+                        for right in range(kinds):
+                            one, other = lists[left], lists[2 + right]
+                            add_triplets(one, other, apart, points[row, 3], counted, RANDOM * own * left * right)
+                            added += one.first[-1] * other.first[-1]
+                    if added > 1000 * counted.recent.size:
+                        empty_recent(counted)
+                        added = 0
+        if added > counted.recent.size or group % 64 == 0 or group == len(groups.spheres) - 1:
+            empty_recent(counted)
+
+
+def count_crossed_triplets(
+    second: Sequence[np.ndarray], third: Sequence[np.ndarray], primaries: Sequence[np.ndarray], shells: np.ndarray,
+    wanted: np.ndarray, third_edges: np.ndarray, parametrisation: str, *, pause: Callable[[], None] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """NNN and RRR as [a, b, third bin], with one tracer's samples in shell a and another's in b.
+
+    In angular bins, a point that is in both makes a triplet with itself.
+    """
+    counted = make_triplets(wanted, third_edges, parametrisation, once=False, random_triplets=True)
+    if all(any(map(len, each)) for each in (primaries, second, third)):
+        search, found = (
+            make_search(shells, [*second, *third])[0],
+            tuple(one for each in (second, third) for one in make_search(shells, each)[1:]),
+        )
+        grids, lists = (
+            (make_grid(each, shells[-1, 1]) for each in (second, third)),
+            tuple(make_lists(found, len(shells))),
+        )
+        over_groups(_count_crossed, make_groups(primaries, shells), *grids, search, found, lists, counted, pause=pause)
+    triplets = counted.sums[..., 1:-1]
+    return triplets.sum(axis=0), -triplets[RANDOM]

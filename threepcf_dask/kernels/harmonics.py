@@ -13,7 +13,7 @@ from ..jit.target import DOUBLE_LANES
 from ..jit.vectors import F64, Code, Memory, Value, Variable, columns
 from .candidates import aligned
 
-_LANES = 4  # shells are padded to a multiple of this
+LANES = 4  # shells are padded to a multiple of this
 
 
 class Products(NamedTuple):
@@ -25,7 +25,7 @@ class Products(NamedTuple):
 
 
 def padded(shells: int) -> int:
-    return -(-shells // _LANES) * _LANES
+    return -(-shells // LANES) * LANES
 
 
 def make_products(ell_max: int, shells: int) -> Products:
@@ -42,7 +42,7 @@ def multipoles(products: Products, shells: int) -> np.ndarray:
 
 def _vectors(span: int, array: Memory) -> dict[int, int]:
     """The starts and lanes of the widest vectors that cover so many shells."""
-    lanes, vectors, start = max(DOUBLE_LANES * (1 if array.scalar == F64 else 2), _LANES), {}, 0
+    lanes, vectors, start = max(DOUBLE_LANES * (1 if array.scalar == F64 else 2), LANES), {}, 0
     while start < span:
         if start + lanes <= span:
             vectors[start], start = lanes, start + lanes
@@ -51,12 +51,12 @@ def _vectors(span: int, array: Memory) -> dict[int, int]:
     return vectors
 
 
-def _stretches(
-    code: Code, start: Any, stop: Value, array: Memory, most: int = 4 * _LANES
+def stretches(
+    code: Code, start: Any, stop: Value, array: Memory, most: int = 4 * LANES
 ) -> Iterator[tuple[Value, dict[int, int]]]:
     """A loop over shells, `most` at a time: the first, and their vectors. The body is written for each length."""
     with code.loop(start, stop, most) as shell:
-        for span in code.cases((stop - shell).at_most(most), range(_LANES, most + 1, _LANES)):
+        for span in code.cases((stop - shell).at_most(most), range(LANES, most + 1, LANES)):
             yield shell, _vectors(span, array)
 
 
@@ -67,11 +67,11 @@ def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: M
     `alm` may have further shells, which are left alone.
     """
     (width, slots), (_, rows, stride) = moments.shape, alm.shape
-    with code.loop(0, width, _LANES) as shell, code.loop(0, slots, 4) as slot:
-        for step, values in enumerate(columns([moments + ((shell + k) * slots + slot) for k in range(_LANES)])):
+    with code.loop(0, width, LANES) as shell, code.loop(0, slots, 4) as slot:
+        for step, values in enumerate(columns([moments + ((shell + k) * slots + slot) for k in range(LANES)])):
             turned[(slot + step) * width + shell] = values
     out = alm + slab * rows * stride
-    for shell, vectors in _stretches(code, 0, width, alm):
+    for shell, vectors in stretches(code, 0, width, alm):
         with code.loop(0, rows) as row:
             sums = {offset: Variable(code.constant(0, alm.scalar, lanes)) for offset, lanes in vectors.items()}
             with code.loop(basis.row_starts[row], basis.row_starts[row + 1]) as entry:
@@ -86,13 +86,13 @@ def to_harmonics(code: Code, moments: Memory, basis: Any, turned: Memory, alm: M
 def add_harmonics(code: Code, alm: Memory, to: Value, source: Value) -> None:
     """alm[to] += alm[source]: the harmonics of two samples together."""
     size = alm.shape[1] * alm.shape[2]
-    with code.loop(0, size, _LANES) as at:
-        alm.add(to * size + at, alm.load(source * size + at, _LANES))
+    with code.loop(0, size, LANES) as at:
+        alm.add(to * size + at, alm.load(source * size + at, LANES))
 
 
 def _add_within(code: Code, alm: Memory, weight: Value, products: Any) -> None:
     _, rows, width = alm.shape
-    for a, vectors in _stretches(code, 0, width, alm):
+    for a, vectors in stretches(code, 0, width, alm):
         self_terms, shared = {}, {}
         for j, lanes in vectors.items():
             products.pairs.add(a + j, alm.load(a + j, lanes).to(F64) * weight)
@@ -110,12 +110,12 @@ def _add_within(code: Code, alm: Memory, weight: Value, products: Any) -> None:
 
 
 def _add_between(code: Code, alm: Memory, weight: Value, between: Memory) -> None:
-    width, most = alm.shape[2], _LANES * (3 if alm.scalar == F64 and DOUBLE_LANES < 8 else 4)  # as registers allow
-    with code.loop(0, width, _LANES) as a:
-        for b, vectors in _stretches(code, a, width, alm, most):
+    width, most = alm.shape[2], LANES * (3 if alm.scalar == F64 and DOUBLE_LANES < 8 else 4)  # as registers allow
+    with code.loop(0, width, LANES) as a:
+        for b, vectors in stretches(code, a, width, alm, most):
             with code.loop(0, between.shape[0]) as ell:
                 empty = {j: code.constant(0, alm.scalar, lanes) for j, lanes in vectors.items()}
-                tile = {(i, j): Variable(empty[j]) for i in range(_LANES) for j in vectors}
+                tile = {(i, j): Variable(empty[j]) for i in range(LANES) for j in vectors}
                 with code.loop(ell * ell * width, (ell + 1) * (ell + 1) * width, width) as at:
                     right = {j: alm.load(at + b + j, lanes) for j, lanes in vectors.items()}
                     for (i, j), total in tile.items():

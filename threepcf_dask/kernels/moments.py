@@ -12,7 +12,7 @@ from ..jit.target import DOUBLE_LANES, VECTOR_BYTES
 from ..jit.vectors import F64, Code, Memory, Value, Variable, joined, lane_sums
 from .candidates import aligned
 from .neighbours import Primary, Separations, Shortcut
-from .passes import IM, POWERS, RE, RUN, SECOND_RUN, STORED_Z, TERMS, Kind, X, Y, Z, line_length
+from .passes import IM, POWERS, RE, RUN, SECOND_RUN, SIGHTED_TERMS, STORED_Z, TERMS, Kind, X, Y, Z, line_length
 
 _BLOCK_BYTES = 24_000  # of the table, to stay in a 32 kB cache
 _LEAD = 3  # lines by which the slow square root runs ahead of its use, so that other work hides it
@@ -60,7 +60,8 @@ class _Line:
 class _Block:
     """The code that works on the table, for `count` neighbours. `Kind` tells what each pass does."""
 
-    def __init__(self, code: Code, table: Memory, count: Value) -> None:
+    def __init__(self, code: Code, table: Memory, count: Value, sight: Memory | None) -> None:
+        self.sight = sight
         self.code, self.table, self.lanes, self.stride = code, table, _lanes(table), table.shape[1] * _lanes(table)
         self.end = ((count + (self.lanes - 1)) >> (self.lanes.bit_length() - 1)) * self.stride
 
@@ -165,6 +166,16 @@ class _Block:
             z, series = line[Z], line + place
             series[0] = (z + z).fma(series[-1], -((place > Z + 1).choose(series[-2], 1) * factor))
 
+    def sighted(self, terms: int, totals: Memory) -> None:
+        assert self.sight
+        x, y, z = (self.sight[axis].to(self.table.scalar) for axis in range(3))
+        with self.summing(2 * terms, totals) as sums, self.lines() as line:
+            cosine = line[X].fma(x, line[Y].fma(y, line[Z] * z))
+            series = [line[RE], line[RE] * cosine]
+            for k in range(1, terms + 1):
+                _accumulate(sums[2 * k - 2 : 2 * k], [series[k]], series[k - 1 :])
+                series.append((cosine + cosine).fma(series[k], -series[k - 1]))
+
     def run(self, kind: Kind, terms: int, places: list[Value], factor: Value, totals: Memory) -> None:
         a, b = places
         match kind:
@@ -184,6 +195,8 @@ class _Block:
                 self.more(terms, a, totals)
             case Kind.REPLACE:
                 self.replace(a, factor)
+            case Kind.SIGHTED:
+                self.sighted(terms, totals)
 
 
 @emitted
@@ -193,14 +206,16 @@ def sum_moments(
     """Set moments[shell, slot] for the primary in `row` of `points`. The totals of blocks are added in float64."""
     primary = Primary(code, points + 4 * row, search, found)
     slots, size = moments.shape[1], (table.shape[0] - _LEAD) * _lanes(table)
-    variants = [16 * kind + terms for kind, lengths in TERMS.items() for terms in lengths]
+    sight = getattr(basis, "sight", None)
+    kinds = TERMS | ({Kind.SIGHTED: SIGHTED_TERMS} if sight else {})
+    variants = [16 * kind + terms for kind, lengths in kinds.items() for terms in lengths]
     with code.loop(0, search.shells.shape[0]) as shell:
         totals = moments + shell * slots
         with code.loop(0, slots, 4) as slot:
             totals[slot] = code.constant(0, F64, 4)
         selected = primary.select(shell)
         with code.loop(0, selected, size) as start:
-            block = _Block(code, table, (selected - start).at_most(size))
+            block = _Block(code, table, (selected - start).at_most(size), sight)
             block.fill(primary, shell, start, totals)
             with code.loop(0, basis.passes.shape[0]) as index:
                 kind, terms, *places, slot = (basis.passes[5 * index + column] for column in range(5))

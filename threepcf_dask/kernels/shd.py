@@ -79,12 +79,13 @@ def count_multipoles(
 ) -> Sums:
     """Multipoles [l, a, b] and pairs [a] around the primaries, summed over the splits.
 
-    `primaries` holds some points of each sample, and `shells` are sorted and disjoint. With `mixed`, separations
+    `primaries` has points for each sample, perhaps of another tracer, and `shells` are sorted and disjoint.
+    With `mixed`, separations
     and the sums over a block of neighbours are float32, so weights should be of order one.
     """
     count, basis = len(shells), make_basis(ell_max)
     nnn, rrr = make_products(ell_max, count), make_products(ell_max, count)
-    if any(map(len, primaries)):
+    if any(map(len, primaries)) and any(map(len, samples)):
         groups, width = make_groups(primaries, shells), padded(count)
         slabs = _KEPT + int((groups.first[:, 1] - groups.first[:, 0]).max())
         work = Work(

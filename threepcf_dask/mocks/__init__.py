@@ -1,9 +1,11 @@
 """Seeded mock catalogues with known clustering. A model samples a region: `Thomas(1e-4, 5).sample(Box(300), 1e-3)`."""
 
+from .expectation import thomas_expectation
 from .fields import Gaussian, Lognormal
 from .points import Thomas, Uniform
 from .power import linear_power, read_power, write_power
 from .regions import Box, SkyPatch
+from .tracers import sample_tracers
 from .writing import write_mocks
 
 __all__ = [
@@ -15,6 +17,8 @@ __all__ = [
     "Uniform",
     "linear_power",
     "read_power",
+    "sample_tracers",
+    "thomas_expectation",
     "write_mocks",
     "write_power",
 ]

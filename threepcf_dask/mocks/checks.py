@@ -1,6 +1,7 @@
 """Refusals that the generators share."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..config.quantities import in_mpc_h
@@ -30,3 +31,11 @@ def require_room(points: float) -> None:
             f"this mock needs {points:.3g} points in memory, and the limit is {MAX_POINTS:.3g}. "
             "Lower the density or the volume"
         )
+
+
+def require_shared(models: Sequence[Any], *names: str) -> None:
+    """Tracers of one field have the same kind of model, and these parameters in common."""
+    if len({type(model) for model in models}) > 1 or any(
+        len({getattr(model, name) for model in models}) > 1 for name in names
+    ):
+        raise InputError(f"tracers of one field need the same {' and '.join(['kind of model', *names])}")

@@ -6,6 +6,7 @@ stops at the Nyquist frequency of each axis and repeats beyond it, times the squ
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 
 from ..config.quantities import in_mpc_h
 from ..errors import InputError
-from .checks import MAX_CELLS, positive, require_room
+from ..kernels.spheres import sight_lines
+from .checks import MAX_CELLS, positive, require_room, require_shared
 from .power import checked_power
 from .regions import Region
 
@@ -43,10 +45,14 @@ class _Grid:
     def cell(self) -> np.ndarray:
         return np.divide(self.sides, self.shape)
 
-    def wavenumbers(self) -> np.ndarray:
-        """|k| of each mode of a real FFT."""
+    def wavevectors(self) -> tuple[np.ndarray, ...]:
+        """The three parts of k for the modes of a real FFT, which broadcast."""
         x, y, z = (2 * np.pi * np.fft.fftfreq(n, step) for n, step in zip(self.shape, self.cell, strict=True))
-        return np.sqrt(x[:, None, None] ** 2 + y[:, None] ** 2 + z[: self.shape[2] // 2 + 1] ** 2)
+        return x[:, None, None], y[:, None], z[: self.shape[2] // 2 + 1]
+
+    def wavenumbers(self) -> np.ndarray:
+        x, y, z = self.wavevectors()
+        return np.sqrt(x**2 + y**2 + z**2)
 
     def to_cells(self, modes: np.ndarray) -> np.ndarray:
         return np.fft.irfftn(modes, self.shape, axes=(0, 1, 2))
@@ -60,9 +66,16 @@ class _Grid:
 
 @dataclass(frozen=True, eq=False)
 class GriddedField(ABC):
+    """In redshift space, points move along the line of sight with the linear flow, and by a random `dispersion`.
+
+    `beta` is the growth rate over the bias, so that large scales gain Kaiser's factor (1 + beta mu^2)^2.
+    """
+
     k: np.ndarray
     power: np.ndarray
     cell: float
+    beta: float = field(default=0.0, kw_only=True)
+    dispersion: float = field(default=0.0, kw_only=True)  # in Mpc/h
     _prepared: dict[_Grid, tuple[np.ndarray, float]] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -70,6 +83,12 @@ class GriddedField(ABC):
         for name, exponent in (("k", -1), ("power", 3)):
             object.__setattr__(self, name, in_mpc_h(getattr(self, name), name, exponent))
         checked_power(self.k, self.power)
+        object.__setattr__(self, "dispersion", in_mpc_h(self.dispersion, "dispersion"))
+        if not (0 <= self.beta <= 10 and 0 <= self.dispersion <= MARGIN / 4):
+            raise InputError(
+                f"the growth rate over the bias must be from 0 to 10, and the dispersion from 0 to {MARGIN / 4:g} "
+                f"Mpc/h, not {self.beta:g} and {self.dispersion:g}"
+            )
 
     @abstractmethod
     def _gaussian_power(self, grid: _Grid, target: np.ndarray) -> np.ndarray:
@@ -100,20 +119,40 @@ class GriddedField(ABC):
 
     def sample(self, region: Region, density: float, seed: Any = 0) -> np.ndarray:
         """Positions [point, xyz] in Mpc/h, with a mean of `density` points in each (Mpc/h)^3."""
-        density = positive(density, "density", -3)
-        grid = _Grid.around(region, self.cell)
-        require_room(density * float(np.prod(grid.sides)))
+        return self._with_tracers([self], region, [positive(density, "density", -3)], seed)[0]
+
+    def _with_tracers(
+        self, models: Sequence["GriddedField"], region: Region, densities: list[float], seed: Any
+    ) -> list[np.ndarray]:
+        require_shared(models, "cell")
+        grid, rng = _Grid.around(region, self.cell), np.random.default_rng(seed)
+        require_room(sum(densities) * float(np.prod(grid.sides)))
+        noise = np.fft.rfftn(rng.standard_normal(grid.shape))
+        return [
+            model._points(noise, grid, region, density, rng) for model, density in zip(models, densities, strict=True)
+        ]
+
+    def _points(
+        self, noise: np.ndarray, grid: _Grid, region: Region, density: float, rng: np.random.Generator
+    ) -> np.ndarray:
         power, variance = self._prepare(grid)
-        rng = np.random.default_rng(seed)
-        gaussian = grid.to_cells(np.fft.rfftn(rng.standard_normal(grid.shape)) * np.sqrt(power / grid.cell.prod()))
+        gaussian = grid.to_cells(noise * np.sqrt(power / grid.cell.prod()))
         counts = rng.poisson(self._density(gaussian, variance) * (density * grid.cell.prod()))
         cells = np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
-        return region.crop(grid.corner + (cells + rng.random(cells.shape)) * grid.cell)
+        positions = grid.corner + (cells + rng.random(cells.shape)) * grid.cell
+        if self.beta or self.dispersion:
+            sights, k = sight_lines(positions, region.sight), grid.wavenumbers()
+            potential = 1j * noise * np.sqrt(self._target(k) / grid.cell.prod()) / np.where(k, k, np.inf) ** 2
+            flow = np.column_stack([grid.to_cells(potential * part)[tuple(cells.T)] for part in grid.wavevectors()])
+            shifts = self.beta * (flow * sights).sum(axis=1) + rng.normal(0, self.dispersion, len(cells))
+            positions += shifts[:, None] * sights
+        return region.crop(positions)
 
     def spectrum(self, region: Region) -> tuple[np.ndarray, np.ndarray]:
         """(k, P) that the catalogues really have, averaged over directions and without shot noise.
 
-        Use this, not the input, for their covariance. It has the grid's cut-off, images and window.
+        Use this, not the input, for their covariance. It has the grid's cut-off, images and window. In redshift
+        space it has the linear factors for the flow and the dispersion, so it holds on large scales only.
         """
         from scipy.ndimage import map_coordinates
 
@@ -128,6 +167,8 @@ class GriddedField(ABC):
             excess, modes, order=1, mode="nearest"
         )
         window = np.sinc(vectors / (2 * nyquist)).prod(axis=-1)
+        along = vectors[..., 2]
+        window *= (1 + self.beta * (along / k[:, None]) ** 2) * np.exp(-((along * self.dispersion) ** 2) / 2)
         return k, np.maximum(np.mean(on_grid * window**2, axis=1), 0)
 
 

@@ -1,12 +1,15 @@
 """Point processes with no grid and known correlations: Poisson and Thomas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .checks import positive, require_room
+from ..estimators.quadrature import gauss
+from ..kernels.spheres import sight_lines
+from .checks import positive, require_positive, require_room, require_shared
 from .regions import Region
 
 QUADRATURE_NODES = 24
@@ -23,42 +26,71 @@ class Uniform:
         rng = np.random.default_rng(seed)
         return region.scatter(rng.poisson(density * region.volume), rng)
 
+    def _with_tracers(
+        self, models: Sequence["Uniform"], region: Region, densities: list[float], seed: Any
+    ) -> list[np.ndarray]:
+        require_shared(models)
+        rng = np.random.default_rng(seed)
+        return [self.sample(region, density, rng) for density in densities]
+
 
 @dataclass(frozen=True)
 class Thomas:
     """Poisson parents of density n_p, each with a Poisson number of offspring in a Gaussian of `width` s.
 
-    Only the offspring are kept. Their correlations do not depend on their density.
+    Only the offspring are kept. Their correlations do not depend on their density. In redshift space the clumps are
+    `stretch` times as long along the line of sight, and `thomas_expectation` then gives their correlations.
     """
 
     parent_density: float
     width: float
+    stretch: float = 1.0
 
     def __post_init__(self) -> None:
         for name, power in (("parent_density", -3), ("width", 1)):
             object.__setattr__(self, name, positive(getattr(self, name), name, power))
+        require_positive(stretch=self.stretch)
 
     def sample(self, region: Region, density: float, seed: Any = 0) -> np.ndarray:
         """Positions [point, xyz] in Mpc/h, with a mean of `density` points in each (Mpc/h)^3."""
-        density = positive(density, "density", -3)
-        corner, sides = region.enclosure(margin=6 * self.width)  # parents outside a survey have offspring inside
-        require_room(max(density, self.parent_density) * sides.prod())
-        rng = np.random.default_rng(seed)
+        return self._with_tracers([self], region, [positive(density, "density", -3)], seed)[0]
+
+    def _with_tracers(
+        self, models: Sequence["Thomas"], region: Region, densities: list[float], seed: Any
+    ) -> list[np.ndarray]:
+        require_shared(models, "parent_density")
+        longest = max(each.width * max(each.stretch, 1) for each in models)
+        corner, sides = region.enclosure(margin=6 * longest)  # parents outside a survey have offspring inside
+        require_room(max(sum(densities), self.parent_density) * sides.prod())
+        rng, tracers = np.random.default_rng(seed), []
         parents = corner + sides * rng.random((rng.poisson(self.parent_density * sides.prod()), 3))
-        offspring = np.repeat(parents, rng.poisson(density / self.parent_density, len(parents)), axis=0)
-        offspring += rng.normal(0, self.width, offspring.shape)
-        return region.crop(offspring)
+        for model, density in zip(models, densities, strict=True):
+            centres = np.repeat(parents, rng.poisson(density / self.parent_density, len(parents)), axis=0)
+            offsets = rng.normal(0, model.width, centres.shape)
+            if model.stretch != 1:
+                sights = sight_lines(centres, region.sight)
+                offsets += (model.stretch - 1) * (offsets * sights).sum(axis=1, keepdims=True) * sights
+            tracers.append(region.crop(centres + offsets))
+        return tracers
+
+    def _require_round(self) -> None:
+        if self.stretch != 1:
+            raise InputError("this formula is for round clumps. For stretched ones, use thomas_expectation")
 
     def power(self, k: Any) -> np.ndarray:
-        """P(k) = exp(-k^2 s^2) / n_p, without shot noise."""
-        return np.exp(-np.square(np.multiply(k, self.width))) / self.parent_density
+        """P(k) = exp(-k^2 s^2) / n_p, without shot noise. With a stretch, it is the mean over directions."""
+        mu, weights = gauss(QUADRATURE_NODES) if self.stretch != 1 else (np.ones(1), np.ones(1))
+        squares = np.multiply.outer(np.square(np.multiply(k, self.width)), 1 + (self.stretch**2 - 1) * mu**2)
+        return np.exp(-squares) @ weights / self.parent_density
 
     def xi(self, r: Any) -> np.ndarray:
         """xi = exp(-r^2 / (4 s^2)) / (n_p (4 pi s^2)^(3/2))."""
+        self._require_round()
         return np.exp(-np.square(r) / (4 * self.width**2)) / (self.parent_density * (4 * np.pi * self.width**2) ** 1.5)
 
     def zeta(self, r12: Any, r13: Any, r23: Any) -> np.ndarray:
         """zeta = exp(-(r12^2 + r13^2 + r23^2) / (6 s^2)) / (n_p^2 (2 pi s^2)^3 3^(3/2))."""
+        self._require_round()
         peak = 1 / (self.parent_density**2 * (2 * np.pi * self.width**2) ** 3 * 3**1.5)
         return peak * np.exp(-(np.square(r12) + np.square(r13) + np.square(r23)) / (6 * self.width**2))
 

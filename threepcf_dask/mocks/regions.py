@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Box:
     """A periodic box from the origin to `sides`, which is one length or three."""
 
     sides: tuple[float, ...]
+    sight: ClassVar[str] = "z"  # of redshift space
 
     def __init__(self, sides: float | Sequence[float]) -> None:
         given = np.ravel(in_mpc_h(sides, "box")).astype(float)
@@ -68,6 +69,7 @@ class SkyPatch:
     redshift: tuple[float, float]
     Om0: float = 0.31
     mask: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    sight: ClassVar[str] = "primary"
 
     def __post_init__(self) -> None:
         for name, low, high in (("ra", -360, 360), ("dec", -90, 90), ("redshift", 0, MAX_REDSHIFT)):

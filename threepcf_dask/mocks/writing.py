@@ -9,26 +9,25 @@ import numpy as np
 
 from ..errors import InputError, RunError
 from ..files import atomic_path
-from .checks import positive
 from .fields import GriddedField
-from .points import Thomas, Uniform
+from .points import Thomas
 from .power import write_power
 from .regions import Box, Region
+from .tracers import Model, densities_of, in_redshift_space, sample_tracers
 
 PAGE = 2**19
 MAX_REALISATIONS = 100_000
 MAX_RANDOMS = 10**11
 OWN_FILES = re.compile(r"(data|randoms)(_.*)?\.fits|config\.yaml|power\.txt")
-
-Model = Uniform | Thomas | GriddedField
+_TRACER = re.compile(r"[A-Za-z0-9]{1,24}")  # with no _, so that one tracer's glob cannot match another's files
 
 
 def write_mocks(
     directory: str | Path,
-    model: Model,
+    model: Model | Mapping[str, Model],
     region: Region,
     *,
-    density: float,
+    density: float | Mapping[str, float],
     randoms: float = 10.0,
     realisations: int = 1,
     separate_randoms: bool = False,
@@ -40,56 +39,77 @@ def write_mocks(
 
     `randoms` is their density over the data's; 0, in a box, writes none. They are written in pages, so any number
     fits in memory. Several `realisations` make a suite, and each depends only on `seed` and its own number.
+    Two or three models by name are tracers of one field, as in `sample_tracers`, each with its own randoms.
     The keys of `configuration` replace those that would be written.
     """
-    directory = Path(directory)
-    density = positive(density, "density", -3)
+    directory, models = Path(directory), dict(model) if isinstance(model, Mapping) else {"": model}
+    if isinstance(model, Mapping) and not (2 <= len(models) <= 3 and all(map(_TRACER.fullmatch, map(str, models)))):
+        raise InputError("give two or three tracers, each named with at most 24 plain letters and digits")
     if not 1 <= realisations <= MAX_REALISATIONS:
         raise InputError(f"realisations must be from 1 to {MAX_REALISATIONS:,}, not {realisations}")
     if seed < 0:
         raise InputError(f"seed must be zero or positive, not {seed}")
-    if density * region.volume < 1:
-        raise InputError(f"density: {density:g} gives under one point in {region.volume:.3g} (Mpc/h)^3. Raise it")
-    random_count = randoms * density * region.volume
-    if not (1 <= random_count <= MAX_RANDOMS or (randoms == 0 and isinstance(region, Box) and not separate_randoms)):
-        raise InputError(
-            f"randoms: {randoms:g} times the data makes {random_count:.3g} points. Give a ratio that makes from 1 to "
-            f"{MAX_RANDOMS:.0e}; only a periodic box can do without"
-        )
+    counts = [_count_randoms(region, each, randoms, separate_randoms) for each in densities_of(models, density)]
+    suite, separate = realisations > 1, realisations > 1 and separate_randoms
 
     def stream(kind: int, number: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(kind, number)))
 
-    def name(stem: str, number: int, many: bool) -> Path:
-        return directory / (f"{stem}_{number:05d}.fits" if many else f"{stem}.fits")
+    def name(stem: str, tracer: str, number: str, many: bool) -> str:
+        return "_".join(filter(None, [stem, tracer, number * many])) + ".fits"
 
-    suite, separate = realisations > 1, realisations > 1 and separate_randoms
-    first = model.sample(region, density, stream(0, 0))  # any refusal comes before the folder is touched
+    def section(tracer: str) -> dict[str, Any]:
+        data = {"data": {"path": name("data", tracer, "*", suite)}}
+        return data | ({"randoms": {"path": name("randoms", tracer, "*", separate)}} if randoms else {})
+
+    first = sample_tracers(models, region, density, stream(0, 0))  # any refusal comes before the folder is touched
     _clear(directory, overwrite)
     try:
         for number in range(realisations):
-            data = model.sample(region, density, stream(0, number)) if number else first
-            _write_fits(name("data", number, suite), region, [data], len(data))
-            if randoms and (separate or number == 0):
-                pages = _random_pages(region, round(random_count), stream(1, number))
-                _write_fits(name("randoms", number, separate), region, pages, round(random_count))
-        if isinstance(model, GriddedField):
-            write_power(directory / "power.txt", *model.spectrum(region))
-        elif isinstance(model, Thomas):
-            k = np.geomspace(1e-4, 6, 600) / model.width
-            write_power(directory / "power.txt", k, model.power(k))
-
-        keys: dict[str, Any] = {"data": {"path": "data_*.fits" if suite else "data.fits"}}
-        if randoms:
-            keys["randoms"] = {"path": "randoms_*.fits" if separate else "randoms.fits"}
+            tracers = sample_tracers(models, region, density, stream(0, number)) if number else first
+            for index, ((tracer, data), count) in enumerate(zip(tracers.items(), counts, strict=True)):
+                _write_fits(directory / name("data", tracer, f"{number:05d}", suite), region, [data], len(data))
+                if randoms and (separate or number == 0):
+                    pages = _random_pages(region, count, stream(1 + index, number))
+                    _write_fits(directory / name("randoms", tracer, f"{number:05d}", separate), region, pages, count)
+        names, leading = list(models), next(iter(models.values()))
+        keys: dict[str, Any] = (
+            {"tracers": {each: section(each) for each in names}, "vertices": [*names, names[-1]][:3]}
+            if names[1:]
+            else section("")
+        )
+        if not names[1:]:
+            _write_spectrum(directory / "power.txt", leading, region)
         if suite:
             keys["suite"] = {"randoms": "separate" if separate else "shared"}
+        if any(map(in_redshift_space, models.values())):
+            keys["statistic"] = "anisotropic"
         keys |= region.configuration()
-        keys |= {"ell_max": 4, "triangles": {"r": _shells(model, region)}, "output": "results"}
+        keys |= {"ell_max": 4, "triangles": {"r": _shells(leading, region)}, "output": "results"}
         _write_yaml(directory / "config.yaml", keys | dict(configuration or {}))
     except OSError as error:
         raise RunError(f"{directory}: cannot write the mocks: {error.strerror}. Make room, then overwrite") from None
     return directory / "config.yaml"
+
+
+def _count_randoms(region: Region, density: float, randoms: float, separate: bool) -> int:
+    if density * region.volume < 1:
+        raise InputError(f"density: {density:g} gives under one point in {region.volume:.3g} (Mpc/h)^3. Raise it")
+    count = randoms * density * region.volume
+    if not (1 <= count <= MAX_RANDOMS or (randoms == 0 and isinstance(region, Box) and not separate)):
+        raise InputError(
+            f"randoms: {randoms:g} times the data makes {count:.3g} points. Give a ratio that makes from 1 to "
+            f"{MAX_RANDOMS:.0e}; only a periodic box can do without"
+        )
+    return round(count)
+
+
+def _write_spectrum(path: Path, model: Model, region: Region) -> None:
+    if isinstance(model, GriddedField):
+        write_power(path, *model.spectrum(region))
+    elif isinstance(model, Thomas):
+        k = np.geomspace(1e-4, 6, 600) / model.width
+        write_power(path, k, model.power(k))
 
 
 def _clear(directory: Path, overwrite: bool) -> None:

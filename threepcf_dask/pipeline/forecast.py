@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..config.run import Measurement
 from ..space import images_inside, inside, widened
 from ..statistics import could_use_mesh, statistic_of
-from ..statistics.protocol import Crowding, Surroundings
+from ..statistics.protocol import Crowding, Surroundings, Vertices
 from ..statistics.recipe import Recipe
 from .counting import load_kernels
 from .execute import stop_if_unwanted
@@ -33,7 +34,7 @@ def _ball(radius: float) -> float:
 
 
 def described_survey(config: Measurement, galaxies: int, randoms: int, volume: float) -> tuple[Recipe, Workload]:
-    """A uniform survey that fills a cube, or the periodic box."""
+    """A uniform survey that fills a cube, or the periodic box. Each tracer has so many points."""
     recipe, rng = Recipe.of(config, randoms > 0), np.random.default_rng(0)
     sides = config.box or (volume ** (1 / 3),) * 3
 
@@ -42,15 +43,21 @@ def described_survey(config: Measurement, galaxies: int, randoms: int, volume: f
         return Sample(np.c_[rng.random((size, 3)) * sides, np.ones(size)], np.full(size, rows / size))
 
     splits = count_splits(config.splits, galaxies, randoms) if randoms else 0
-    return recipe, weigh(recipe, sample(galaxies), sample(randoms) if randoms else None, splits)
+    return recipe, weigh(
+        recipe, [(sample(galaxies), sample(randoms) if randoms else None) for _ in recipe.tracers], splits
+    )
 
 
 def calibrate(recipe: Recipe, work: Workload) -> float:
     """The time this machine takes over the nominal one, on uniform points as crowded as those that cost the most."""
+    if recipe.binning.vertices:  # one tracer runs the same inner loops
+        binning = replace(recipe.binning, vertices=None)
+        recipe = replace(recipe, binning=binning, has_pairs=recipe.has_pairs and not recipe.pairs_in_shells)
     rng, splits = np.random.default_rng(0), min(-(-work.splits // work.lots), 3)
     statistic, ball, reach = statistic_of(recipe), _ball(recipe.binning.r_max), recipe.reach
     data, split = (
-        max(np.average(each, weights=work.seconds), 0.01) / ball for each in (work.near.data, work.near.split)
+        max(np.average(each, weights=work.seconds), 0.01) / ball
+        for each in (work.around.near.data, work.around.near.split)
     )
 
     def nominal_seconds(thinning: float) -> np.ndarray:
@@ -76,7 +83,7 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
     times = []
     for _ in range(2):
         began = time.thread_time()
-        statistic.count(recipe, samples, primaries, stop_if_unwanted)
+        statistic.count(recipe, Vertices.of_one(samples, primaries), stop_if_unwanted)
         times.append(time.thread_time() - began)
     return min(times) / float(nominal @ [len(each) for each in primaries])
 
@@ -105,7 +112,7 @@ def paper_core_hours(recipe: Recipe, density: float, volume: float, ratio: float
 def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, volume: float) -> dict[str, Any]:
     """The figures that depend on the window."""
     plan, mesh = make_plan(recipe, work, chunks), recipe.mesh
-    galaxies, randoms = work.rows
+    galaxies, randoms = work.rows()
     loaded = _rows_loaded(recipe, work, plan)
     seconds = speed * (plan.task_seconds() + _READ_SECONDS_PER_ROW * loaded.mean())
     shapes = [*RECORD.values(), *(spec.shape for spec in stored_arrays(recipe).values())]
@@ -128,17 +135,19 @@ def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, vol
         "peak_staged_bytes": round(max(80 * (galaxies + randoms), 32 * (galaxies + randoms + painted))),
         "counts_bytes": 8 * values * plan.tasks,
         "files": plan.tasks + 2 * tiles,
-    } | (about_mesh(recipe, galaxies, randoms) if mesh else {})
+    } | (about_mesh(recipe, *work.rows(0)) if mesh else {})
 
 
 def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float | None = None) -> dict[str, Any]:
     """`recipe` and `work` are those of splits. `windows` has the figures of each window that could serve.
 
-    Without a volume, the one that the galaxies would fill at their mean number of neighbours stands for it.
+    Without a volume, the one that the galaxies would fill at their mean number of neighbours stands for it. With
+    tracers, the numbers of points are those of the primary's, and its neighbours are those of shell 12's.
     """
-    speed, (galaxies, randoms) = calibrate(recipe, work), work.rows
-    neighbours = float(np.average(work.near.data[work.is_data], weights=work.share[work.is_data]))
-    volume = volume or galaxies * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
+    speed, (galaxies, randoms) = calibrate(recipe, work), work.rows(0)
+    primaries = work.is_data & (work.tracer == 0)
+    neighbours = float(np.average(work.around.near.data[primaries], weights=work.share[primaries]))
+    volume = volume or work.rows(recipe.vertices[1])[0] * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
     routes = {"splits": (recipe, work)}
     if could_use_mesh(recipe):
         routes["mesh"] = with_mesh(recipe, work, config.window)

@@ -19,7 +19,7 @@ from .discarding import sweep
 from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, write_products
-from .scanning import Scanned, choose_splittings, count_splits, scan, total_rows
+from .scanning import Scanned, choose_splittings, fewest_splits, scan
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
@@ -31,7 +31,7 @@ _ATTEMPTS = 4
 def run_one(
     config: Config, data: list[Source], randoms: list[Source], executor: Executor, overwrite: bool
 ) -> products.Result:
-    """The catalogues are lists throughout, with an entry for each part of the survey."""
+    """The catalogues are lists throughout, with an entry for each part of each tracer."""
     galaxies, others = scan([data, randoms], executor, config.regions)
     return measure_scanned(config, galaxies, randoms_stager(config, galaxies, others), executor, overwrite)
 
@@ -58,7 +58,7 @@ def randoms_stager(
         log.info("randoms: %d split%s", splittings[0].count, "s" * (splittings[0].count > 1))
         return Stager(randoms, splittings, config.output)
     if mesh is None:
-        recipe, splits = recipe_of(config), count_splits("auto", total_rows(data), total_rows(randoms))
+        recipe, splits = recipe_of(config), fewest_splits("auto", data, randoms)
         mesh = choose_mesh(recipe, weigh_catalogues(recipe, data, randoms, splits), config.window)
     return Stager.unsplit(randoms, config.output, config.seed, mesh)
 

@@ -14,6 +14,7 @@ from ..catalogues import catalogue_files, warn_of_other_volume
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..config.parts import Catalogues
+from ..config.tracers import Place
 from ..display import Report
 from ..errors import InputError
 from .discarding import sweep
@@ -33,9 +34,9 @@ def _only(section: CatalogueConfig, file: Path) -> CatalogueConfig:
     return section.model_copy(update={"path": (file,)})
 
 
-def _mocks_of(name: str, part: Catalogues, separate: bool) -> list[Catalogues]:
+def _mocks_of(place: Place, part: Catalogues, separate: bool) -> list[Catalogues]:
     """One part of each mock."""
-    files, key = catalogue_files(part.data), f"parts.{name}." * bool(name)
+    files, key = catalogue_files(part.data), place.key
     if len(files) < 2:
         raise InputError(
             f"suite: {key}data.path gives only {files[0]}. A suite needs a file for each of two or more mocks"
@@ -59,10 +60,12 @@ def _has_separate_randoms(config: Config) -> bool:
 
 def mock_configs(config: Config) -> list[Config]:
     """The configuration of each mock's own run. Mock i has data file i of every part."""
-    parts = {name: _mocks_of(name, part, _has_separate_randoms(config)) for name, part in config.catalogues.items()}
+    parts = {place: _mocks_of(place, part, _has_separate_randoms(config)) for place, part in config.catalogues.items()}
     if len({len(mocks) for mocks in parts.values()}) > 1:
-        counts = ", ".join(f"{name} has {len(mocks)}" for name, mocks in parts.items())
-        raise InputError(f"suite: each mock takes one data file from every part, and {counts}. Give them equally many")
+        counts = ", ".join(f"{place.title} has {len(mocks)}" for place, mocks in parts.items())
+        raise InputError(
+            f"suite: each mock takes one data file from every part and tracer, and {counts}. Give them equally many"
+        )
     alike = config.model_copy(update={"suite": None, "plots": False})
     return [
         alike.with_catalogues(dict(zip(parts, own, strict=True))).model_copy(

@@ -41,18 +41,19 @@ def with_covariance(
 ) -> Result:
     """A copy with the covariance [row, row] of each named table's ZETA, and ZETA_ERR from its diagonal.
 
-    Samples are [sample, row]. `regions` is [region, (low, high), axis], in Mpc/h. `keywords` are numbers
-    for `Result.covariance_info`.
+    One that is only a diagonal is not kept. Samples are [sample, row]. `regions` is [region, (low, high), axis],
+    in Mpc/h. `keywords` are numbers for `Result.covariance_info`.
     """
     parts: dict[str, Any] = vars(result) | {"covariance_info": stored((keywords or {}) | {"kind": kind})}
     for name, covariance in covariances.items():
-        table, values, variance = result.tables[name].copy(), (samples or {}).get(name), np.diagonal(covariance)
-        if covariance.shape != (len(table), len(table)):
+        table, values, whole = result.tables[name].copy(), (samples or {}).get(name), covariance.ndim == 2
+        variance = np.diagonal(covariance) if whole else covariance
+        if covariance.shape != (len(table),) * (1 + whole):
             raise ValueError("a covariance must have a row and a column for each row of its table")
         if values is not None and values.shape[1:] != (len(table),):
             raise ValueError("each sample must have a value for each row of its table")
         table["ZETA_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
-        parts |= {name: table, f"cov_{name}": covariance, f"sample_{name}": values}
+        parts |= {name: table, f"cov_{name}": covariance if whole else None, f"sample_{name}": values}
     parts["regions"] = None if regions is None else _region_table(np.asarray(regions, float))
     return Result(**parts)
 

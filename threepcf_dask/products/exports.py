@@ -22,7 +22,7 @@ def export(tables: Tables, images: Arrays, about: dict[str, Any], directory: Pat
                 temporary.write_text("\n".join(lines) + "\n")
         return [directory / name for name in files]
     if format not in ("csv", "ecsv"):
-        raise InputError(f"there is no export format {format!r}. Give csv, ecsv or encore")
+        raise InputError(f"there is no export format {format!r}. Give csv, ecsv, encore or slepian")
     paths = []
     for name, part in {**tables, **images}.items():
         paths.append(directory / f"{name}.{format if name in tables else 'csv'}")
@@ -31,7 +31,7 @@ def export(tables: Tables, images: Arrays, about: dict[str, Any], directory: Pat
                 np.savetxt(temporary, part, fmt="%.17g", delimiter=",")
             elif format == "ecsv":
                 Table(part, copy=False, meta=dict(part.meta) | about).write(temporary, format="ascii.ecsv")
-            else:  # flags as 0 and 1, so that every field is a number
+            else:  # flags as 0 and 1, so that programs read them as numbers
                 flags = {column.name: "d" for column in part.itercols() if column.dtype == bool}
                 part.copy().write(temporary, format="ascii.csv", formats=flags)
     return paths

@@ -32,7 +32,11 @@ KEYWORDS = {
     "CONFIGS": "ALL configurations, or a SINGLE one",
     "PARAM": "what THIRD is: SIDE, THETA (rad) or COSTHETA",
     "ELL_MAX": "highest multipole counted",
+    "VERTEX1": "the primary's tracer",
+    "VERTEX2": "the tracer in shell 12",
+    "VERTEX3": "the tracer in shell 13",
     "RUNIT": "unit of every length",
+    "LOS": "the line of sight: PRIMARY, X, Y or Z",
 }
 
 
@@ -138,6 +142,7 @@ def _parts(hdus: fits.HDUList) -> dict[str, Any]:
 def _table(hdu: fits.BinTableHDU) -> Table:
     """In the machine's byte order, and with NaN left as NaN rather than masked."""
     columns = {name: np.asarray(hdu.data[name]) for name in hdu.columns.names}
+    columns |= {name: np.char.rstrip(values) for name, values in columns.items() if values.dtype.kind == "U"}
     return Table(
         {name: values.astype(values.dtype.newbyteorder("=")) for name, values in columns.items()},
         meta={key: hdu.header[key] for key in KEYWORDS if key in hdu.header},

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from astropy.table import Table
 
+from ..errors import InputError
 from ..statistics import main_table, maker_of
+from ..statistics.anisotropic.slepian import slepian_table
 from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
 from . import fits_file
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 class Result:
     """The named tables of a measurement, what made them, and their covariance if there is one.
 
-    Each table is an attribute, and `tables` has them all. `multipoles` is None for direct counts. `cov_<table>` is
+    Each table is an attribute, and `tables` has them all. One that the run did not make is None. `cov_<table>` is
     [row, row] and `sample_<table>` is [sample, row], over that table's ZETA column. `covariance_info` holds the
     covariance's `kind` and its numbers. `version` is the release that made the result. docs/conventions.md defines
     every column.
@@ -34,13 +36,17 @@ class Result:
     multipoles: Table | None
     triangles: Table
     xi: Table
+    anisotropic: Table | None = None
+    xi_multipoles: Table | None = None
     config: dict[str, Any]
     fingerprints: dict[str, str]
     info: dict[str, Any]
     cov_multipoles: np.ndarray | None = None
     cov_triangles: np.ndarray | None = None
+    cov_anisotropic: np.ndarray | None = None
     sample_multipoles: np.ndarray | None = None
     sample_triangles: np.ndarray | None = None
+    sample_anisotropic: np.ndarray | None = None
     regions: Table | None = None
     covariance_info: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
@@ -72,8 +78,14 @@ class Result:
 
     @property
     def zeta_ell(self) -> np.ndarray | None:
-        """The multipoles as [ell, shell12, shell13]: symmetric, or (ell_max + 1, 1, 1) for a single configuration."""
+        """The multipoles as [ell, shell12, shell13], which is (ell_max + 1, 1, 1) for a single configuration."""
         return None if self.multipoles is None else zeta_cube(self.multipoles)
+
+    def to_slepian(self) -> Table:
+        """`anisotropic` in Slepian and Eisenstein's basis: the coefficient of Y_l1m conj(Y_l2m) for each M >= 0."""
+        if self.anisotropic is None:
+            raise InputError("this result has no tripolar multipoles. Measure with `statistic: anisotropic`")
+        return slepian_table(self.anisotropic, self.sample_anisotropic)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Result":
@@ -85,14 +97,16 @@ class Result:
         fits_file.write(*self._contents(), Path(path))
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """Draw `multipoles` (the default for SHD), `triangles` (for direct counts), `third`, `xi` or `correlation`."""
+        """Draw a kind of plot that docs/conventions.md lists. By default it is that of the statistic's main table."""
         from .plots import draw
 
         kind = kind or main_table(maker_of(self.tables))
         return draw(kind, self.tables, self._covariances(), self.covariance_info.get("kind"))
 
     def export(self, directory: str | os.PathLike[str], format: str = "csv") -> list[Path]:
-        """Write text files, as `csv`, `ecsv` or `encore`, and return their paths."""
+        """Write text files, as `csv`, `ecsv`, `encore` or `slepian`, and return their paths."""
+        if format == "slepian":
+            return export({format: self.to_slepian()}, {}, {}, Path(directory), "csv")
         return export(*self._contents(), Path(directory), format)
 
     def __repr__(self) -> str:

@@ -50,7 +50,7 @@ def mean_result(
 
 
 def _is_key(column: Column) -> bool:
-    return column.dtype.kind == "i" or column.name.endswith(("_MIN", "_MAX"))
+    return column.dtype.kind in "iU" or column.name.endswith(("_MIN", "_MAX"))
 
 
 def _add(total: Table, table: Table) -> bool:

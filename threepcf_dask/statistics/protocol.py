@@ -25,6 +25,34 @@ MESH_SAMPLES, MESH_PRIMARIES = 4 + len(LEVEL_CELLS), 3
 Pause = Callable[[], None]  # to be called now and then, so that a long count can be stopped
 
 
+class Tracer(NamedTuple):
+    """What a task has of one tracer: its points near the chunk, and those in it."""
+
+    samples: Points
+    primaries: Points
+
+
+class Vertices(NamedTuple):
+    """The tracers at the primary, in shell 12 and in shell 13. A tracer that stands twice is one object.
+
+    If the shells hold two, `shared` has for each sample the points that are in both, with their weights multiplied.
+    """
+
+    first: Tracer
+    second: Tracer
+    third: Tracer
+    shared: Points
+
+    @classmethod
+    def of_one(cls, samples: Points, primaries: Points) -> "Vertices":
+        tracer = Tracer(samples, primaries)
+        return cls(tracer, tracer, tracer, [])
+
+    @property
+    def in_shells(self) -> list[Tracer]:
+        return [self.second] if self.second is self.third else [self.second, self.third]
+
+
 class ArraySpec(NamedTuple):
     shape: tuple[int, ...]
     order: int  # how many weights each term multiplies: 2 for pairs, 3 for triplets
@@ -42,7 +70,8 @@ class Crowding:
 class Surroundings:
     """Of some primaries. `near` is within the shells' reach, and `far` within the recipe's.
 
-    With a mesh, the randoms are one split.
+    With a mesh, the randoms are one split. In a cross-correlation `near` is of the tracer in shell 12, and `far` of
+    that in shell 13. If they differ, `other` is the second within the shells' reach.
     """
 
     is_data: np.ndarray
@@ -51,6 +80,11 @@ class Surroundings:
     splits: int
     lots: int  # of splits. A galaxy is a primary in one task for each.
     filled: float = 1.0  # the share of the ball of `near` that the survey fills, for the costs of a mesh
+    other: Crowding | None = None
+
+    @property
+    def in_shells(self) -> list[Crowding]:
+        return [self.near, self.other] if self.other else [self.near]
 
     def over_passes(self, with_data: np.ndarray, with_split: np.ndarray) -> np.ndarray:
         """Each primary's cost in a whole run, from that of one pass over the data and of one over a split."""
@@ -61,8 +95,8 @@ class Surroundings:
 class Estimate:
     """Named tables as columns, the keywords that they share, and what the user should be warned of.
 
-    A table's keys are its integer columns and those that end in _MIN or _MAX. Its flags are its boolean columns.
-    Estimates may share columns, so none is changed in place.
+    A table's keys are its columns of integers or names, and those that end in _MIN or _MAX. Its flags are its
+    boolean columns. Estimates may share columns, so none is changed in place.
     """
 
     tables: dict[str, Arrays]
@@ -86,8 +120,8 @@ class Statistic(Protocol):
     def paper_hours(self, recipe: Recipe) -> tuple[float, int]:
         """In the cost model of Euclid's code: the core-hours of one pass, and the power of the density."""
 
-    def count(self, recipe: Recipe, samples: Points, primaries: Points, pause: Pause) -> Arrays:
-        """Run the kernels around some of each sample's points. Arrays that `arrays` does not name are dropped."""
+    def count(self, recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
+        """Run the kernels around the primaries. Arrays that `arrays` does not name are dropped."""
 
     def settle(self, recipe: Recipe, summed: Arrays) -> Arrays:
         """The counts of `recipe`, from sums that may have a higher ell_max, or an RRR that is another run's."""

@@ -9,6 +9,8 @@ from ..binning import Binning, Sides
 from ..config.run import Config, Measurement
 from .mesh import Layers, Mesh
 
+_LATER = {"parts": 1} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -18,42 +20,65 @@ class Recipe:
     precision: str
     box: Sides | None
     has_randoms: bool
-    has_pairs: bool  # a fine histogram of pairs out to the longest third side
+    has_pairs: bool  # a histogram of the third side's pairs
     regions: int
     reuses_rrr: bool
     mesh: Mesh | None = None  # the plan chooses it, from the catalogues
-    parts: int = 1
+    parts: int = 1  # of all tracers together
+    statistic: str | None = None  # None for the isotropic 3PCF
+    sight: str | None = None
+    owners: tuple[str, ...] | None = None  # in a cross-correlation, the tracer of each part
 
     @classmethod
     def of(cls, config: Measurement, has_randoms: bool, reuses_rrr: bool = False) -> "Recipe":
         precision = "double" if config.beyond_mixed else config.precision
-        has_pairs = not has_randoms or (config.binning.single and config.reduced)
+        has_pairs = not has_randoms or (config.reduced and (config.binning.single or config.binning.own_third_pairs))
         return cls(
             config.binning, config.method, config.counted_ell_max, precision, config.box,
-            has_randoms, has_pairs, config.regions, reuses_rrr,
+            has_randoms, has_pairs, config.regions, reuses_rrr, statistic=config.statistic, sight=config.sight,
         )  # fmt: skip
 
     def to_json(self) -> dict[str, Any]:
         """Keys that format 1 lacks are left out at their defaults."""
-        return {key: value for key, value in asdict(self).items() if (key, value) not in (("mesh", None), ("parts", 1))}
+
+        def without_defaults(items: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {key: value for key, value in items if key not in _LATER or value != _LATER[key]}
+
+        return asdict(self, dict_factory=without_defaults)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Recipe":
-        bins = stored["binning"]
-        shells = tuple((low, high) for low, high in bins["shells"])
-        binning = Binning(shells, tuple(bins["third_edges"]), bins["parametrisation"], bins["single"])
-        box, mesh = stored["box"] and tuple(stored["box"]), Mesh(**stored["mesh"]) if "mesh" in stored else None
-        return cls(**{**stored, "binning": binning, "box": box, "mesh": mesh})
+        def frozen(value: Any) -> Any:
+            return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+        binning = Binning(**{key: frozen(value) for key, value in stored["binning"].items()})
+        mesh = Mesh(**stored["mesh"]) if "mesh" in stored else None
+        return replace(cls(**{key: frozen(value) for key, value in stored.items()}), binning=binning, mesh=mesh)
+
+    @property
+    def pairs_in_shells(self) -> bool:
+        """Whether the pairs of the third side are wanted in the shells alone."""
+        return self.has_randoms and not self.binning.single
 
     @property
     def reach(self) -> float:
         """How far from a primary any kernel looks."""
-        return self.binning.longest_third_side if self.has_pairs else self.binning.r_max
+        return self.binning.longest_third_side if self.has_pairs and not self.pairs_in_shells else self.binning.r_max
+
+    @property
+    def tracers(self) -> tuple[str, ...]:
+        """Their names, each once, in the order of the vertices. One tracer alone has an empty name."""
+        return tuple(dict.fromkeys(self.binning.vertices or [""]))
+
+    @property
+    def vertices(self) -> list[int]:
+        """Which of those is at the primary, in shell 12 and in shell 13."""
+        return [self.tracers.index(name) for name in self.binning.vertices or [""] * 3]
 
     def pair_edges(self) -> np.ndarray:
         """Of the histogram of pairs. With a mesh each bin costs as much as a shell, so it has only those of Q."""
         if not self.mesh:
-            return self.binning.pair_edges()
+            return np.array(self.binning.third_edges) if self.pairs_in_shells else self.binning.pair_edges()
         edges = np.unique(np.minimum([*np.ravel(self.binning.shells), *self.binning.third_sides().ravel()], self.reach))
         return np.unique(self.mesh.layers(np.column_stack([edges[:-1], edges[1:]])).shells)
 
@@ -71,4 +96,5 @@ class Recipe:
 
 def recipe_of(config: Config, mesh: Mesh | None = None) -> Recipe:
     recipe = Recipe.of(config, config.has_randoms, config.reuse_rrr is not None)
-    return replace(recipe, mesh=mesh, parts=len(config.catalogues))
+    owners = tuple(place.tracer for place in config.catalogues) if config.tracers else None
+    return replace(recipe, mesh=mesh, parts=len(config.catalogues), owners=owners)

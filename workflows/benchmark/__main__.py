@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from . import catalogues, euclid, kernels, latency, mesh, scale, survey
+from . import boss, catalogues, euclid, kernels, latency, mesh, scale, survey
 from .bench import Bench
 from .peak import fma_peak, processor
 
@@ -17,6 +17,7 @@ PARTS = {
     "thin": survey.thin,
     "survey": mesh.survey,
     "million": mesh.million,
+    "boss": boss.boss,
     "direct": kernels.direct,
     "box": kernels.box,
     "workers": scale.workers,

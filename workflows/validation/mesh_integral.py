@@ -15,8 +15,8 @@ from threepcf_dask.estimators.edge_correction import edge_corrected
 from threepcf_dask.kernels.mesh.counting import Randoms, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
-from threepcf_dask.kernels.mesh.spheres import labels, make_coupling
 from threepcf_dask.kernels.mesh.strata import thinned
+from threepcf_dask.kernels.spheres import labels, make_coupling
 from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
 from .campaign import galaxy_power

@@ -111,7 +111,7 @@ def _check_cover(data: Summary, randoms: Summary, box: Sides | None, name: str) 
             name, 100 * void.share, void.place, _ranges(data), _ranges(randoms),
         )  # fmt: skip
     # `_check_volume` has looked for randoms that are absent from a survey, but not for those that have no weight.
-    if ((box and name) or not randoms.sample[:, 3].all()) and (
+    if ((box and data.source.place.part) or not randoms.sample[:, 3].all()) and (
         void := plain_void(*clouds[::-1], periodic=bool(box), on_sky=on_sky)
     ):
         log.warning(
@@ -131,12 +131,13 @@ def _check_cover(data: Summary, randoms: Summary, box: Sides | None, name: str) 
 
 def compare(data: Summary, randoms: Summary | None, box: Sides | None) -> None:
     """Refuse catalogues that cannot belong together, and warn of those that may not."""
-    name = f"{data.source.part}: " * bool(data.source.part)
+    place = data.source.place
+    name = f"{place.title}: " * bool(place.title)
     if box:
         for summary in filter(None, (data, randoms)):
             check_unit(summary, box)
         # A part need not fill the box, and randoms may give it a mask.
-        if randoms is None or (not name and np.any(np.ptp(randoms.unshifted, axis=0) < 0.9 * np.array(box))):
+        if randoms is None or (not place.part and np.any(np.ptp(randoms.unshifted, axis=0) < 0.9 * np.array(box))):
             check_filled(randoms or data, box)
     if randoms is None:
         return

@@ -82,15 +82,17 @@ def _only_keys(given: Any) -> bool:
     return isinstance(given, dict) and given.keys() <= CatalogueConfig.model_fields.keys() - {"path"}
 
 
-def with_files(settings: Mapping[str, Any], directory: Path, part: str = "") -> dict[str, Any]:
-    """The configuration, with each catalogue that is in memory saved in `directory`."""
-    config, parts = dict(settings), settings.get("parts")
+def with_files(settings: Mapping[str, Any], directory: Path, owner: str = "") -> dict[str, Any]:
+    """The configuration, or the section of a tracer or a part, with each catalogue that is in memory saved."""
+    config, inner = dict(settings), [key for key in ("tracers", "parts") if isinstance(settings.get(key), Mapping)]
     for role in ROLES:
-        if config.get(role) is not None and not ((parts or part) and _only_keys(config[role])):
-            config[role] = _section(config[role], directory, f"{role} of {part}" if part else role)
-    if isinstance(parts, Mapping) and not part:
-        config["parts"] = {
-            name: with_files(own, directory / str(index), str(name)) if isinstance(own, Mapping) else own
-            for index, (name, own) in enumerate(parts.items())
+        if config.get(role) is not None and not ((inner or owner) and _only_keys(config[role])):
+            config[role] = _section(config[role], directory, f"{role} of {owner}" if owner else role)
+    for key in inner:
+        config[key] = {
+            name: with_files(own, directory / str(index), f"{owner} {name}".strip())
+            if isinstance(own, Mapping)
+            else own
+            for index, (name, own) in enumerate(settings[key].items())
         }
     return config

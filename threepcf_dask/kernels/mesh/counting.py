@@ -1,7 +1,7 @@
 """A task's sums with the randoms from a mesh, one portion of nearby primaries at a time."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,12 @@ import numpy as np
 from ..candidates import aligned
 from ..grid import make_groups, over_groups
 from ..harmonics import make_products, padded
-from .neighbourhoods import make_neighbourhood
+from ..neighbourhoods import make_neighbourhood
 from .nodes import Level, make_patch
 from .painting import bounding_box
+from .portions import portions
 from .primaries import PROBES, SIGHTS, Totals, count_primaries
 from .probes import Findings, count_probes, make_findings, make_room
-
-_WIDEST_PORTION = 96  # in the finest cells
-_PROBE_BYTES = 50e6  # of a portion's a_lm at its probes
 
 Pause = Callable[[], None] | None
 
@@ -28,20 +26,6 @@ class Randoms(NamedTuple):
     held: np.ndarray  # those that are not in the mesh
     thinned: np.ndarray  # a stratified sample of those that are
     levels: Sequence[Level]  # finest first
-
-
-def _portions(primaries: Sequence[np.ndarray], side: float, probes: float) -> Iterator[tuple[list, np.ndarray]]:
-    """Parts of the primaries that are small enough, and their boxes. So empty space costs nothing."""
-    if not any(map(len, primaries)):
-        return
-    box = bounding_box(np.concatenate(primaries))
-    axis = np.ptp(box, axis=0).argmax()
-    low, middle = box[0, axis], box[:, axis].mean()
-    if middle > low and (2 * (middle - low) > side or len(primaries[PROBES]) > probes):
-        for upper in (False, True):
-            yield from _portions([each[(each[:, axis] >= middle) == upper] for each in primaries], side, probes)
-    else:
-        yield list(primaries), box
 
 
 class _Primaries:
@@ -105,8 +89,7 @@ def count_on_mesh(
             make_neighbourhood(window.thinned, shells[inside:], main.top, window_type, window_type),
         )
         room = make_room(main.top, len(shells), inside, window_type)
-    side = _WIDEST_PORTION * window.levels[0].cell if meshed else np.inf
-    for portion, box in _portions(primaries, side, _PROBE_BYTES / (8 * math.prod(main.shape))):
+    for portion, box in portions(primaries, window.levels if meshed else [], 8 * math.prod(main.shape)):
         at_probes, probes = main.count(portion, box, pause), portion[PROBES]
         if len(probes):
             groups = make_groups([_numbered(probes)], shells)

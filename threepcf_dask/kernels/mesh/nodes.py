@@ -150,10 +150,10 @@ def _add_between(code: Code, patch: Any, alm: Memory, slab: Value) -> None:
         for node, share in zip(nodes[1:], shares[1:], strict=True):
             total = node.load(at, _NODES).fma(share, total)
         patch.between[at] = total
-    (_, rows, stride), shells = alm.shape, patch.stencil.leaks.shape[1]
+    (_, rows, stride), (harmonics, shells) = alm.shape, patch.stencil.leaks.shape
     with code.loop(0, shells, 4) as shell:
         out, own = alm + (slab * rows * stride + patch.first + shell), code.indices(I32, 4) < (shells - shell).to(I32)
-        with code.loop(0, rows - 2) as row:  # zeros may run on into the next row
+        with code.loop(0, harmonics) as row:  # zeros may run on into the next row
             out.add(row * stride, own.choose(patch.between.load(row * shells + shell, 4), 0).to(alm.scalar))
 
 

@@ -11,7 +11,7 @@ from ...jit.declaring import emitted, inner
 from ...jit.vectors import F64, Code, Memory, Value
 from ..grid import Groups
 from ..harmonics import Products, add_harmonics, contract
-from .neighbourhoods import Neighbourhood, approach, expand
+from ..neighbourhoods import Neighbourhood, approach, expand
 from .nodes import Patch, add_from_mesh
 
 GALAXIES, RANDOMS, PROBES = range(3)  # the samples of primaries. The first two are also the slabs of a_lm.

@@ -14,9 +14,9 @@ from ...jit.declaring import inner
 from ..candidates import aligned
 from ..grid import Groups
 from ..harmonics import padded
-from .neighbourhoods import Neighbourhood, approach, expand
+from ..neighbourhoods import Neighbourhood, approach, expand
+from ..spheres import Coupling, make_coupling
 from .primaries import SIGHTS, sight_line
-from .spheres import Coupling, make_coupling
 
 
 class Findings(NamedTuple):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .spheres import harmonics, labels
+from ..spheres import harmonics, labels
 
 SPREAD = 2.0  # how far the smoothing carries a shell's edge
 _VARIANCE = 1 / 3  # of two hats

@@ -1,15 +1,14 @@
-"""Counting the parts of a survey as one."""
+"""Counting the parts of a survey as one, and those of each tracer as one."""
 
 import numpy as np
 
 from ...estimators.counts import Arrays
 from ...space import inside, widened
 from ...statistics import statistic_of
-from ...statistics.protocol import Pause, Points
+from ...statistics.protocol import Pause, Points, Tracer, Vertices
 from ...statistics.recipe import Recipe
 from ..store import RRR_BY_PART, TOUCHING, stored_arrays
-
-Loaded = tuple[Points, Points]  # one part's samples and primaries
+from .sharing import vertices_of
 
 
 def _joined(parts: list[Points]) -> Points:
@@ -22,7 +21,7 @@ def _joined(parts: list[Points]) -> Points:
     return joined
 
 
-def _may_touch(parts: list[Loaded], reach: float) -> bool:
+def _may_touch(parts: list[Tracer], reach: float) -> bool:
     """Whether any part has a point in the box that holds another's primaries and all within their reach."""
     for index, (_, primaries) in enumerate(parts):
         others = [points for other, (samples, _) in enumerate(parts) if other != index for points in samples]
@@ -34,19 +33,22 @@ def _may_touch(parts: list[Loaded], reach: float) -> bool:
     return False
 
 
-def count_parts(recipe: Recipe, parts: list[Loaded], pause: Pause) -> Arrays:
+def count_parts(recipe: Recipe, parts: list[Tracer], pause: Pause) -> Arrays:
     """The `stored_arrays` of one task. Parts that are out of each other's reach are counted one by one."""
     statistic, specs = statistic_of(recipe), stored_arrays(recipe)
     if RRR_BY_PART not in specs or _may_touch(parts, recipe.reach):
-        samples, primaries = (_joined(list(each)) for each in zip(*parts, strict=True))
-        counts = statistic.count(recipe, samples, primaries, pause)
+        owners, tracers = recipe.owners or [""] * len(parts), []
+        for name in recipe.tracers:
+            own = [part for part, owner in zip(parts, owners, strict=True) if owner == name]
+            tracers.append(Tracer(*(_joined(list(each)) for each in zip(*own, strict=True))))
+        counts = statistic.count(recipe, vertices_of(recipe, tracers), pause)
         if RRR_BY_PART in specs:
             counts |= {RRR_BY_PART: np.zeros(specs[RRR_BY_PART].shape), TOUCHING: np.ones(())}
         return counts
     totals = {name: np.zeros(spec.shape) for name, spec in specs.items()}
     for index, (samples, primaries) in enumerate(parts):
         if any(map(len, primaries)):
-            counts = statistic.count(recipe, samples, primaries, pause)
+            counts = statistic.count(recipe, Vertices.of_one(samples, primaries), pause)
             for name in statistic.arrays(recipe):
                 totals[name] += counts[name]
             totals[RRR_BY_PART][index] = counts["rrr"]

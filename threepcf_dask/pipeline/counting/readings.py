@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...space import widened
-from ...statistics.protocol import Points
+from ...statistics.protocol import Tracer
 from ...statistics.recipe import Recipe
 from ..staging import HELD_OUT, PRIMARIES, PROBES, THINNED, Staged, Tiles, load
 
@@ -65,8 +65,8 @@ def _only(split: int) -> range:
     return range(split, split + 1)
 
 
-def read(readings: list[Reading]) -> tuple[Points, Points]:
-    """The samples and the primaries. Raises DamagedStage for a bad tile."""
+def read(readings: list[Reading]) -> Tracer:
+    """One part's points. Raises DamagedStage for a bad tile."""
     samples, primaries = [], []
     for reading in readings:
         near, own = load(reading.tiles, reading.which, reading.splits, reading.chunk, reading.halo)
@@ -75,4 +75,4 @@ def read(readings: list[Reading]) -> tuple[Points, Points]:
                 points[:, 3] *= factor
         samples += [np.concatenate(near)] if reading.pooled and len(near) > 1 else near
         primaries += own
-    return samples, primaries
+    return Tracer(samples, primaries)

@@ -12,13 +12,14 @@ import numpy as np
 from ...errors import InputError
 from ...process import sharing_the_interpreter
 from ...statistics import statistic_of
-from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES
+from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES, Tracer
 from ...statistics.recipe import Recipe
 from ..execute import Executor, stop_if_unwanted
 from ..staging import Staged
 from ..store import Partials, Store, stored_arrays
 from .joining import count_parts
 from .readings import Reading, read, readings_of
+from .sharing import vertices_of
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,9 @@ def count_tasks(
 
 
 def _describe(indices: list[int], store: Store, staged: list[list[Staged]]) -> Iterator[Task]:
-    plan, galaxies = store.plan, store.manifest["info"]["data"]
-    unit = 2.0 ** round(np.log2((galaxies["weight_squared"] / galaxies["rows"]) ** 0.5))
+    plan, info = store.plan, store.manifest["info"]
+    tracers = [each["data"] for each in info.get("tracers", {"": info}).values()]
+    unit = 2.0 ** round(np.mean([np.log2((each["weight_squared"] / each["rows"]) ** 0.5) for each in tracers]))
     for index in indices:
         chunk, splits = plan.task(index)
         yield Task(index, [readings_of(store.recipe, plan.chunks[chunk], splits, part, unit) for part in staged], unit)
@@ -55,9 +57,9 @@ def _describe(indices: list[int], store: Store, staged: list[list[Staged]]) -> I
 @lru_cache(maxsize=16)
 def load_kernels(recipe: Recipe) -> None:
     """Compile or load them, so that no timing includes that."""
-    point = [np.ones((1, 4))]
     samples, primaries = (MESH_SAMPLES, MESH_PRIMARIES) if recipe.mesh else (1, 1)
-    statistic_of(recipe).count(recipe, point * samples, point * primaries, stop_if_unwanted)
+    tracers = [Tracer([np.ones((1, 4))] * samples, [np.ones((1, 4))] * primaries) for _ in recipe.tracers]
+    statistic_of(recipe).count(recipe, vertices_of(recipe, tracers), stop_if_unwanted)
 
 
 def _count(task: Task, recipe: Recipe, partials: Partials) -> None:

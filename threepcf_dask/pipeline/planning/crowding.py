@@ -42,12 +42,14 @@ def _neighbours(around: np.ndarray, sample: Sample, radius: float, sides: Sides 
     return total[back]
 
 
-def crowding(data: Sample, randoms: Sample | None, splits: int, radius: float, sides: Sides | None) -> Crowding:
-    """For the sampled data followed by the sampled randoms."""
-    around = np.concatenate([data.points, randoms.points]) if randoms else data.points
-    galaxies, others = _neighbours(around, data, radius, sides), np.zeros(len(around))
-    galaxies[: len(data.share)] -= data.share  # a point is not its own neighbour
-    if randoms:
-        others = _neighbours(around, randoms, radius, sides)
-        others[len(data.share) :] -= randoms.share
-    return Crowding(np.maximum(galaxies, 0), np.maximum(others, 0) / max(splits, 1))
+def crowding(
+    samples: list[Sample], data: Sample, randoms: Sample | None, splits: int, radius: float, sides: Sides | None
+) -> Crowding:
+    """Of one tracer's data and randoms, around the points of all the samples."""
+    around = np.concatenate([each.points for each in samples])
+
+    def of(sample: Sample) -> np.ndarray:
+        own = np.concatenate([each.share * (each is sample) for each in samples])  # a point is not its own neighbour
+        return np.maximum(_neighbours(around, sample, radius, sides) - own, 0)
+
+    return Crowding(of(data), of(randoms) / max(splits, 1) if randoms else np.zeros(len(around)))

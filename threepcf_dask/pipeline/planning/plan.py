@@ -67,7 +67,7 @@ class Plan:
 
 
 def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan:
-    """Chunks of equal expected time, nested in regions of equal random weight."""
+    """Chunks of equal expected time, nested in regions of equal weight of the primary's randoms."""
     total = work.seconds.sum()
     wanted = (3 if recipe.mesh else 6) * math.sqrt(total)  # with a mesh, each chunk repeats the nodes at its faces
     tasks = max(total / _LONGEST_TASK, min(wanted, total / _SHORTEST_TASK), 1)
@@ -79,7 +79,8 @@ def make_plan(recipe: Recipe, work: Workload, chunks: int | None = None) -> Plan
         chunks += chunks % 2 if chunks > 1 else 0
     chunks = min(chunks, max(MAX_TASKS // work.lots, 1))
 
-    regions = partition(work.points, np.where(work.is_data, 0, work.share * work.points[:, 3]), recipe.regions)
+    weights = np.where(work.is_data | (work.tracer > 0), 0, work.share * work.points[:, 3])
+    regions = partition(work.points, weights, recipe.regions)
     region_of, boxes, seconds = regions.assign(work.points), [], []
     for region, box in enumerate(regions.boxes):
         rows = np.flatnonzero(region_of == region)
@@ -107,7 +108,7 @@ def _warn_about_regions(config: Config, plan: Plan, work: Workload) -> None:
             "covariance: %d regions are too few to invert the covariance of %d values. Its diagonal is still usable",
             config.regions, config.output_rows,
         )  # fmt: skip
-    randoms = work.points[~work.is_data]
+    randoms = work.points[~work.is_data & (work.tracer == 0)]
     # The side of a uniform slab is sqrt(12) standard deviations. A thin survey is not the regions' fault.
     filled = [points for box in plan.regions if len(points := inside(randoms, box)) > 1]
     side = np.median([np.sort(points[:, :3].std(axis=0))[1] for points in filled] or [0]) * 12**0.5

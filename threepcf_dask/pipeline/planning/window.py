@@ -43,13 +43,23 @@ def _cells(recipe: Recipe, density: float) -> list[float]:
     return [float(f"{largest:.2g}"), *sorted(cell for cell in halves if r_max / _MOST_CELLS <= cell <= 1.1 * largest)]
 
 
+def _poorest(recipe: Recipe, work: Workload) -> tuple[int, float]:
+    """The fewest randoms of any tracer, and the fewest for each galaxy of one in the shells."""
+    rows = [work.rows(tracer) for tracer in recipe.vertices]
+    return min(randoms for _, randoms in rows), min(randoms / galaxies for galaxies, randoms in rows[1:])
+
+
 def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Recipe, Workload]:
     """A recipe with splits, and its workload, turned into those with a mesh."""
-    (galaxies, randoms), of_randoms = work.rows, random_density(recipe, work)
-    ratio, density = randoms / galaxies, of_randoms * galaxies / randoms
+    rows = [work.rows(tracer) for tracer in range(len(recipe.tracers))]
+    of_randoms = [random_density(recipe, work, tracer) for tracer in range(len(rows))]
+    densities = [each * own[0] / own[1] for each, own in zip(of_randoms, rows, strict=True)]
+    # The primary's tracer sets the strata and the probes, the densest in the shells the cell, and the poorest the rest.
+    (galaxies, randoms), (fewest, least_ratio), (_, second, third) = rows[0], _poorest(recipe, work), recipe.vertices
+    ratio, density, densest = randoms / galaxies, densities[0], max(densities[second], densities[third])
     width = float(np.median(np.diff(recipe.binning.shells)))
     stratum = max(ratio / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(ratio, density, width)
-    one_in = min(max(round(0.6 * ratio), 4), 12) if randoms >= _FEWEST_ROWS else 1
+    one_in = min(max(round(0.6 * least_ratio), 4), 12) if fewest >= _FEWEST_ROWS else 1
     probes = max(galaxies * max(1 / 12, 4 / ratio), _FEWEST_PROBES)
     exact = Mesh(None, stratum, one_in, 1.0)  # staged alike, so that it draws the same primaries
 
@@ -61,9 +71,11 @@ def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Re
     if wanted and wanted.cell:
         options = [meshed(wanted.cell)]
     else:
-        options = [exact, *map(meshed, _cells(recipe, density) if ratio >= _FEWEST_RANDOMS else [])]
+        options = [exact, *map(meshed, _cells(recipe, densest) if least_ratio >= _FEWEST_RANDOMS else [])]
     recipes = [replace(recipe, mesh=mesh) for mesh in dict.fromkeys(options)]
-    return min(((each, on_mesh(each, work, of_randoms)) for each in recipes), key=lambda pair: pair[1].seconds.sum())
+    return min(
+        ((each, on_mesh(each, work, of_randoms[second])) for each in recipes), key=lambda pair: pair[1].seconds.sum()
+    )
 
 
 def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float | None]:
@@ -76,13 +88,13 @@ def about_mesh(recipe: Recipe, galaxies: int, randoms: int) -> dict[str, float |
 
 def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     """`recipe` and `work` are those of splits."""
-    (chosen, cost), ratio = with_mesh(recipe, work, wanted), work.rows[1] / work.rows[0]
+    (chosen, cost), (fewest, ratio) = with_mesh(recipe, work, wanted), _poorest(recipe, work)
     assert chosen.mesh
-    about = about_mesh(chosen, *work.rows)
+    about = about_mesh(chosen, *work.rows(0))
     if about["cell"]:
         log.info("mesh: cells of %g Mpc/h, exact within %g Mpc/h, %.2g randoms a galaxy as primaries", *about.values())
     else:
-        cause = "so few randoms" if work.rows[1] < _FEWEST_ROWS else "shells as small as these"
+        cause = "so few randoms" if fewest < _FEWEST_ROWS else "shells as small as these"
         if ratio < _FEWEST_RANDOMS and not wanted.cell:
             cause = f"only {ratio:.2g} randoms a galaxy"
         log.warning("window: a mesh cannot help with %s. Every shell takes the randoms exactly", cause)

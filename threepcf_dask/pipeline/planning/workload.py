@@ -1,6 +1,8 @@
 """What a run's primaries cost, from samples of the catalogues."""
 
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from ...space import wrapped
 from ...statistics import statistic_of
 from ...statistics.protocol import Crowding, Surroundings
 from ...statistics.recipe import Recipe
-from ..scanning import Scanned
+from ..scanning import Scanned, by_tracer
 from .crowding import Sample, crowding
 
 _MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
@@ -17,24 +19,36 @@ _MOST_SPLITS = 8  # in one task. Each lot repeats the data's own pairs, which at
 
 @dataclass(frozen=True)
 class Workload:
-    """The sampled primaries, data first, and what they cost."""
+    """The sampled points, each tracer's data and then its randoms, and what they cost as primaries."""
 
     points: np.ndarray
     share: np.ndarray
-    is_data: np.ndarray
-    near: Crowding
-    far: Crowding
+    tracer: np.ndarray  # as in `Recipe.tracers`. The primary's is 0.
+    around: Surroundings
     seconds: np.ndarray  # for all the rows that a point stands for
-    splits: int
-    lots: int
 
     @property
-    def rows(self) -> tuple[int, int]:
-        """Of the data and of the randoms."""
-        return round(self.share[self.is_data].sum()), round(self.share[~self.is_data].sum())
+    def is_data(self) -> np.ndarray:
+        return self.around.is_data
+
+    @property
+    def splits(self) -> int:
+        return self.around.splits
+
+    @property
+    def lots(self) -> int:
+        return self.around.lots
+
+    def rows(self, tracer: int | None = None) -> tuple[int, int]:
+        """Of the data and of the randoms, for one tracer or all."""
+        share = self.share if tracer is None else self.share * (self.tracer == tracer)
+        return round(share[self.is_data].sum()), round(share[~self.is_data].sum())
 
 
-def weigh_catalogues(recipe: Recipe, data: list[Scanned], randoms: list[Scanned], splits: int) -> Workload:
+Samples = tuple[Sample, Sample | None]  # one tracer's data and randoms
+
+
+def _sampled(recipe: Recipe, data: list[Scanned], randoms: list[Scanned] | None) -> Samples:
     """Each part's sampled randoms are scaled to its data, as they will be when they are counted."""
 
     def sample_of(parts: list[Scanned], factors: np.ndarray) -> Sample:
@@ -44,41 +58,58 @@ def weigh_catalogues(recipe: Recipe, data: list[Scanned], randoms: list[Scanned]
 
     galaxies = sample_of(data, np.ones(len(data)))
     if not randoms:
-        return weigh(recipe, galaxies, None, splits)
+        return galaxies, None
     alphas = np.array([own.summary.weight / part.summary.weight for own, part in zip(data, randoms, strict=True)])
-    return weigh(recipe, galaxies, sample_of(randoms, alphas / alphas[0]), splits)
+    return galaxies, sample_of(randoms, alphas / alphas[0])
 
 
-def weigh(recipe: Recipe, data: Sample, randoms: Sample | None, splits: int) -> Workload:
+def weigh_catalogues(recipe: Recipe, data: list[Scanned], randoms: list[Scanned], splits: int) -> Workload:
+    return weigh(recipe, [_sampled(recipe, *own) for own in zip_longest(by_tracer(data), by_tracer(randoms))], splits)
+
+
+def weigh(recipe: Recipe, tracers: list[Samples], splits: int) -> Workload:
     if recipe.mesh:
-        work = weigh(replace(recipe, mesh=None), data, randoms, splits)
-        return on_mesh(recipe, work, random_density(recipe, work))
-    near = crowding(data, randoms, splits, recipe.binning.r_max, recipe.box)
-    far = crowding(data, randoms, splits, recipe.reach, recipe.box) if recipe.has_pairs else near
-    samples = [data, randoms] if randoms else [data]
+        work = weigh(replace(recipe, mesh=None), tracers, splits)
+        return on_mesh(recipe, work, random_density(recipe, work, recipe.vertices[1]))
+    samples, (_, second, third) = [each for own in tracers for each in own if each], recipe.vertices
+    sizes, kinds = [len(each.share) for each in samples], 2 if tracers[0][1] else 1
+    tracer, kind = np.divmod(np.repeat(np.arange(len(samples)), sizes), kinds)
+
+    @cache
+    def within(index: int, radius: float) -> Crowding:
+        return crowding(samples, *tracers[index], splits, radius, recipe.box)
+
+    near, far = within(second, recipe.binning.r_max), within(third, recipe.reach)
+    other = within(third, recipe.binning.r_max) if second != third else None
+    loaded = np.sum([within(index, recipe.reach).split for index in range(len(tracers))], axis=0)
+    together = int(np.clip(_MOST_NEAR // (np.quantile(loaded, 0.9) + 1), 1, _MOST_SPLITS))
+    around = Surroundings(kind == 0, near, far, splits, max(-(-splits // together), 1), other=other)
     points, share = np.concatenate([each.points for each in samples]), np.concatenate([each.share for each in samples])
-    is_data = np.arange(len(share)) < len(data.share)
-    together = int(np.clip(_MOST_NEAR // (np.quantile(far.split, 0.9) + 1), 1, _MOST_SPLITS))
-    lots = max(-(-splits // together), 1)
-    seconds = _seconds(recipe, share, Surroundings(is_data, near, far, splits, lots))
-    return Workload(points, share, is_data, near, far, seconds, splits, lots)
+    return Workload(points, share, tracer, around, _seconds(recipe, share, tracer, around))
 
 
-def random_density(recipe: Recipe, work: Workload) -> float:
-    """Close to a typical random, where the survey's edges take little away."""
-    data, randoms = (Sample(work.points[rows], work.share[rows]) for rows in (work.is_data, ~work.is_data))
-    radius = recipe.binning.r_max / 4
-    around = crowding(data, randoms, 1, radius, recipe.box).split[~work.is_data]
+def random_density(recipe: Recipe, work: Workload, tracer: int) -> float:
+    """Close to a typical random of one tracer, where the survey's edges take little away."""
+    rows, radius = ~work.is_data & (work.tracer == tracer), recipe.binning.r_max / 4
+    randoms = Sample(work.points[rows], work.share[rows])
+    around = crowding([randoms], randoms, None, 1, radius, recipe.box).data
     return max(float(np.average(around, weights=randoms.share)), 1e-3) / (4 / 3 * np.pi * radius**3)
 
 
 def on_mesh(recipe: Recipe, work: Workload, density: float) -> Workload:
-    """The same primaries for a recipe with a mesh, given the `random_density`."""
-    near, far = (Crowding(each.data, each.split * work.splits) for each in (work.near, work.far))
+    """The same primaries for a recipe with a mesh, given the `random_density` of the tracer in shell 12."""
+    far, near, *other = (
+        Crowding(each.data, each.split * work.splits) for each in (work.around.far, *work.around.in_shells)
+    )
     within = np.average(near.split, weights=work.share) / (4 / 3 * np.pi * recipe.binning.r_max**3)
-    around = Surroundings(work.is_data, near, far, 1, 1, float(np.clip(within / density, 1e-3, 1)))
-    return replace(work, near=near, far=far, seconds=_seconds(recipe, work.share, around), splits=1, lots=1)
+    around = Surroundings(work.is_data, near, far, 1, 1, float(np.clip(within / density, 1e-3, 1)), *other)
+    return replace(work, around=around, seconds=_seconds(recipe, work.share, work.tracer, around))
 
 
-def _seconds(recipe: Recipe, share: np.ndarray, around: Surroundings) -> np.ndarray:
-    return share * (1e-9 * statistic_of(recipe).nanoseconds(recipe, around))
+def _seconds(recipe: Recipe, share: np.ndarray, tracer: np.ndarray, around: Surroundings) -> np.ndarray:
+    statistic = statistic_of(recipe)
+    nanoseconds = statistic.nanoseconds(recipe, around)
+    if recipe.binning.vertices:  # the third side's pairs are counted around the tracer of shell 12
+        triplets = statistic.nanoseconds(replace(recipe, has_pairs=False), around)
+        nanoseconds = triplets * (tracer == 0) + (nanoseconds - triplets) * (tracer == recipe.vertices[1])
+    return share * (1e-9 * nanoseconds)

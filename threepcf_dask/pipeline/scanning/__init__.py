@@ -1,7 +1,10 @@
 """Scan: the first reading of the catalogues, and the splits of the randoms."""
 
-from .choosing import choose_splittings, count_splits
-from .first_pass import Scanned, find_sources, scan, total_rows
-from .splits import Splitting
+from .choosing import choose_splittings, count_splits, fewest_splits
+from .first_pass import Scanned, by_tracer, find_sources, scan, total_rows
+from .splits import Splitting, SplittingByPlace
 
-__all__ = ["Scanned", "Splitting", "choose_splittings", "count_splits", "find_sources", "scan", "total_rows"]
+__all__ = [
+    "Scanned", "Splitting", "SplittingByPlace",
+    "by_tracer", "choose_splittings", "count_splits", "fewest_splits", "find_sources", "scan", "total_rows",
+]  # fmt: skip

@@ -4,7 +4,7 @@ from ...catalogues import check_split_files
 from ...config import Config
 from ...errors import InputError
 from ...limits import MAX_SPLITS
-from .first_pass import Scanned, total_rows
+from .first_pass import Scanned, by_tracer, total_rows
 from .splits import Splitting
 
 
@@ -14,6 +14,12 @@ def count_splits(splits: int | str, galaxies: int, randoms: int) -> int:
     if count > randoms:
         raise InputError(f"splits: {count} is more than the {randoms} randoms. Use fewer splits, or auto")
     return count
+
+
+def fewest_splits(splits: int | str, data: list[Scanned], randoms: list[Scanned]) -> int:
+    """With tracers, `auto` follows the one that has the fewest randoms a galaxy."""
+    tracers = zip(by_tracer(data), by_tracer(randoms), strict=True)
+    return min(count_splits(splits, total_rows(galaxies), total_rows(others)) for galaxies, others in tracers)
 
 
 def _by_files(randoms: Scanned) -> Splitting:
@@ -31,13 +37,13 @@ def choose_splittings(config: Config, data: list[Scanned], randoms: list[Scanned
     """One for each part, all with the same number of splits."""
     if config.splits == "files":
         if len({len(part.source.files) for part in randoms}) > 1:
-            counts = ", ".join(f"{part.source.part} has {len(part.source.files)}" for part in randoms)
+            counts = ", ".join(f"{part.source.place.title} has {len(part.source.files)}" for part in randoms)
             raise InputError(
-                f"splits: files takes one file of randoms from every part for each split, and {counts}. "
+                f"splits: files takes one file of randoms from every part and tracer for each split, and {counts}. "
                 "Give them equally many, or use `splits: auto`"
             )
         return [_by_files(part) for part in randoms]
-    count = count_splits(config.splits, total_rows(data), total_rows(randoms))
+    count = fewest_splits(config.splits, data, randoms)
     smallest = min((part.summary for part in randoms), key=lambda summary: summary.rows)
     if count > smallest.rows:
         raise InputError(

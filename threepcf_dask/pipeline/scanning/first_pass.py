@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, Literal
 
 from ...catalogues import PieceScan, Source, Summary, resolve, scan_piece, summarise, warn_of_shared_points
@@ -18,7 +18,7 @@ _FEWEST_SAMPLED = 4000  # of a small part beside large ones, for its checks
 
 @dataclass(frozen=True)
 class Scanned:
-    """The data or the randoms of one part."""
+    """The data or the randoms of one part of one tracer."""
 
     source: Source
     scans: tuple[PieceScan, ...]
@@ -28,16 +28,16 @@ class Scanned:
 def find_sources(config: Config, role: Literal["data", "randoms"]) -> list[Source]:
     """Each part's catalogue, from its headers alone. A box may have no randoms."""
     sources = []
-    owners: dict[tuple[str, str], str] = {}
-    for name, part in config.catalogues.items():
+    owners: dict[tuple[str, str, str], str] = {}
+    for place, part in config.catalogues.items():
         if section := getattr(part, role):
-            sources.append(resolve(section, role=role, cosmology=config.cosmology, box=config.box, part=name))
+            sources.append(resolve(section, role=role, cosmology=config.cosmology, box=config.box, place=place))
             for path in sources[-1].files:
-                owner = owners.setdefault((os.path.realpath(path), section.model_dump_json(exclude={"path"})), name)
-                if owner != name:
+                rows = place.tracer, os.path.realpath(path), section.model_dump_json(exclude={"path"})
+                if (owner := owners.setdefault(rows, place.part)) != place.part:
                     raise InputError(
-                        f"parts: {owner} and {name} both have {sources[-1].label} as {role}, so its rows would count "
-                        "twice. Give each part its own `path`, or its own `select`"
+                        f"parts: {owner} and {place.part} both have {sources[-1].label} as {role}, so its rows "
+                        "would count twice. Give each part its own `path`, or its own `select`"
                     )
     return sources
 
@@ -61,8 +61,13 @@ def scan(roles: list[list[Source]], executor: Executor, regions: int = 1) -> lis
         for sources in roles:
             by_part = [(source, tuple(islice(answers, len(source.pieces)))) for source in sources]
             scanned.append([Scanned(source, scans, summarise(source, scans)) for source, scans in by_part])
-            warn_of_shared_points(by_part)
+            for parts in by_tracer(scanned[-1]):
+                warn_of_shared_points([(part.source, part.scans) for part in parts])
     return scanned
+
+
+def by_tracer(parts: list[Scanned]) -> list[list[Scanned]]:
+    return [list(own) for _, own in groupby(parts, lambda part: part.source.place.tracer)]
 
 
 def total_rows(parts: list[Scanned]) -> int:

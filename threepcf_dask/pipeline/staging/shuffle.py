@@ -96,7 +96,7 @@ def _scatter(
     rows = np.empty((min(sum(sizes), _SCATTERED_ROWS + max(sizes, default=0)), COLUMNS))
     for number, page in enumerate(_unchanged(piece, pages)):
         points = wrapped(page, tiles.sides)
-        labels = tree.assign(points) * splits + tiles.splitting.assign(first_row, len(page))
+        labels = tree.assign(points) * splits + tiles.splitting.of_points(first_row, points)
         if not (kept := labels < wanted * splits).all():
             points, labels = points[kept], labels[kept]
         rows[held : held + len(labels), :4], rows[held : held + len(labels), 4] = points, labels

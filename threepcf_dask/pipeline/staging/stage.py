@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
+
 from ...errors import InputError
 from ...space import partition, wrapped
 from ...statistics.mesh import Mesh
@@ -13,7 +15,7 @@ from ...statistics.recipe import Recipe
 from ..digests import digest
 from ..execute import Executor
 from ..folder import STAGED, mark_as_group
-from ..scanning import Scanned, Splitting
+from ..scanning import Scanned, Splitting, SplittingByPlace, by_tracer
 from .painting import paint_randoms
 from .shuffle import Order, make_tiles, remove_sheets
 from .tiles import Description, Staged, Tiles
@@ -21,6 +23,7 @@ from .tiles import Description, Staged, Tiles
 log = logging.getLogger(__name__)
 
 LARGEST_TILE = 500_000
+_GRAINS = 50  # across the narrowest shell
 
 
 def count_tiles(rows: int, splits: int) -> int:
@@ -85,10 +88,18 @@ class Stager:
         summary, count = catalogue.summary, count_tiles(catalogue.summary.rows, splitting.count)
         if mesh := self.mesh and recipe.mesh:
             splitting = replace(splitting, count=mesh.one_in)
+            if self._may_share_some(recipe):  # a random that one tracer holds out must not be in the other's mesh
+                grain = float(np.diff(recipe.binning.shells).min()) / _GRAINS
+                splitting = SplittingByPlace(splitting.count, splitting.rows, splitting.seed, grain=grain)
         tree = partition(wrapped(summary.sample, recipe.box), summary.sample_share, count)
         stamp = digest(summary.fingerprint, asdict(splitting), recipe.box, tree.axes.tolist(), tree.cuts.tolist())
         tiles = Tiles(self.group(part) / catalogue.source.role, stamp, splitting, recipe.box)
         return Order(tiles, tree, list(range(count)), catalogue)
+
+    def _may_share_some(self, recipe: Recipe) -> bool:
+        """Whether the two shells have different catalogues."""
+        each = [[part.summary.fingerprint for part in parts] for parts in by_tracer(self.parts)]
+        return each[recipe.vertices[1]] != each[recipe.vertices[2]]
 
     def distrust(self) -> None:
         with self.lock:

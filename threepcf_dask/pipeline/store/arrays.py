@@ -11,7 +11,7 @@ _MOST_KEPT_APART = 8  # parts. Each adds an RRR to every partial count.
 
 def stored_arrays(recipe: Recipe) -> dict[str, ArraySpec]:
     arrays = statistic_of(recipe).arrays(recipe)
-    if 1 < recipe.parts <= _MOST_KEPT_APART and "rrr" in arrays and not recipe.mesh:
+    if 1 < recipe.parts <= _MOST_KEPT_APART and "rrr" in arrays and not recipe.mesh and not recipe.owners:
         rrr = arrays["rrr"]
         return arrays | {RRR_BY_PART: rrr._replace(shape=(recipe.parts, *rrr.shape)), TOUCHING: ArraySpec((), 0)}
     return arrays

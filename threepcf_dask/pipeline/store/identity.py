@@ -32,7 +32,13 @@ def stored_config(config: Config) -> dict[str, Any]:
 def settings_of(config: Config) -> dict[str, Any]:
     """The settings that the counts depend on, under the names that users know."""
     recipe, binning = recipe_of(config), config.binning
-    later = {"window": config.window and config.window.model_dump(exclude_none=True), "parts": len(config.parts or ())}
+    later: dict[str, Any] = {
+        "window": config.window and config.window.model_dump(exclude_none=True),
+        "parts": len(config.parts or ()),
+    }
+    later |= {"statistic": recipe.statistic, "line_of_sight": recipe.sight}
+    if recipe.owners:
+        later |= {"vertices": list(binning.vertices or ()), "parts": list(recipe.owners)}
     return {
         "method": recipe.method,
         "ell_max": recipe.ell_max,
@@ -53,7 +59,12 @@ def with_defaults(settings: dict[str, Any]) -> dict[str, Any]:
     """For comparing. Stored settings leave out the keys that format 1 lacks, so that its fingerprints stay."""
     window = settings.get("window", {"kind": "splits"})
     keys = (f"{key} {window[key]}" for key in sorted(window) if key != "kind")
-    return settings | {"window": ", ".join([window["kind"], *keys]), "parts": settings.get("parts", 1)}
+    defaults = {"statistic": "isotropic", "line_of_sight": None, "vertices": None, "parts": 1}
+    return (
+        settings
+        | {"window": ", ".join([window["kind"], *keys])}
+        | {key: settings.get(key, each) for key, each in defaults.items()}
+    )
 
 
 def differences(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:

@@ -18,13 +18,14 @@ from ..planning import Plan
 from .arrays import stored_arrays
 from .partials import Partials
 
-# It adds the mesh and parts. A run with neither is still written as format 1, which older releases read.
+# It adds the mesh, parts, tracers and further statistics. A run with none is still written as format 1,
+# which older releases read.
 FORMAT_VERSION = 2
 _COPIES = (".", "backup")
 
 
 def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
-    version = FORMAT_VERSION if {"window", "parts"} & manifest["config"].keys() else 1
+    version = FORMAT_VERSION if {"window", "parts", "statistic", "vertices"} & manifest["config"].keys() else 1
     attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:
         mark_as_group(output / STORE / copy, {**attributes, "checksum": digest(attributes)})

@@ -1,6 +1,7 @@
 """Opening the store of a run: the one that its folder holds, or a new one."""
 
 import math
+from itertools import repeat
 from typing import Any
 
 from ...config import Config
@@ -8,7 +9,7 @@ from ...config.covariance import Covariance
 from ...statistics.recipe import Recipe
 from ..digests import digest
 from ..planning import about_mesh
-from ..scanning import Scanned, Splitting, total_rows
+from ..scanning import Scanned, Splitting, by_tracer, total_rows
 from .identity import require_same_run, settings_of, stored_config
 from .manifest import Store, read_manifest
 
@@ -27,6 +28,17 @@ def _about(parts: list[Scanned]) -> dict[str, Any]:
     return {"rows": total_rows(parts), **sums}
 
 
+def _about_survey(data: list[Scanned], randoms: list[Scanned]) -> dict[str, Any]:
+    """Of one tracer."""
+    info: dict[str, Any] = {"data": _about(data)} | ({"randoms": _about(randoms)} if randoms else {})
+    if data[1:]:
+        info["parts"] = [
+            {"name": galaxies.source.place.part, "data": _about([galaxies]), "randoms": _about([others])}
+            for galaxies, others in zip(data, randoms, strict=True)
+        ]
+    return info
+
+
 def _fingerprint(parts: list[Scanned]) -> str:
     each = [part.summary.fingerprint for part in parts]
     return digest(each) if each[1:] else each[0]
@@ -35,17 +47,15 @@ def _fingerprint(parts: list[Scanned]) -> str:
 def describe_run(
     config: Config, recipe: Recipe, data: list[Scanned], randoms: list[Scanned], splittings: list[Splitting]
 ) -> dict[str, Any]:
-    """The entries of a manifest that come before the plan."""
+    """The entries of a manifest that come before the plan. `info` is of the primary's tracer, and lists any others."""
     roles = {"data": data, "randoms": randoms} if randoms else {"data": data}
     splits, files = splittings[0].count if randoms else 0, [size for each in splittings for size in each.files]
-    info: dict[str, Any] = {role: _about(parts) for role, parts in roles.items()}
-    if config.parts:
-        info["parts"] = [
-            {"name": galaxies.source.part, "data": _about([galaxies]), "randoms": _about([others])}
-            for galaxies, others in zip(data, randoms, strict=True)
-        ]
+    tracers = list(zip(by_tracer(data), by_tracer(randoms) or repeat([]), strict=False))
+    info = _about_survey(*tracers[0])
+    if recipe.owners:
+        info["tracers"] = {name: _about_survey(*own) for name, own in zip(recipe.tracers, tracers, strict=True)}
     if recipe.mesh:
-        info["mesh"] = about_mesh(recipe, total_rows(data), total_rows(randoms))
+        info["mesh"] = about_mesh(recipe, *map(total_rows, tracers[0]))
     return {
         "settings": settings_of(config) | {"splits": files or splits},
         "fingerprints": {role: _fingerprint(parts) for role, parts in roles.items()},

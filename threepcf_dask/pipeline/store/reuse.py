@@ -23,7 +23,18 @@ def _matching_store(earlier: Path, recipe: Recipe, run: dict[str, Any]) -> Store
     if "mocks" in manifest:
         raise InputError(f"reuse_rrr: {earlier} is a suite. Name the folder of one of its mocks")
     stored, settings = with_defaults(manifest["settings"]), with_defaults(run["settings"])
-    keys = ["method", "window", "shells", "box", "precision", "splits", "parts"]
+    keys = [
+        "method",
+        "window",
+        "shells",
+        "box",
+        "precision",
+        "splits",
+        "parts",
+        "statistic",
+        "line_of_sight",
+        "vertices",
+    ]
     keys += ["third bins"] if statistic_of(recipe).THIRD_BINS_FIXED else []
     keys += ["seed"] if isinstance(settings["splits"], int) and settings["splits"] > 1 else []
     keys += ["ell_max"] if stored["ell_max"] < settings["ell_max"] else []

@@ -89,4 +89,9 @@ def to_counts(store: Store, values: np.ndarray, recipe: Recipe) -> Counts:
     if store.recipe.reuses_rrr:
         arrays["rrr"] = np.array(manifest["reused_rrr"])
     arrays, edges = statistic_of(recipe).settle(recipe, arrays), manifest["pair_edges"]
-    return Counts(recipe.binning, arrays, manifest["info"]["data"]["weight"], recipe.box, edges and np.array(edges))
+    info, others = manifest["info"], None
+    if names := recipe.binning.vertices:
+        others = info["tracers"][names[1]]["data"]["weight"], info["tracers"][names[2]]["data"]["weight"]
+    return Counts(
+        recipe.binning, arrays, info["data"]["weight"], recipe.box, edges and np.array(edges), others, recipe.sight
+    )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MOST_CURVES = 6
 
 
-def _centres(table: Table, name: str) -> np.ndarray:
+def centres(table: Table, name: str) -> np.ndarray:
     return np.array(table[f"{name}_MIN"] + table[f"{name}_MAX"]) / 2
 
 
@@ -23,6 +23,20 @@ def shells_title(table: Table) -> str:
     """The two shells of the first row."""
     low12, high12, low13, high13 = (f"{edge:.4g}" for edge in table["R12_MIN", "R12_MAX", "R13_MIN", "R13_MAX"][0])
     return f"r₁₂ in [{low12}, {high12}), r₁₃ in [{low13}, {high13}) Mpc/h"
+
+
+def shell_grid(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In all configurations: the edges of the shells, and which two each row has."""
+    edges = np.unique([table["R12_MIN"], table["R12_MAX"]])
+    return edges, np.searchsorted(edges, table["R12_MIN"]), np.searchsorted(edges, table["R13_MIN"])
+
+
+def by_tracers(table: Table) -> dict[str | None, Table]:
+    """A table of pairs, for each two tracers that it has. That of one tracer has no name."""
+    if "TRACER1" not in table.colnames:
+        return {None: table}
+    groups = table.group_by(["TRACER1", "TRACER2"]).groups
+    return {f"{rows['TRACER1'][0]} \N{MULTIPLICATION SIGN} {rows['TRACER2'][0]}": rows for rows in groups}
 
 
 def _zeta_and_q(table: Table) -> dict[str, str]:
@@ -53,28 +67,31 @@ def _third(tables: Tables) -> Figure:
 
     table = tables["triangles"]
     columns, single = _zeta_and_q(table), table.meta["CONFIGS"] == "SINGLE"
-    curves = [table] if single else _chosen_pairs(table, tables["xi"])
+    curves = [table] if single else _chosen_pairs(table, next(iter(by_tracers(tables["xi"]).values())))
     figure, panels = drawing.panels(len(columns), shells_title(table) if single else "Some pairs of shells")
     for axes, (column, label) in zip(panels, columns.items(), strict=True):
         both = single and column == "ZETA" and "ZETA_SE" in table.colnames
         for index, curve in enumerate(curves):
             name = "ZETA_DS" if both else None if single else shells_title(curve)
-            drawing.series(axes, _centres(curve, "THIRD"), curve, column, color=f"C{index}", label=name)
+            drawing.series(axes, centres(curve, "THIRD"), curve, column, color=f"C{index}", label=name)
         if both:
-            axes.plot(_centres(table, "THIRD"), np.array(table["ZETA_SE"]), "C1--", linewidth=1, label="ZETA_SE")
+            axes.plot(centres(table, "THIRD"), np.array(table["ZETA_SE"]), "C1--", linewidth=1, label="ZETA_SE")
         drawing.finish(axes, label, np.concatenate([curve[column] for curve in curves]), legend=axes is panels[0])
     panels[-1].set_xlabel(drawing.THIRD_LABELS[table.meta["PARAM"]])
     return figure
 
 
 def _chosen_pairs(table: Table, shells: Table) -> list[Table]:
-    """The table lists each triangle once, so a short third side is found in a row that names it first."""
-    centres, edges = _centres(shells, "R"), np.array(shells["R_MIN"])
+    """The table of one tracer lists each triangle once, so a short third side is found in a row that names it first."""
+    middles, edges = centres(shells, "R"), np.array(shells["R_MIN"])
     sides = np.searchsorted(edges, [table[f"{name}_MIN"] for name in ("R12", "R13", "THIRD")])
-    inner = np.arange(np.count_nonzero(2 * centres <= centres[-1]) or 1)
+    inner = np.arange(np.count_nonzero(2 * middles <= middles[-1]) or 1)
     curves = []
     for a in np.unique(inner[np.linspace(0, len(inner) - 1, MOST_CURVES).round().astype(int)]):
-        b = abs(centres - 2 * centres[a]).argmin()
+        b = abs(middles - 2 * middles[a]).argmin()
+        if "VERTEX1" in table.meta:
+            curves.append(table[(sides[0] == a) & (sides[1] == b)])
+            continue
         rest = sides.sum(axis=0) - a - b
         holds = (np.sort([np.full_like(rest, a), np.full_like(rest, b), rest], axis=0) == sides).all(axis=0)
         curve = table[holds]
@@ -89,10 +106,12 @@ def _xi(tables: Tables) -> Figure:
 
     table = tables["xi"]
     figure, panels = drawing.panels(2, "Two-point correlation function")
-    r, xi = _centres(table, "R"), np.array(table["XI"])
-    for axes, values, label in zip(panels, (xi, r**2 * xi), ("ξ", "r² ξ [(Mpc/h)²]"), strict=True):
-        axes.errorbar(r, values, xerr=r - np.array(table["R_MIN"]), fmt="o", markersize=3.5, elinewidth=0.7)
-        drawing.finish(axes, label, values)
+    for axes, power, label in zip(panels, (0, 2), ("ξ", "r² ξ [(Mpc/h)²]"), strict=True):
+        for name, rows in by_tracers(table).items():
+            r = centres(rows, "R")
+            values, widths = r**power * np.array(rows["XI"]), r - np.array(rows["R_MIN"])
+            axes.errorbar(r, values, xerr=widths, fmt="o", markersize=3.5, elinewidth=0.7, label=name)
+        drawing.finish(axes, label, centres(table, "R") ** power * np.array(table["XI"]), legend=not power)
     panels[-1].set_xlabel("r [Mpc/h]")
     return figure
 

@@ -16,6 +16,11 @@ def _range(name: str, bins: np.ndarray) -> Arrays:
     return {f"{name}_MIN": bins[:, 0].astype(float), f"{name}_MAX": bins[:, 1].astype(float)}
 
 
+def pair_columns(tracers: np.ndarray | None, shells: np.ndarray) -> Arrays:
+    """The keys of a table of pairs."""
+    return ({} if tracers is None else {"TRACER1": tracers[:, 0], "TRACER2": tracers[:, 1]}) | _range("R", shells)
+
+
 def shell_columns(binning: Binning, rows: np.ndarray) -> Arrays:
     shells = np.array(binning.shells)
     return _range("R12", shells[rows[:, 0]]) | _range("R13", shells[rows[:, 1]])
@@ -34,18 +39,21 @@ def with_xi(
     binning: Binning, tables: dict[str, Arrays], pairs: TwoPoint, warnings: list[str], method: str, **keywords: Any
 ) -> Estimate:
     """A statistic's own tables, warnings and keywords, with those that all have."""
-    tables = tables | {"xi": _range("R", pairs.shells) | {"NN": pairs.nn, "RR": pairs.rr, "XI": pairs.xi}}
-    warnings = _of_nan(tables, {"ZETA", "ZETA_SE", "XI", *([] if pairs.sides is None else ["Q"])}) + warnings
+    tables = tables | {
+        "xi": pair_columns(pairs.tracers, pairs.shells) | {"NN": pairs.nn, "RR": pairs.rr, "XI": pairs.xi}
+    }
+    warnings = of_nan(tables, {"ZETA", "ZETA_SE", "XI", *([] if pairs.sides is None else ["Q"])}) + warnings
     if pairs.moved:
         warnings.append(
             "Pairs were not counted in exactly these third sides, so Q takes xi23 between the nearest counted edges, "
             f"up to {pairs.moved:.3g} Mpc/h away. XI lists the edges used. Count again with these bins for exact ones."
         )
     bins = {"CONFIGS": "SINGLE" if binning.single else "ALL", "PARAM": binning.parametrisation.upper()}
-    return Estimate(tables, {"METHOD": method, **bins, **keywords, "RUNIT": "Mpc/h"}, warnings)
+    vertices = {f"VERTEX{number}": name for number, name in enumerate(binning.vertices or (), 1)}
+    return Estimate(tables, {"METHOD": method, **bins, **keywords, **vertices, "RUNIT": "Mpc/h"}, warnings)
 
 
-def _of_nan(tables: dict[str, Arrays], estimated: set[str]) -> list[str]:
+def of_nan(tables: dict[str, Arrays], estimated: set[str]) -> list[str]:
     found = []
     for name, columns in tables.items():
         missing = np.any([np.isnan(columns[column]) for column in estimated & columns.keys()], axis=0)

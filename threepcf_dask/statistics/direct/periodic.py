@@ -7,12 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from ...binning import Binning
-from ...estimators.counts import Counts
+from ...estimators.counts import SIDES, Counts
 from ...estimators.fine_bins import node_values
 from ...estimators.legendre import bin_shares, shell_volumes, third_bins, triangle_rows
 from ...estimators.periodic import Strip, excess_term, whole_shell_terms
 from ...estimators.quadrature import side_kinks, within_reach
-from ...estimators.two_point import mean_density
 
 ROWS_IN_STRIP = 32
 
@@ -22,10 +21,13 @@ def connected_triangles(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     binning = counts.binning
     rows, shares = triangle_rows(binning), bin_shares(binning)
     volumes = shell_volumes(np.array(binning.shells))[rows[:, :2]].prod(axis=1)
-    rrr = counts.data_weight * mean_density(counts) ** 2 * volumes * shares
-    strips = _side_strips if binning.parametrisation == "side" else _angular_strips
-    nnn = counts["nnn"][tuple(rows.T)] - rrr - excess_term(counts, len(rows), strips, binning)
-    if binning.parametrisation != "side":
+    rrr = counts.data_weight * (counts.densities[1] * counts.densities[2]) * volumes * shares
+    nnn = counts["nnn"][tuple(rows.T)] - rrr
+    if binning.parametrisation == "side":
+        for alike in [(side,) for side in SIDES] if binning.vertices else [tuple(SIDES)]:
+            nnn -= excess_term(counts, len(rows), _side_strips, binning, alike, side=alike[0])
+    else:
+        nnn -= excess_term(counts, len(rows), _angular_strips, binning)
         _, sides, coincident = whole_shell_terms(counts)
         low, high = third_bins(binning).T
         nnn -= shares * sides + coincident * (high >= 1 if binning.parametrisation == "costheta" else low <= 0)
@@ -34,7 +36,7 @@ def connected_triangles(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
 
 def _angular_strips(binning: Binning, edges: np.ndarray) -> Iterator[Strip]:
     """A random primary, with the angle at it inside the bin."""
-    shells, third = np.array(binning.shells, float), np.array(binning.third_edges)
+    shells, third = np.array(sorted(binning.shells), float), np.array(binning.third_edges)
     for row, angles in enumerate(pairwise(np.arccos(third) if binning.parametrisation == "costheta" else third)):
         # Kinks are where the ellipse of `within_reach` meets a corner of the two shells, or touches a side.
         corners = abs(shells[0, :, None, None] - shells[1, :, None] * np.exp(1j * np.array(angles)))
@@ -49,10 +51,10 @@ def _angular_volume(shells: np.ndarray, angles: list[float], s: np.ndarray) -> n
     return (2 * np.pi / s * (narrow - wide))[None]
 
 
-def _side_strips(binning: Binning, edges: np.ndarray) -> Iterator[Strip]:
-    """The pair is any one side of the triangle, and the random point is where the other two sides' shells meet."""
+def _side_strips(binning: Binning, alike: tuple[str, ...], edges: np.ndarray) -> Iterator[Strip]:
+    """The pair is any of the sides `alike`, and the random point is where the other two sides' shells meet."""
     sides = np.array([*np.array(binning.shells, float)[triangle_rows(binning)[:, :2].T], third_bins(binning)])
-    for own, one, other in (sides, sides[[1, 0, 2]], sides[[2, 0, 1]]):
+    for own, one, other in (sides[{"12": [0, 1, 2], "13": [1, 0, 2], "23": [2, 0, 1]}[side]] for side in alike):
         for shell in np.unique(own, axis=0):
             sharing = np.flatnonzero((own == shell).all(axis=1))
             for rows in np.array_split(sharing, 1 + len(sharing) // ROWS_IN_STRIP):

@@ -22,7 +22,7 @@ class Corrected(NamedTuple):
     variance: np.ndarray  # of the bias, from the probes' noise
 
 
-def _over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
 
 
@@ -39,7 +39,7 @@ def _clustering(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     """xi_0 and xi_2 as [line of sight, shell], from pairs whose directions the edges make uneven."""
     rr = counts["rr"] * (counts["rr_met"] != 0)
     xi, moment, mean = (
-        _over(each, rr) for each in (counts["nn"], _with_z(counts["nn_quadrupoles"]), _with_z(counts["rr_quadrupoles"]))
+        over(each, rr) for each in (counts["nn"], _with_z(counts["nn_quadrupoles"]), _with_z(counts["rr_quadrupoles"]))
     )
     quadrupole = (moment - mean * xi) / np.maximum(1 / 5 + 2 / 7 * mean - mean**2, _LEAST_SPREAD)
     return xi - mean * quadrupole, quadrupole
@@ -50,7 +50,7 @@ def _line_of_sight(counts: Counts) -> int:
     return int((_clustering(counts)[1] ** 2 * abs(counts["rr"])).sum(axis=1).argmax())
 
 
-def _summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
+def summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
     """From layers to shells."""
     return triplets if np.array_equal(member, np.eye(len(member))) else member @ triplets @ member.T
 
@@ -58,9 +58,9 @@ def _summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
 def corrected(counts: Counts, whole: Counts) -> Corrected:
     """`counts` are those of the `whole` survey, or of some of its regions."""
     # A galaxy's pairs with randoms are counted from both ends, which only the whole survey holds.
-    rr_lack = whole["rr_lack"] * _over(counts["rr"], whole["rr"])
+    rr_lack = whole["rr_lack"] * over(counts["rr"], whole["rr"])
     # They show the mean error of a monopole far better than the probes do, and leave it little noise.
-    sharper = np.outer(_over(counts["rr"], counts["weight"]), rr_lack - counts["rr_probed"])
+    sharper = np.outer(over(counts["rr"], counts["weight"]), rr_lack - counts["rr_probed"])
     lack, rrr, variance = counts["lack"].copy(), counts["rrr"].copy(), counts["lack_squares"].copy()
     lack[0], rrr[0], variance[0] = lack[0] + sharper, rrr[0] + _both_ways(sharper), 0
 
@@ -73,23 +73,23 @@ def corrected(counts: Counts, whole: Counts) -> Corrected:
     # The mesh's tails reach where no pair is, and there the counts must be zero.
     member, met = whole["member"], counts["rr_met"] != 0
     arrays = {
-        "nnn": _summed(member, counts["nnn"] - bias),
-        "rrr": _summed(member, rrr * np.outer(met, met)),
+        "nnn": summed(member, counts["nnn"] - bias),
+        "rrr": summed(member, rrr * np.outer(met, met)),
         "nn": member @ counts["nn"],
         "rr": member @ ((counts["rr"] + rr_lack) * met),
     }
     if counts.pair_edges is not None:
         arrays |= {"pair_nn": counts["pair_nn"], "pair_rr": counts["pair_rr"] * (counts["pair_met"] != 0)}
-    return Corrected(replace(counts, arrays=arrays), _summed(member, bias), _summed(member, variance))
+    return Corrected(replace(counts, arrays=arrays), summed(member, bias), summed(member, variance))
 
 
 def in_shells(whole: Counts) -> Counts:
     """Only the monopole of RRR, and uncorrected: enough to tell a sample's rounding from its triplets."""
-    return replace(whole, arrays={"rrr": _summed(whole["member"], whole["rrr"][:1])})
+    return replace(whole, arrays={"rrr": summed(whole["member"], whole["rrr"][:1])})
 
 
 def least_variance(counts: Counts) -> np.ndarray:
     """That of NNN_l(a, b) from the galaxies' shot noise as primaries alone. The whole variance is larger."""
-    power = np.maximum(_over(counts["power"], counts["weight"]), 0) @ counts["member"].T
+    power = np.maximum(over(counts["power"], counts["weight"]), 0) @ counts["member"].T
     ells, overlap = np.arange(len(power))[:, None, None], counts["member"] @ counts["member"].T > 0
     return (2 * ells + 1) * (1 + overlap) * counts["weights_squared"][0] * power[:, :, None] * power[:, None]

@@ -38,12 +38,16 @@ def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
     mesh, layers, ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
     shells, near, _ = layers
-    primary, probe = _around_primary(recipe, layers, ell_max, around.near, r_max, around.filled), np.zeros(())
+    each = [_around_primary(recipe, layers, ell_max, own, r_max, around.filled) for own in around.in_shells]
+    primary, probe = np.sum(each, axis=0), np.zeros(())
     if recipe.has_pairs:
         growth = max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
         filled = around.filled * growth * (r_max / recipe.reach) ** 3
         primary += _around_primary(recipe, recipe.layers(of_pairs=True), 0, around.far, recipe.reach, filled)
     if near < len(shells):
         shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.one_in
-        probe = 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample) + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
+        probe = (
+            len(each) * 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample)
+            + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
+        )
     return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.one_in * mesh.probe_stratum))

@@ -22,27 +22,30 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
     bias, _ = edge_corrected(fixed.bias[:, a, b].T, fixed.counts["rrr"][:, a, b].T)
     tables = made.tables | {"multipoles": made.tables["multipoles"] | {"MESH_BIAS": bias.ravel()}}
     return replace(
-        made, tables=tables, warnings=made.warnings + _doubts(fixed, least_variance(counts), a, b) + _too_coarse(counts)
+        made,
+        tables=tables,
+        warnings=made.warnings + doubts(fixed, least_variance(counts), "MULTIPOLES") + too_coarse(counts),
     )
 
 
-def _doubts(fixed: Corrected, variance: np.ndarray, a: np.ndarray, b: np.ndarray) -> list[str]:
+def doubts(fixed: Corrected, variance: np.ndarray, table: str) -> list[str]:
+    a, b = fixed.counts.binning.shell_pairs().T
     bias, noise, error = abs(fixed.bias[:, a, b]), np.sqrt(fixed.variance[:, a, b]), np.sqrt(variance[:, a, b])
     doubted = ((bias - 3 * noise > _TRUSTED * error) | (noise > error)) & (fixed.counts["rrr"][0, a, b] != 0)
     if not doubted.any():
         return []
-    shortest = np.array(fixed.counts.binning.shells)[a[doubted.any(axis=0)], 1].max()
+    shortest = np.array(fixed.counts.binning.shells)[[a, b], 1].min(axis=0)[doubted.any(axis=0)].max()
     return [
         f"The mesh's bias (column MESH_BIAS) or its noise exceeds the statistical error in {doubted.sum()} of "
-        f"{doubted.size} bins of MULTIPOLES, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
+        f"{doubted.size} bins of {table}, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
         "left may matter. Leave those sides out, try half the window.cell, or use window: splits."
     ]
 
 
-def _too_coarse(counts: Counts) -> list[str]:
+def too_coarse(counts: Counts) -> list[str]:
     """What the mesh misses of the window acts like more shot noise."""
-    missed, power = (counts["member"] @ counts[name].sum(axis=0) for name in ("unresolved", "power"))
-    share = np.divide(missed, power, out=np.zeros(len(power)), where=power > 0).max()
+    missed, power = (counts[name].sum(axis=0) @ counts["member"].T for name in ("unresolved", "power"))
+    share = np.divide(missed, power, out=np.zeros(power.shape), where=power > 0).max()
     if share <= _MOST_UNRESOLVED:
         return []
     return [

@@ -1,14 +1,19 @@
 """A task's multipoles, and their cost.
 
-`nnn` and `rrr` are [ell, shell, shell]: symmetric in the shells, with (2 ell + 1) in and the self terms out.
+`nnn` and `rrr` are [ell, shell, shell]: symmetric if the shells hold one tracer, with (2 ell + 1) in and
+the self terms out.
 """
+
+from functools import partial
 
 import numpy as np
 
 from ...estimators.counts import Arrays
 from ...estimators.legendre import shell_volumes
-from ..common.counting import pair_counts, pair_nanoseconds, shell_shares, triplet_arrays
-from ..protocol import ArraySpec, Pause, Points, Surroundings
+from ..common.counting import in_shells, pair_nanoseconds, shell_pairs, shell_shares, third_side_pairs, triplet_arrays
+from ..common.labelled import count_labels
+from ..common.labels import isotropic
+from ..protocol import ArraySpec, Pause, Surroundings, Vertices
 from ..recipe import Recipe
 
 
@@ -27,11 +32,9 @@ def pass_nanoseconds(ell_max: int, mixed: bool, shares: np.ndarray, within: np.n
 
 
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
-    data, split = (
-        pass_nanoseconds(recipe.ell_max, recipe.precision == "mixed", shell_shares(recipe), within)
-        for within in (around.near.data, around.near.split)
-    )
-    return around.over_passes(data, split) + pair_nanoseconds(recipe, around)
+    one_pass = partial(pass_nanoseconds, recipe.ell_max, recipe.precision == "mixed", shell_shares(recipe))
+    passes = [around.over_passes(one_pass(each.data), one_pass(each.split)) for each in around.in_shells]
+    return np.sum(passes, axis=0) + pair_nanoseconds(recipe, around)
 
 
 def paper_hours(recipe: Recipe) -> tuple[float, int]:
@@ -40,15 +43,17 @@ def paper_hours(recipe: Recipe) -> tuple[float, int]:
     return (recipe.ell_max / 10) ** 1.5 * float(hours), 2
 
 
-def count(recipe: Recipe, samples: Points, primaries: Points, pause: Pause) -> Arrays:
+def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
     from ...kernels.shd import count_multipoles
 
-    shells, member = recipe.binning.disjoint_shells()
-    sums = count_multipoles(samples, primaries, shells, recipe.ell_max, mixed=recipe.precision == "mixed", pause=pause)
-    nnn, rrr = sums.nnn, sums.rrr
-    if recipe.binning.single:
-        nnn, rrr = (np.einsum("as,bt,lst->lab", member, member, each) for each in (nnn, rrr))
-    return {"nnn": nnn, "rrr": rrr} | pair_counts(recipe, sums.nn, sums.rr, samples, primaries, pause)
+    if recipe.binning.ordered:
+        counts = count_labels(recipe, isotropic(recipe.ell_max), vertices, pause)
+    else:
+        points, shells = (vertices.second.samples, vertices.first.primaries), recipe.binning.disjoint_shells()[0]
+        sums = count_multipoles(*points, shells, recipe.ell_max, mixed=recipe.precision == "mixed", pause=pause)
+        counts = {"nnn": in_shells(recipe, sums.nnn), "rrr": in_shells(recipe, sums.rrr)}
+        counts |= shell_pairs(recipe, [sums.nn], [sums.rr])
+    return counts | third_side_pairs(recipe, vertices, pause)
 
 
 def settle(recipe: Recipe, summed: Arrays) -> Arrays:

@@ -66,7 +66,8 @@ def reaches_zero(binning: Binning) -> np.ndarray:
     """The rows whose third side can reach zero. There zeta has a cusp in mu, and its series converges slowly."""
     shell12, shell13 = np.array(binning.shells)[triangle_rows(binning)[:, :2].T]
     low, high = third_bins(binning).T
-    return (shell13[:, 0] <= shell12[:, 1]) & (high >= 1 if binning.parametrisation == "costheta" else low <= 0)
+    touching = (shell13[:, 0] <= shell12[:, 1]) & (shell12[:, 0] <= shell13[:, 1])
+    return touching & (high >= 1 if binning.parametrisation == "costheta" else low <= 0)
 
 
 def _of_flags(unstable: np.ndarray, slow: np.ndarray) -> list[str]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import logging
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import InputError
-from ..common.plots import shells_title
+from ..common.plots import shell_grid, shells_title
 from ..protocol import Tables
 
 if TYPE_CHECKING:
@@ -24,16 +23,13 @@ ELL, QUANTITY = "\N{SCRIPT SMALL L}", "Legendre coefficient of ζ"
 def zeta_cube(table: Table) -> np.ndarray:
     """ZETA as [ell, shell12, shell13]."""
     by_pair = np.array(table["ZETA"]).reshape(-1, table["ELL"].max() + 1)
-    shells = math.isqrt(2 * len(by_pair))
-    a, b = np.triu_indices(shells)
-    cube = np.empty((by_pair.shape[1], shells, shells))
-    cube[:, a, b] = cube[:, b, a] = by_pair.T
+    if len(by_pair) == 1:
+        return by_pair.reshape(-1, 1, 1)
+    edges, a, b = shell_grid(table[:: by_pair.shape[1]])
+    cube = np.empty((by_pair.shape[1], len(edges) - 1, len(edges) - 1))
+    cube[:, b, a] = by_pair.T
+    cube[:, a, b] = by_pair.T  # over the others, where the table has both orders
     return cube
-
-
-def _edges(tables: Tables) -> np.ndarray:
-    """Of the shells of all configurations."""
-    return np.append(tables["xi"]["R_MIN"], tables["xi"]["R_MAX"][-1])
 
 
 def draw_multipoles(tables: Tables) -> Figure:
@@ -41,7 +37,9 @@ def draw_multipoles(tables: Tables) -> Figure:
 
     table = tables["multipoles"]
     if (cube := zeta_cube(table)).shape[1] > 1:
-        return drawing.maps(cube, _edges(tables), [f"{ELL} = {ell}" for ell in range(len(cube))], QUANTITY)
+        return drawing.maps(
+            cube, shell_grid(tables["multipoles"])[0], [f"{ELL} = {ell}" for ell in range(len(cube))], QUANTITY
+        )
     figure, (axes,) = drawing.panels(1, shells_title(table))
     drawing.series(axes, np.array(table["ELL"]), table, "ZETA")
     drawing.whole_ticks(axes, f"multipole {ELL}")
@@ -54,8 +52,10 @@ def encore(tables: Tables) -> dict[str, list[str]]:
 
     Readers skip a fixed number of lines: six above the shells' indices for zeta, and four for xi.
     """
-    cube, edges = zeta_cube(tables["multipoles"]), _edges(tables)
+    cube, edges = zeta_cube(tables["multipoles"]), shell_grid(tables["multipoles"])[0]
     shells = cube.shape[1]
+    if "VERTEX1" in tables["multipoles"].meta:
+        raise InputError("ENCORE's layout holds one tracer, and this is a cross-correlation. Export as csv or ecsv")
     if shells < 2:
         raise InputError(
             "ENCORE's layout holds all configurations of two or more shells, and this result has one pair of shells. "

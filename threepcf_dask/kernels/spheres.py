@@ -28,6 +28,29 @@ def harmonics(units: np.ndarray, ell_max: int) -> np.ndarray:
     return out
 
 
+def on_meridian(mu: np.ndarray, ell_max: int) -> np.ndarray:
+    """p[l, m, point]: the harmonics where the azimuth is zero, at these cosines of the polar angle. Zero if m > l."""
+    y = harmonics(np.column_stack([np.sqrt(np.maximum(1 - mu**2, 0)), 0 * mu, mu]), ell_max)
+    ell, m = np.indices((ell_max + 1, ell_max + 1))
+    return y[ell * (ell + 1) + np.minimum(m, ell)] * (m <= ell)[..., None]
+
+
+def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Unit vectors and weights that give the mean over the sphere of any polynomial up to this degree."""
+    z, weights = np.polynomial.legendre.leggauss(degree // 2 + 1)
+    azimuth, sine = np.linspace(0, 2 * np.pi, degree + 1, endpoint=False)[:, None], np.sqrt(1 - z**2)
+    units = np.stack(np.broadcast_arrays(sine * np.cos(azimuth), sine * np.sin(azimuth), z), axis=-1).reshape(-1, 3)
+    return units, np.tile(weights, len(azimuth)) / (2 * len(azimuth))
+
+
+def sight_lines(points: np.ndarray, sight: str) -> np.ndarray:
+    """A unit vector for each point: along x, y or z, or for `primary` its own direction. At the origin that is z."""
+    if sight != "primary":
+        return np.tile(np.eye(3)["xyz".index(sight)], (len(points), 1))
+    distance = np.linalg.norm(points[:, :3], axis=1, keepdims=True)
+    return np.divide(points[:, :3], distance, out=sight_lines(points, "z"), where=distance > 0)
+
+
 class Coupling(NamedTuple):
     """x, y or z times a harmonic is a sum of a few others. Each entry is one term."""
 
@@ -38,10 +61,8 @@ class Coupling(NamedTuple):
 @cache
 def make_coupling(ell_max: int) -> Coupling:
     """For the harmonics up to `ell_max`, by a quadrature that is exact for them."""
-    z, weights = np.polynomial.legendre.leggauss(ell_max + 2)
-    azimuth, sine = np.linspace(0, 2 * np.pi, 2 * ell_max + 3, endpoint=False)[:, None], np.sqrt(1 - z**2)
-    units = np.stack(np.broadcast_arrays(sine * np.cos(azimuth), sine * np.sin(azimuth), z), axis=-1).reshape(-1, 3)
-    weighted = units.T * np.tile(weights, len(azimuth)) / (2 * len(azimuth))
+    units, weights = quadrature(2 * ell_max + 2)
+    weighted = units.T * weights
     y, (ell, m) = harmonics(units, ell_max + 1), labels(ell_max + 1)
     places, factors = [], []
     for row in range((ell_max + 1) ** 2):

@@ -4,29 +4,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...jit.declaring import inner
-from ..basis import Basis, make_basis
-from ..candidates import Candidates, Search, aligned, collect, make_search
-from ..grid import Grid, Groups, make_grid
-from ..harmonics import padded, to_harmonics
-from ..moments import make_table, sum_moments
+from ..jit.declaring import inner
+from .basis import Basis, SightedBasis, make_basis, make_sighted_basis
+from .candidates import Candidates, Search, aligned, collect, make_search
+from .grid import Grid, Groups, make_grid
+from .harmonics import padded, to_harmonics
+from .moments import make_table, sum_moments
 
 
 class Neighbourhood(NamedTuple):
     grid: Grid
     search: Search
     found: Candidates
-    basis: Basis
+    basis: Basis | SightedBasis
     table: np.ndarray
     moments: np.ndarray
     turned: np.ndarray
 
 
-def make_neighbourhood(points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any) -> Neighbourhood:
-    """`sums` is the type of the sums over a block of neighbours, and `alm` that of the result. Shells may be none."""
+def make_neighbourhood(
+    points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any, sighted: int | None = None
+) -> Neighbourhood:
+    """`sums` is the type of the sums over a block of neighbours, and `alm` that of the result. Shells may be none.
+
+    With `sighted`, the basis has a line of sight, and so many terms along it.
+    """
     if not (len(points) and len(shells)):
         points = np.zeros((1, 4))
-    basis, width = make_basis(ell_max), padded(len(shells))
+    basis = make_basis(ell_max) if sighted is None else make_sighted_basis(ell_max, sighted)
+    width = padded(len(shells))
     search, found, _ = make_search(shells, [points], rounded=sums == np.float32)
     room = make_table(ell_max, sums), aligned((width, basis.slots)), aligned((basis.slots, width), alm)
     return Neighbourhood(make_grid([points], shells.max(initial=0) or 1.0), search, found, basis, *room)

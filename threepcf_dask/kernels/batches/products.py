@@ -1,0 +1,75 @@
+"""Weighted sums over primaries of the products of two sets of a_lm."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...jit.calling import Kernel
+from ...jit.declaring import emitted
+from ...jit.target import DOUBLE_LANES
+from ...jit.vectors import F64, Code, Memory, Value, Variable
+from ..candidates import aligned
+from ..harmonics import LANES, stretches
+from .expanding import Expansion
+
+_BLOCK_BYTES = 100_000  # of each set of a_lm, which all products then find in the cache
+
+
+class Terms(NamedTuple):
+    """Product k is the sum, over its terms, of row `left` of one set of a_lm times row `right` of the other."""
+
+    starts: np.ndarray  # [product]: its first term, with one more for the end
+    left: np.ndarray
+    right: np.ndarray
+
+
+@emitted
+def _add_block(
+    code: Code, slabs: Memory, weights: Memory, start: Value, stop: Value, second: Memory, third: Memory, terms: Any,
+    sums: Memory,
+) -> None:  # fmt: skip
+    width, most = sums.shape[2], LANES * (3 if DOUBLE_LANES < 8 else 4)  # as registers allow
+    with code.loop(0, sums.shape[0]) as product, code.loop(0, width, LANES) as a:
+        for b, vectors in stretches(code, 0, width, sums, most):
+            tile = {(i, j): Variable(code.constant(0, F64, vectors[j])) for i in range(LANES) for j in vectors}
+            with code.loop(terms.starts[product], terms.starts[product + 1]) as term:
+                left, right = second + (terms.left[term] * width + a), third + (terms.right[term] * width + b)
+                with code.loop(start, stop) as at:
+                    slab = slabs[at]
+                    one, other = left + slab * second.shape[1] * width, right + slab * third.shape[1] * width
+                    weighted = {j: other.load(j, lanes) * weights[slab] for j, lanes in vectors.items()}
+                    for (i, j), total in tile.items():
+                        total.value = weighted[j].fma(one[i], total.value)
+            for (i, j), total in tile.items():
+                sums.add((product * width + a + i) * width + b + j, total.value)
+
+
+@Kernel
+def _add_products(
+    slabs: np.ndarray, weights: np.ndarray, block: int, second: np.ndarray, third: np.ndarray, terms: Terms,
+    sums: np.ndarray,
+) -> None:  # fmt: skip
+    for start in range(0, len(slabs), block):
+        _add_block(slabs, weights, start, min(start + block, len(slabs)), second, third, terms, sums)
+
+
+def sum_products(weights: np.ndarray, second: np.ndarray, third: np.ndarray, terms: Terms) -> np.ndarray:
+    """[product, a, b]. Primaries of no weight cost nothing."""
+    _, rows, width = second.shape
+    sums, block = aligned((len(terms.starts) - 1, width, width)), max(_BLOCK_BYTES // (8 * rows * width), 8)
+    _add_products(np.flatnonzero(weights), np.ascontiguousarray(weights), block, second, third, terms, sums)
+    return sums
+
+
+class Running:
+    """Sums over primaries: `products` of the a_lm in the two shells, and `rows` [tracer, row, shell] of each alone."""
+
+    def __init__(self, wanted: Expansion, terms: Terms, tracers: int) -> None:
+        self.terms, self.rows = terms, np.zeros((tracers, *wanted.shape))
+        self.products = np.zeros((len(terms.starts) - 1, wanted.shape[1], wanted.shape[1]))
+
+    def add(self, weights: np.ndarray, alm: list[np.ndarray]) -> None:
+        """`alm` has an array for each tracer in the shells: one or two."""
+        self.products += sum_products(weights, alm[0], alm[-1], self.terms)
+        for total, each in zip(self.rows, alm, strict=True):
+            total += np.einsum("p,prs->rs", weights, each)

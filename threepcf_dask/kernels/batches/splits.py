@@ -1,0 +1,34 @@
+"""The products of a_lm with random splits. As in `shd`, one pass over the data serves every split."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .expanding import Exact, Expansion, Pause, batches
+from .products import Running, Terms
+from .turning import turned
+
+
+def sum_over_splits(
+    tracers: Sequence[Sequence[np.ndarray]], primaries: Sequence[np.ndarray], wanted: Expansion, terms: Terms, *,
+    mixed: bool = False, pause: Pause = None,
+) -> tuple[Running, Running]:  # fmt: skip
+    """The sums of the data with each split, and those of the splits alone, at their negative weights.
+
+    `tracers` has the samples of the one or two tracers in the shells.
+    """
+    both, randoms = (Running(wanted, terms, len(tracers)) for _ in range(2))
+    dtype = np.float32 if mixed else np.float64
+    data, *splits = ([Exact(points, wanted, dtype, pause) for points in each] for each in zip(*tracers, strict=True))
+    for batch in batches(primaries, wanted):
+        galaxies = [turned(each.around(batch), batch.sights, wanted) for each in data]
+        if not splits:
+            both.add(batch.weights, galaxies)
+        for sample, split in enumerate(splits, 1):
+            chosen = (batch.samples == 0) | (batch.samples == sample)
+            alm = [turned(each.around(batch, chosen), batch.sights[chosen], wanted) for each in split]
+            randoms.add((batch.weights * (batch.samples == sample))[chosen], alm)
+            for own, other in zip(alm, galaxies, strict=True):
+                own += other[chosen]
+            both.add(batch.weights[chosen], alm)
+    return both, randoms

@@ -1,0 +1,99 @@
+"""The plots of the ANISOTROPIC and XI_MULTIPOLES tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..common.plots import by_tracers, centres, shell_grid, shells_title
+from ..protocol import Tables
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.figure import Figure
+
+LEADING = ((0, 0, 0), (1, 1, 0), (2, 2, 0), (2, 0, 2), (1, 1, 2), (2, 2, 2), (4, 0, 4), (2, 2, 4))
+QUANTITY = "tripolar coefficient of ζ"
+
+
+def _leading(table: Table) -> dict[tuple[int, int, int], Table]:
+    found = {
+        ells: table[(table["L1"] == ells[0]) & (table["L2"] == ells[1]) & (table["L"] == ells[2])] for ells in LEADING
+    }
+    return {ells: rows for ells, rows in found.items() if len(rows)}
+
+
+def _name(ells: tuple[int, int, int]) -> str:
+    return "ζ" + "".join(chr(ord("₀") + ell) for ell in ells)
+
+
+def draw_maps(tables: Tables) -> Figure:
+    from ..common import drawing
+
+    table = tables["anisotropic"]
+    leading = _leading(table)
+    if len(leading[0, 0, 0]) == 1:
+        return _draw_one_pair(table, leading)
+    edges, a, b = shell_grid(leading[0, 0, 0])
+    cube = np.empty((len(leading), len(edges) - 1, len(edges) - 1))
+    for plane, ((l1, l2, ell), rows) in zip(cube, leading.items(), strict=True):
+        plane[b, a] = table["ZETA"][(table["L1"] == l2) & (table["L2"] == l1) & (table["L"] == ell)]
+        plane[a, b] = rows["ZETA"]  # over the others, where the table has both orders
+    return drawing.maps(cube, edges, list(map(_name, leading)), QUANTITY)
+
+
+def _draw_one_pair(table: Table, leading: dict[tuple[int, int, int], Table]) -> Figure:
+    from astropy.table import vstack
+
+    from ..common import drawing
+
+    figure, (axes,) = drawing.panels(1, shells_title(table))
+    rows = vstack(list(leading.values()))
+    drawing.series(axes, np.arange(len(rows)), rows, "ZETA", linestyle="")
+    axes.set_xticks(range(len(rows)), map(_name, leading))
+    drawing.finish(axes, QUANTITY, rows["ZETA"])
+    return figure
+
+
+def draw_diagonals(tables: Tables) -> Figure:
+    """A panel for each L."""
+    from ..common import drawing
+
+    table = tables["anisotropic"]
+    leading = _leading(table)
+    if len(leading[0, 0, 0]) == 1:
+        return _draw_one_pair(table, leading)
+    diagonals = {ells: rows[rows["R12_MIN"] == rows["R13_MIN"]] for ells, rows in leading.items()}
+    orders = sorted({ell for _, _, ell in diagonals})
+    figure, panels = drawing.panels(len(orders), "The leading multipoles of equal shells")
+    for axes, order in zip(panels, orders, strict=True):
+        own = {ells: rows for ells, rows in diagonals.items() if ells[2] == order}
+        for index, (ells, rows) in enumerate(own.items()):
+            drawing.series(axes, centres(rows, "R12"), rows, "ZETA", color=f"C{index}", label=_name(ells))
+        drawing.finish(axes, f"ζ with L = {order}", np.concatenate([rows["ZETA"] for rows in own.values()]))
+    panels[-1].set_xlabel("r₁₂ = r₁₃ [Mpc/h]")
+    return figure
+
+
+def draw_xi_multipoles(tables: Tables) -> Figure:
+    from ..common import drawing
+
+    blocks = by_tracers(tables["xi_multipoles"])
+    figure, panels = drawing.panels(len(blocks), "Multipoles of the two-point correlation function")
+    for axes, (name, table) in zip(panels, blocks.items(), strict=True):
+        shown = table[np.isin(table["ELL"], (0, 2, 4))]
+        scaled = centres(shown, "R") ** 2 * np.array(shown["XI"])
+        for ell in np.unique(shown["ELL"]):
+            own = shown["ELL"] == ell
+            axes.plot(
+                centres(shown, "R")[own],
+                scaled[own],
+                "o-",
+                markersize=3.5,
+                linewidth=1,
+                label="ξ" + chr(ord("₀") + ell),
+            )
+        drawing.finish(axes, f"r² ξ [(Mpc/h)²] {name or ''}", scaled)
+    panels[-1].set_xlabel("r [Mpc/h]")
+    return figure
