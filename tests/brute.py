@@ -122,7 +122,7 @@ def tripolar_functions(mu12, mu13, phi, ell_max):
 
 
 def _crossed(points, shells, box, primaries):
-    """For rows of x, y, z and a weight for each vertex: each primary, its neighbours, and the weights [a, j], [b, k]."""
+    """For rows of x, y, z and three weights: each primary, its neighbours, and their weights [a, j] and [b, k]."""
     for index in np.flatnonzero(points[:, 3] * (1 if primaries is None else primaries(points[:, :3]))):
         for_vertex = [
             next(_around(points[:, [0, 1, 2, column]], np.max(shells), box, lambda p, i=index: np.arange(len(p)) == i))
@@ -141,7 +141,7 @@ def _frame(primary, sight):
 
 
 def tripolar(points, shells, ell_max, sight, box=None, primaries=None):
-    """h^2 times the sum of w_i w_j w_k S over rows j != k, as [label, a, b]. The points have a weight for each vertex."""
+    """h^2 times the sum of w_i w_j w_k S over rows j != k, as [label, a, b], with a weight for each vertex."""
     total = np.zeros((len(tripolar_labels(ell_max)), len(shells), len(shells)))
     for primary, offsets, distances, second, third in _crossed(points, shells, box, primaries):
         x, y, mu = _frame(primary, sight) @ (offsets / distances[:, None]).T

@@ -6,8 +6,8 @@ from ..jit.calling import Kernel
 from ..jit.declaring import inner
 from .grid import Grid, cell_of, make_grid
 
-# The rounds of matching. Rows may be repeated, so the surest partners are taken first.
-_SAME_ROW, _SAME_PLACE, _CLOSE = range(3)
+# Rows may be repeated, so the surest partners are taken first. A round's bits say what may differ.
+_ANY_PLACE, _ANY_WEIGHT, _ROUNDS = 1, 2, 4
 _NONE_NEAR, _UNMATCHED = -2, -1
 
 
@@ -23,7 +23,9 @@ def _nearest(point: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarr
                 square = (grid.points[at, 0] - x) ** 2 + (grid.points[at, 1] - y) ** 2 + (grid.points[at, 2] - z) ** 2
                 if square <= limit * limit:
                     row, best = int(grid.points[at, 3]), max(best, _UNMATCHED)
-                    fits = kind == _CLOSE or (square == 0 and (kind == _SAME_PLACE or weights[row] == point[3]))
+                    fits = (square == 0 or kind & _ANY_PLACE > 0) and (
+                        weights[row] == point[3] or kind & _ANY_WEIGHT > 0
+                    )
                     if fits and not taken[row] and square < least:
                         best, least = row, square
     return best
@@ -33,7 +35,7 @@ def _nearest(point: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarr
 def _match(
     points: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarray, limit: float, partners: np.ndarray
 ) -> None:
-    for kind in range(_CLOSE + 1):
+    for kind in range(_ROUNDS):
         for row in range(len(points)):
             if partners[row] == _UNMATCHED:
                 partners[row] = _nearest(points[row], grid, weights, taken, limit, kind)

@@ -23,7 +23,7 @@ def thomas_expectation(table: Any, model: Thomas | Mapping[str, Thomas]) -> np.n
     """The mean over each row's shells, for a result's `anisotropic`, `multipoles`, `xi_multipoles` or `xi` table.
 
     For a cross-correlation, give each tracer's model by its name. The line of sight is taken as the same for a whole
-    clump, which in a survey holds to the square of its size over its distance.
+    clump. In a survey that leaves out odd multipoles of the order of a clump's size over its distance.
     """
 
     def models(names: Any) -> list[Thomas]:

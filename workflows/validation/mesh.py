@@ -168,6 +168,11 @@ def subtraction(campaign: Campaign, size: dict[str, Any], axes: Any) -> dict[str
         )
         rows.append([mesh["ZETA"] - exact["ZETA"], mesh["MESH_BIAS"]] / np.sqrt(_shot_variance(mesh)))
     left, removed = np.array(rows).transpose(1, 0, 2)[..., mesh["R13_MIN"] >= 2 * size["cell"]]
+    return what_is_left(left, removed, axes)
+
+
+def what_is_left(left: np.ndarray, removed: np.ndarray, axes: Any, unit: str = "shot noise") -> dict[str, Any]:
+    """From [mock, row] of the mesh's ZETA less the exact one, and of MESH_BIAS."""
     error = left.std(axis=0, ddof=1) / np.sqrt(len(left))
     # Each mock is held against the mean of the others, so that no noise is on both sides.
     others = (removed.sum(axis=0) - removed) / (len(left) - 1) / error**2
@@ -176,7 +181,7 @@ def subtraction(campaign: Campaign, size: dict[str, Any], axes: Any) -> dict[str
     axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     axes.set(
         title="Coarse cells, stretched clumps",
-        xlabel="MESH_BIAS / shot noise",
+        xlabel=f"MESH_BIAS / {unit}",
         ylabel="mesh - exact, before subtracting",
     )
     return {

@@ -1,5 +1,6 @@
 """Weighted sums over primaries of the products of two sets of a_lm."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,21 +45,39 @@ def _add_block(
                 sums.add((product * width + a + i) * width + b + j, total.value)
 
 
+@emitted
+def _add_rows(code: Code, slabs: Memory, weights: Memory, start: Value, stop: Value, alm: Memory, rows: Memory) -> None:
+    size = alm.shape[1] * alm.shape[2]
+    with code.loop(start, stop) as at:
+        source, weight = alm + slabs[at] * size, weights[slabs[at]]
+        with code.loop(0, size, LANES) as place:
+            rows[place] = source.load(place, LANES).fma(weight, rows.load(place, LANES))
+
+
 @Kernel
 def _add_products(
     slabs: np.ndarray, weights: np.ndarray, block: int, second: np.ndarray, third: np.ndarray, terms: Terms,
-    sums: np.ndarray,
+    products: np.ndarray, rows: np.ndarray,
 ) -> None:  # fmt: skip
     for start in range(0, len(slabs), block):
-        _add_block(slabs, weights, start, min(start + block, len(slabs)), second, third, terms, sums)
+        stop = min(start + block, len(slabs))
+        for tracer in range(len(rows)):  # first, since reading in order brings the block into the cache
+            _add_rows(slabs, weights, start, stop, third if tracer else second, rows[tracer])
+        _add_block(slabs, weights, start, stop, second, third, terms, products)
+
+
+def _sums(weights: np.ndarray, alm: Sequence[np.ndarray], terms: Terms, tracers: int) -> tuple[np.ndarray, np.ndarray]:
+    """Primaries of no weight cost nothing."""
+    _, height, width = alm[0].shape
+    sums = aligned((len(terms.starts) - 1, width, width)), aligned((tracers, height, width))
+    block = max(_BLOCK_BYTES // (8 * height * width), 8)
+    _add_products(np.flatnonzero(weights), np.ascontiguousarray(weights), block, alm[0], alm[-1], terms, *sums)
+    return sums
 
 
 def sum_products(weights: np.ndarray, second: np.ndarray, third: np.ndarray, terms: Terms) -> np.ndarray:
-    """[product, a, b]. Primaries of no weight cost nothing."""
-    _, rows, width = second.shape
-    sums, block = aligned((len(terms.starts) - 1, width, width)), max(_BLOCK_BYTES // (8 * rows * width), 8)
-    _add_products(np.flatnonzero(weights), np.ascontiguousarray(weights), block, second, third, terms, sums)
-    return sums
+    """[product, a, b]."""
+    return _sums(weights, [second, third], terms, 0)[0]
 
 
 class Running:
@@ -68,8 +87,8 @@ class Running:
         self.terms, self.rows = terms, np.zeros((tracers, *wanted.shape))
         self.products = np.zeros((len(terms.starts) - 1, wanted.shape[1], wanted.shape[1]))
 
-    def add(self, weights: np.ndarray, alm: list[np.ndarray]) -> None:
+    def add(self, weights: np.ndarray, alm: Sequence[np.ndarray]) -> None:
         """`alm` has an array for each tracer in the shells: one or two."""
-        self.products += sum_products(weights, alm[0], alm[-1], self.terms)
-        for total, each in zip(self.rows, alm, strict=True):
-            total += np.einsum("p,prs->rs", weights, each)
+        products, rows = _sums(weights, alm, self.terms, len(alm))
+        self.products += products
+        self.rows += rows

@@ -4,9 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...jit.calling import Kernel
+from ...jit.declaring import emitted
+from ...jit.vectors import Code, Memory
+from ..harmonics import LANES
 from .expanding import Exact, Expansion, Pause, batches
 from .products import Running, Terms
 from .turning import turned
+
+
+@emitted
+def _add_slab(code: Code, alm: Memory, other: Memory) -> None:
+    with code.loop(0, alm.shape[0] * alm.shape[1], LANES) as at:
+        alm.add(at, other.load(at, LANES))
+
+
+@Kernel
+def _add_chosen(alm: np.ndarray, others: np.ndarray, slabs: np.ndarray) -> None:
+    """alm += others[slabs], without the copy."""
+    for slab in range(len(slabs)):
+        _add_slab(alm[slab], others[slabs[slab]])
 
 
 def sum_over_splits(
@@ -29,6 +46,6 @@ def sum_over_splits(
             alm = [turned(each.around(batch, chosen), batch.sights[chosen], wanted) for each in split]
             randoms.add((batch.weights * (batch.samples == sample))[chosen], alm)
             for own, other in zip(alm, galaxies, strict=True):
-                own += other[chosen]
+                _add_chosen(own, other, np.flatnonzero(chosen))
             both.add(batch.weights[chosen], alm)
     return both, randoms

@@ -57,3 +57,14 @@ mesh:                          # not in the paper. `bias` runs in the driver.
     clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
     run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
     mocks: 100
+anisotropy:                    # this and the next are not in the paper
+  mocks: 400
+  box: 1000
+  degrees: 51
+  ell_max: [2, 3, 4, 6, 8, 10]
+  mesh: {mocks: 100, side: 500}
+tracers:
+  mocks: 400
+  box: 1000
+  degrees: 51
+  mesh: {mocks: 100, side: 500}

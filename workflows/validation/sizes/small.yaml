@@ -57,3 +57,14 @@ mesh:
     clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
     run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
     mocks: 100
+anisotropy:
+  mocks: 100
+  box: 250
+  degrees: 16
+  ell_max: [2, 3, 4, 6, 8]
+  mesh: {mocks: 50, side: 150}
+tracers:
+  mocks: 100
+  box: 250
+  degrees: 16
+  mesh: {mocks: 50, side: 150}

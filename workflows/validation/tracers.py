@@ -1,0 +1,54 @@
+"""Study 9: cross-correlations of tracers that share their Thomas parents, and of tracers that do not."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import threepcf_dask as tp
+from threepcf_dask import mocks
+
+from .campaign import Campaign, main
+from .clumps import PARENTS, SHELLS, against, mesh_bias, suite, write
+
+MODELS = {name: mocks.Thomas(PARENTS, width) for name, width in {"a": 5, "b": 3.5, "c": 7}.items()}
+_ELL_MAX, _COMPARED = 6, 3  # behind a window, the top multipoles lack their coupling to higher ones
+
+
+def _compared(result: tp.Result, expected: np.ndarray, axes: Any, label: str) -> dict[str, Any]:
+    low, samples = result.multipoles["ELL"] <= _COMPARED, result.sample_multipoles
+    errors = result.multipoles["ZETA_ERR"] / len(samples) ** 0.5
+    axes.plot(((result.multipoles["ZETA"] - expected) / errors)[low], ".", label=label)
+    return against(expected[low], samples[:, low])
+
+
+def _independent(campaign: Campaign, size: dict[str, Any], in_box: bool) -> tp.Result:
+    """Tracers a and b of the shared mocks, with a third that has other parents."""
+    name = "box" if in_box else "survey"
+    other = write(campaign, f"other_{name}", MODELS["c"], size, in_box, seed=1).parent
+    keys = {"tracers.c.data.path": str(other / "data_*.fits"), "triangles": SHELLS, "ell_max": _ELL_MAX}
+    return campaign.run(campaign.folder / name / "config.yaml", "independent", keep_staged=False, chunks=1, **keys)
+
+
+def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str, Any]:
+    """Recover three tracers of one Thomas process, find zero where one has other parents, and test the mesh's bias."""
+    figure.set_size_inches(12, 4)
+    panels, numbers = figure.subplots(1, 3), {}
+    for name, in_box in {"box": True, "survey": False}.items():
+        shared = tp.Result.read(suite(campaign, name, MODELS, size, in_box, ell_max=_ELL_MAX))
+        apart = _independent(campaign, size, in_box)
+        numbers[name] = {
+            "shared parents": _compared(shared, mocks.thomas_expectation(shared.multipoles, MODELS), panels[0], name),
+            "independent": _compared(apart, np.zeros(len(apart.multipoles)), panels[1], name),
+        }
+    for axes, title in zip(panels, ("Shared parents", "An independent third tracer"), strict=False):
+        axes.set(title=title, xlabel="row", ylabel="(mean - closed form) / its error")
+        axes.legend(frameon=False)
+    stretched = {"a": mocks.Thomas(PARENTS / 2, 7, 2.5), "b": mocks.Thomas(PARENTS / 2, 9, 1.5)}
+    return numbers | {
+        "mesh": mesh_bias(campaign, stretched, size["mesh"], panels[2], vertices=["a", "a", "b"], ell_max=8)
+    }
+
+
+if __name__ == "__main__":
+    main("tracers", study)
