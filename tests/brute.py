@@ -132,7 +132,7 @@ def _crossed(points, shells, box, primaries):
         yield points[index], offsets, distances, *(_weights_in(shells, distances, each[3]) for each in for_vertex)
 
 
-def _frame(primary, sight):
+def frame(primary, sight):
     """Three unit vectors, of which the last is the line of sight."""
     along = primary[:3] / np.linalg.norm(primary[:3]) if sight == "primary" else np.eye(3)["xyz".index(sight)]
     across = np.cross(along, [0.3, 0.5, 0.8])
@@ -144,7 +144,7 @@ def tripolar(points, shells, ell_max, sight, box=None, primaries=None):
     """h^2 times the sum of w_i w_j w_k S over rows j != k, as [label, a, b], with a weight for each vertex."""
     total = np.zeros((len(tripolar_labels(ell_max)), len(shells), len(shells)))
     for primary, offsets, distances, second, third in _crossed(points, shells, box, primaries):
-        x, y, mu = _frame(primary, sight) @ (offsets / distances[:, None]).T
+        x, y, mu = frame(primary, sight) @ (offsets / distances[:, None]).T
         mu, phi = np.clip(mu, -1, 1), np.arctan2(y, x)
         functions = tripolar_functions(mu[:, None], mu, phi[:, None] - phi, ell_max) * (1 - np.eye(len(mu)))
         total += primary[3] * second @ functions @ third.T
@@ -156,10 +156,7 @@ def pair_multipoles(points, shells, ell_max, sight, box=None):
     ells, total = np.arange(ell_max + 1)[:, None], np.zeros((ell_max + 1, len(shells)))
     for primary, offsets, distances, second, _ in _crossed(points, shells, box, None):
         total += (
-            primary[3]
-            * (2 * ells + 1)
-            * eval_legendre(ells, offsets @ _frame(primary, sight)[2] / distances)
-            @ second.T
+            primary[3] * (2 * ells + 1) * eval_legendre(ells, offsets @ frame(primary, sight)[2] / distances) @ second.T
         )
     return total
 

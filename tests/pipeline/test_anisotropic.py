@@ -12,7 +12,7 @@ from crossed import EDGES, label_error, over_splits, same_tables, stacked
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 from scipy.special import sph_harm_y
-from support import public_file, refusal, threepcf
+from support import public_file, refusal, slow
 from surveys import partial_files, scatter, shell_indices, write_survey
 
 import threepcf_dask as tp
@@ -66,7 +66,8 @@ def test_they_equal_the_published_oracle(client, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("ell_max", "precision"), [(0, "double"), (1, "double"), (8, "double"), (10, "double"), (8, "mixed")]
+    ("ell_max", "precision"),
+    [(0, "double"), (1, "double"), (8, "double"), pytest.param(10, "double", marks=slow), (8, "mixed")],
 )
 def test_low_and_high_multipoles(client, ell_max, precision):
     keys, few = (
@@ -86,7 +87,8 @@ def test_a_single_configuration(client, shells):
     result = tp.measure(DATA, RANDOMS, client=client, **KEYS | {"triangles": {"r12": shells[0], "r13": shells[1]}})
     assert label_error(result.anisotropic, by_brute_force(shells, 3, "primary"), shells) < 1e-11
     assert list(result.xi_multipoles["R_MIN", "R_MAX"][::4].iterrows()) == sorted(set(shells))
-    assert all(result.plot(kind) for kind in ("anisotropic", "diagonals", "xi_multipoles"))
+    ticks = result.plot("diagonals").axes[0].get_xticklabels()
+    assert [tick.get_text() for tick in ticks][2:4] == ["ζ₂₂₀", "ζ₂₀₂"]
 
 
 def test_the_isotropic_tables_come_with_it(client):
@@ -212,6 +214,14 @@ def test_it_resumes_and_reduces_to_a_lower_ell_max(tmp_path, client, more):
             tp.run(config, overrides={key: value}, client=client)
 
 
+def test_a_map_has_each_label_over_both_orders_of_the_shells(client):
+    result = tp.measure(DATA, RANDOMS, client=client, **KEYS)
+    zeta = {row[:5]: row[5] for row in result.anisotropic["R12_MIN", "R13_MIN", "L1", "L2", "L", "ZETA"].iterrows()}
+    axes = next(each for each in result.plot().axes if each.texts[0].get_text() == "ζ₂₀₂")
+    drawn = np.reshape(axes.collections[0].get_array(), (3, 3))  # [r13, r12]
+    assert (drawn[2, 0], drawn[0, 2]) == (zeta[0, 17, 2, 0, 2], zeta[0, 17, 0, 2, 2])
+
+
 def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
     mock = [
         "mock",
@@ -234,8 +244,7 @@ def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
     config, out = str(tmp_path / "config.yaml"), tmp_path / "results"
     assert exit_status(["plan", config]) == 0
     assert "window: mesh" in capsys.readouterr().out
-    done = threepcf("run", config, "--set", "cluster.dashboard=false", "--set", "ell_max=2")
-    assert done.returncode == 0, done.stderr
+    assert exit_status(["run", config, "--set", "cluster={workers: 1, dashboard: false}", "--set", "ell_max=2"]) == 0
     assert (out / "anisotropic.png").exists()
     suite, mocks = tp.Result.read(out), [tp.Result.read(each) for each in sorted(out.glob("mocks/*"))]
     zetas = np.array([each.anisotropic["ZETA"] for each in mocks])

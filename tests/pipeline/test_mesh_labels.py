@@ -6,6 +6,7 @@ import brute
 import numpy as np
 import pytest
 from crossed import label_error, label_indices, over_splits
+from support import slow
 from surveys import scatter
 
 import threepcf_dask as tp
@@ -69,25 +70,22 @@ def test_exact_randoms_that_are_all_primaries_are_one_split(client, vertices, st
     ("vertices", "keys"),
     [
         ("bbb", {"statistic": "anisotropic"}),
-        ("abb", {"precision": "mixed"}),
+        pytest.param("abb", {"precision": "mixed"}, marks=slow),
         ("abs", {"statistic": "anisotropic", "line_of_sight": "x", "ell_max": 2}),
         ("bsb", {"triangles": {"r12": [18, 30], "r13": [10, 22], "bins": 6}}),
         ("aab", {"triangles": {"r": {"min": 14, "max": 50, "bins": 4}}, "box": (100, 103, 100), "ell_max": 1}),
     ],
 )
 def test_every_table_agrees_with_exact_randoms(client, vertices, keys):
-    keys = {"triangles": {"r": {"min": 0, "max": 36, "bins": 6}}, "ell_max": 4, "chunks": 3} | keys
+    keys = {"triangles": {"r": {"min": 0, "max": 36, "bins": 6}}, "ell_max": 4} | keys
+    keys["covariance"] = {"kind": "jackknife", "regions": 8}
     mesh, exact = (measure(client, TRACERS, vertices, cell, **keys) for cell in (6, 1e3))
     found, wanted = main(mesh), main(exact)
     assert np.any(found["MESH_BIAS"])
     assert not np.any(wanted["MESH_BIAS"])
-    print(
-        rms((found["ZETA"] - wanted["ZETA"]) / shot_noise(wanted)),
-        abs((found["RRR"] - wanted["RRR"]) / monopoles(wanted) / np.sqrt(h_squared(wanted))).max(),
-        abs(mesh.xi["RR"] / exact.xi["RR"] - 1).max(),
-        abs(mesh.xi["XI"] - exact.xi["XI"]).max(),
-    )
-    assert rms((found["ZETA"] - wanted["ZETA"]) / shot_noise(wanted)) < 0.6  # the clumps' own noise is about 5
+    # What the mesh misses must add under a tenth to the variance.
+    assert rms((found["ZETA"] - wanted["ZETA"]) / wanted["ZETA_ERR"]) ** 2 < 0.1
+    assert rms(found["ZETA_ERR"] / wanted["ZETA_ERR"] - 1) < 0.1
     assert abs((found["RRR"] - wanted["RRR"]) / monopoles(wanted) / np.sqrt(h_squared(wanted))).max() < 0.01
     np.testing.assert_allclose(mesh.xi["RR"], exact.xi["RR"], rtol=0.01)
     np.testing.assert_allclose(mesh.xi["XI"], exact.xi["XI"], rtol=0.005, atol=0.002)
@@ -96,7 +94,10 @@ def test_every_table_agrees_with_exact_randoms(client, vertices, keys):
         np.testing.assert_allclose(mesh.xi_multipoles["XI"], exact.xi_multipoles["XI"], rtol=0.01, atol=0.01)
 
 
-@pytest.mark.parametrize(("vertices", "statistic"), [("aaa", "anisotropic"), ("aab", None), ("abc", "anisotropic")])
+@pytest.mark.parametrize(
+    ("vertices", "statistic"),
+    [pytest.param("aaa", "anisotropic", marks=slow), pytest.param("aab", None, marks=slow), ("abc", "anisotropic")],
+)
 def test_the_bias_is_subtracted(client, vertices, statistic):
     """Slats that the mesh cannot resolve, and clumps stretched across them, make it large. Each tracer has its own."""
     models = {"a": mocks.Thomas(1e-4, 5, 3), "b": mocks.Thomas(1e-4, 7, 2), "c": mocks.Thomas(1e-4, 4, 3)}
@@ -112,12 +113,12 @@ def test_the_bias_is_subtracted(client, vertices, statistic):
     }
     mesh, exact = (main(measure(client, tracers, vertices, cell, 2, **keys)) for cell in (8, 1e3))
     left, removed = (mesh["ZETA"] - exact["ZETA"]) / shot_noise(exact), mesh["MESH_BIAS"] / shot_noise(exact)
-    print(left @ removed / (removed @ removed), rms(left), rms(left + removed), exact["UNSTABLE"].mean())
     assert abs(left @ removed / (removed @ removed)) < 0.2
     assert rms(left) < 0.5 * rms(left + removed)
 
 
 @pytest.mark.parametrize("third", ["the same", "a subsample", "their own"])
+@slow
 def test_no_random_meets_itself(client, third):
     """A periodic window has no bias. So few randoms would leave self terms in RRR, and times xi in MESH_BIAS."""
     data, randoms = mocks.Thomas(2e-6, 14).sample(mocks.Box(400), 4e-4, 0), scatter(1, 100_000, 400)
@@ -132,14 +133,4 @@ def test_no_random_meets_itself(client, third):
     own = (2 * found["ELL"] + 1) / (4 / 3 * np.pi * (outer[1] ** 3 - outer[0] ** 3) * len(randoms) / 400**3)
     xi = np.interp(np.minimum(found["R12_MIN"], found["R13_MIN"]), mesh.xi["R_MIN"][:3], mesh.xi["XI"][:3])
     for share in ((found["RRR"] - wanted["RRR"]) / monopoles(wanted) / own, found["MESH_BIAS"] / xi / own):
-        print(np.reshape(share, (-1, 9))[:, 2:].mean(axis=1).round(3))
         assert abs(np.reshape(share, (-1, 9))[:, 2:].mean(axis=1)).max() < 0.05
-
-
-def test_a_jackknife_agrees_with_that_of_exact_randoms(client):
-    keys = {"statistic": "anisotropic", "triangles": {"r": [6, 14, 22]}, "ell_max": 2}
-    keys["covariance"] = {"kind": "jackknife", "regions": 6}
-    mesh, exact = (measure(client, TRACERS, "abs", cell, **keys) for cell in (6, 1e3))
-    print(abs((mesh.sample_anisotropic - exact.sample_anisotropic) / exact.anisotropic["ZETA_ERR"]).max())
-    assert abs((mesh.sample_anisotropic - exact.sample_anisotropic) / exact.anisotropic["ZETA_ERR"]).max() < 0.5
-    np.testing.assert_allclose(mesh.multipoles["ZETA_ERR"], exact.multipoles["ZETA_ERR"], rtol=0.15)

@@ -10,7 +10,7 @@ from astropy.table import Table
 from crossed import EDGES, label_error, over_splits, same_tables, write_tracers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
-from support import refusal, threepcf
+from support import refusal, slow, threepcf
 from surveys import COLUMNS, partial_files, scatter, shell_indices
 
 import threepcf_dask as tp
@@ -179,13 +179,10 @@ def test_a_box_without_randoms_is_the_limit_of_many_even_ones(tmp_path, client, 
     alone = run(tmp_path / "alone", client, vertices, {name: (each, None) for name, each in data.items()}, **keys)
     limit = run(tmp_path / "limit", client, vertices, {name: (each, even[name]) for name, each in data.items()}, **keys)
     for name, table in alone.tables.items():
-        column = "NN" if "NN" in table.colnames else "NNN"  # so even, these randoms lack the close pairs of RRR
-        scale = np.maximum.accumulate(np.where(table["RR" + "R" * (column == "NNN")], np.arange(len(table)), 0))
-        found, wanted = (
-            each[column] / table["RR" + "R" * (column == "NNN")][scale] for each in (table, limit.tables[name])
-        )
-        print(name, abs(found - wanted).max(), abs(wanted).max())
-        assert_allclose(found, wanted, rtol=0.03, atol=0.1)
+        # Such even randoms lack close pairs, which tilts their own RRR. So the counts are compared, over the true one.
+        counted, uniform = ("NN", table["RR"]) if "NN" in table.colnames else ("NNN", table["RRR"])
+        monopoles = uniform[np.maximum.accumulate(np.where(uniform, np.arange(len(table)), 0))]
+        assert_allclose(table[counted] / monopoles, limit.tables[name][counted] / monopoles, atol=0.1)
 
 
 def test_parts_a_jackknife_and_tables_in_memory(client):
@@ -248,6 +245,7 @@ def test_it_resumes_and_tells_other_runs_apart(tmp_path, client):
     assert (len(without.xi), np.isnan(without.triangles["Q"]).all()) == (6, True)
 
 
+@slow
 def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
     mock = ["mock", "thomas", "--box", "130", "--second-width", "4", "--second-density", "3e-4", "-n", "3"]
     assert exit_status([*mock, "--randoms", "4", "-o", str(tmp_path)]) == 0
