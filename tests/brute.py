@@ -108,11 +108,9 @@ def tripolar_functions(mu12, mu13, phi, ell_max):
         orders = [(ell, m) for ell in range(ell_max + 1) for m in range(ell + 1)]
         return {(ell, m): sqrt(factorial(ell - m) / factorial(ell + m)) * lpmv(m, ell, mu) for ell, m in orders}
 
-    one, other, waves = (
-        spherical(mu12),
-        spherical(mu13),
-        [(2 if m else 1) * np.cos(m * phi) for m in range(ell_max + 1)],
-    )
+    one = spherical(mu12)
+    other = spherical(mu13)
+    waves = [(2 if m else 1) * np.cos(m * phi) for m in range(ell_max + 1)]
 
     def function(a, b, c):
         terms = ((-1) ** m * three_j(a, b, c, m) * one[a, m] * other[b, m] * waves[m] for m in range(min(a, b) + 1))

@@ -67,8 +67,8 @@ def run(
 
 def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | Display | None) -> products.Result:
     output, began = settings.output, time.monotonic()
-    if settings.precision == "mixed" and settings.beyond_mixed:
-        log.warning("precision: mixed is not offered %s, so this run uses double", settings.beyond_mixed)
+    for doubt in settings.doubts():
+        log.warning("%s", doubt)
     # What can be refused without a cluster is refused before any job is queued.
     power_table(settings.covariance)
     if settings.suite:

@@ -37,5 +37,4 @@ def test_one_pair_of_two_tracers(client, shells):
         keys = {"statistic": "anisotropic", "ell_max": 6, "box": 120, "triangles": triangles, "client": client}
         table = tp.measure(tracers=tracers, vertices=list("abc"), **keys).anisotropic
         wanted, own = -around_a_pair(np.array(separation), *shells, 6) / 120**3, table["L"] > 0
-        print(abs(table["NNN"] - wanted)[own].max(), abs(wanted).max())
         assert abs(table["NNN"] - wanted)[own].max() <= 1e-5 * abs(wanted).max()

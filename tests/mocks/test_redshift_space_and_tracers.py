@@ -65,10 +65,8 @@ def test_stretched_clumps_are_recovered(client, region):
     )
     table, pairs = results[0].anisotropic, results[0].xi_multipoles
     rows = (np.maximum(table["L1"], table["L2"]) <= 2) & (table["L"] % 2 == 0)
-    zetas, expected = (
-        np.array([each.anisotropic["ZETA"] for each in results]),
-        mocks.thomas_expectation(table, STRETCHED),
-    )
+    zetas = np.array([each.anisotropic["ZETA"] for each in results])
+    expected = mocks.thomas_expectation(table, STRETCHED)
     for own in (rows & (table["L"] == 0), rows & (table["L"] > 0)):
         assert_within_the_scatter(zetas[:, own], expected[own], 10)
     own = np.isin(pairs["ELL"], (0, 2))
@@ -145,11 +143,11 @@ def test_the_first_tracer_is_the_mock_that_it_would_be_alone(tmp_path):
     [
         ("thomas --stretch 0", "stretch must be a positive"),
         ("thomas --growth-rate 0.8", "no meaning for a thomas"),
-        ("thomas --second-density 0", "density must be a positive"),
+        ("thomas --second-density 0", "--second-density must be a positive"),
         ("lognormal --second-width 3", "no meaning for a lognormal"),
         ("lognormal --growth-rate -1", "from 0 to 10"),
         ("lognormal --dispersion nan", "dispersion"),
-        ("lognormal --second-bias 0", "bias"),
+        ("lognormal --second-bias 0", "--second-bias must"),
     ],
 )
 def test_bad_options_are_refused(tmp_path, capsys, options, reason):

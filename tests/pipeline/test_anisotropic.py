@@ -70,10 +70,8 @@ def test_they_equal_the_published_oracle(client, monkeypatch):
     [(0, "double"), (1, "double"), (8, "double"), pytest.param(10, "double", marks=slow), (8, "mixed")],
 )
 def test_low_and_high_multipoles(client, ell_max, precision):
-    keys, few = (
-        KEYS | {"ell_max": ell_max, "precision": precision, "splits": 1},
-        {"data": DATA[:25], "randoms": RANDOMS[:45]},
-    )
+    keys = KEYS | {"ell_max": ell_max, "precision": precision, "splits": 1}
+    few = {"data": DATA[:25], "randoms": RANDOMS[:45]}
     table = tp.measure(**few, client=client, **keys | {"triangles": {"r": [0, 22, 30]}}).anisotropic
     shells = brute.shells_of([0, 22, 30])
     error = label_error(table, by_brute_force(shells, ell_max, "primary", 1, **few), shells)
@@ -148,13 +146,18 @@ def test_thin_and_empty_windows_are_flagged(client, caplog):
         assert np.isnan(table["ZETA"]).all()
 
 
-def test_a_box_takes_its_line_of_sight_from_redshift_space(client):
+def test_a_box_takes_its_line_of_sight_from_redshift_space(client, caplog):
     points = {"x": DATA[:, 0] - 15, "y": DATA[:, 1] + 20, "z": DATA[:, 2] - 25, "v": np.zeros(len(DATA))}
     section = {"path": points, "redshift_space": {"redshift": 0, "axis": "y", "velocity": "v"}}
     keys = KEYS | {"box": 60, "cosmology": {"Om0": 0.3}, "client": client}
     moved, plain = tp.measure(section, **keys), tp.measure(points, **keys)
     assert (moved.anisotropic.meta["LOS"], plain.anisotropic.meta["LOS"]) == ("Y", "Z")
     assert same_tables(moved, tp.measure(points, line_of_sight="y", **keys))
+    assert "line_of_sight" not in caplog.text
+    tp.measure(section, line_of_sight="x", **keys)
+    tp.measure(section, line_of_sight="y", **keys | {"statistic": "isotropic"})
+    assert "moves the points along y" in caplog.text
+    assert "takes no notice of it" in caplog.text
     pairs = brute.pair_multipoles(stacked([np.c_[DATA[:, :3], np.ones(len(DATA))]] * 3), SHELLS, 3, "y", 60)
     assert_close(moved.xi_multipoles["XI"][2::4], pairs[2] / moved.xi["RR"], 1e-10)
 
@@ -212,6 +215,17 @@ def test_it_resumes_and_reduces_to_a_lower_ell_max(tmp_path, client, more):
     for key, value in {"line_of_sight": "x", "statistic": "isotropic"}.items():
         with pytest.raises(tp.InputError, match=f"differs in {key}"):
             tp.run(config, overrides={key: value}, client=client)
+
+
+def test_the_hartlap_factor_counts_a_repeated_row_once(tmp_path, client, caplog):
+    """In equal shells, (1, 0, 1) is (0, 1, 1). That leaves four of five labels."""
+    for seed in range(9):
+        np.save(tmp_path / f"mock_{seed}.npy", scatter(seed, 60, 60)[:, :3])
+    keys = KEYS | {"triangles": {"r": [5, 20]}, "ell_max": 1, "box": 60, "suite": {}}
+    suite = tp.measure(tmp_path / "mock_*.npy", client=client, **keys)
+    assert np.linalg.matrix_rank(suite.cov_anisotropic) == 4
+    assert suite.covariance_info["hartlap_anisotropic"] == pytest.approx((9 - 4 - 2) / 8)
+    assert "1 rows of ANISOTROPIC repeat" in caplog.text
 
 
 def test_a_map_has_each_label_over_both_orders_of_the_shells(client):

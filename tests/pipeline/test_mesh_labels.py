@@ -123,10 +123,8 @@ def test_no_random_meets_itself(client, third):
     """A periodic window has no bias. So few randoms would leave self terms in RRR, and times xi in MESH_BIAS."""
     data, randoms = mocks.Thomas(2e-6, 14).sample(mocks.Box(400), 4e-4, 0), scatter(1, 100_000, 400)
     others = {"the same": randoms, "a subsample": randoms[::-1][:80_000], "their own": scatter(2, 100_000, 400)}
-    tracers, keys = (
-        {"a": (data, randoms), "b": (data[::2], others[third])},
-        {"triangles": {"r": [14, 20, 30, 40]}, "ell_max": 8, "box": 400},
-    )
+    tracers = {"a": (data, randoms), "b": (data[::2], others[third])}
+    keys = {"triangles": {"r": [14, 20, 30, 40]}, "ell_max": 8, "box": 400}
     mesh, exact = (measure(client, tracers, "aab", cell, 1, **keys) for cell in (10, 1e3))
     found, wanted = mesh.multipoles, exact.multipoles
     outer = np.maximum([found["R12_MIN"], found["R12_MAX"]], [found["R13_MIN"], found["R13_MAX"]])

@@ -187,10 +187,8 @@ def test_a_box_without_randoms_is_the_limit_of_many_even_ones(tmp_path, client, 
 
 def test_parts_a_jackknife_and_tables_in_memory(client):
     """One tracer has two parts with their own scales. They stand for the one catalogue that is weighted alike."""
-    (data, randoms), keys = (
-        TRACERS["a"],
-        {"triangles": {"r": EDGES}, "ell_max": 2, "splits": 1, "vertices": list("abc")},
-    )
+    data, randoms = TRACERS["a"]
+    keys = {"triangles": {"r": EDGES}, "ell_max": 2, "splits": 1, "vertices": list("abc")}
     parts = {
         name: {"data": data[(data[:, 0] < 40) == low], "randoms": randoms[(randoms[:, 0] < 40) == low]}
         for name, low in (("low", True), ("high", False))
@@ -202,10 +200,8 @@ def test_parts_a_jackknife_and_tables_in_memory(client):
     scaled = np.vstack(
         [each["randoms"] * [1, 1, 1, each["data"][:, 3].sum() / each["randoms"][:, 3].sum()] for each in parts.values()]
     )
-    vertices, count = (
-        [(data, scaled), TRACERS["b"], TRACERS["c"]],
-        partial(brute.tripolar, shells=SHELLS, ell_max=0, sight="z"),
-    )
+    vertices = [(data, scaled), TRACERS["b"], TRACERS["c"]]
+    count = partial(brute.tripolar, shells=SHELLS, ell_max=0, sight="z")
     assert label_error(result.multipoles, over_splits(partial(count, ell_max=2), vertices, 1), SHELLS) < 1e-11
 
     result = tp.measure(
@@ -224,6 +220,40 @@ def test_tracers_can_be_cut_from_one_file_with_shared_randoms(tmp_path, client):
     }
     overrides = shared | {"tracers": {"b": {}, "s": {"data": {"select": "col3 > 30"}}}, "output": "cut"}
     assert same_tables(tp.run(tmp_path / "run.yaml", overrides=overrides, client=client), wanted)
+
+
+def on_the_sky(seed, rows):
+    """At an RA and a redshift where single precision is coarse."""
+    ra, dec, z = np.random.default_rng(seed).random((3, rows)) * [[0.3], [0.3], [0.008]] + [[300], [40], [1]]
+    return {"RA": ra, "DEC": dec, "Z": z}
+
+
+def test_copies_that_were_rounded(client, caplog):
+    """In single precision they are still one object, however narrow a shell is. Coarser ones get a warning."""
+    data, keys = on_the_sky(0, 150), {"cosmology": {"Om0": 0.3}, "ell_max": 1, "splits": 1, "client": client}
+
+    def crossed(copy):
+        tracers = {"a": {"data": data}, "b": {"data": copy}}
+        return tp.measure(
+            None, on_the_sky(1, 600), tracers=tracers, vertices=list("aab"), triangles={"r": [2, 2.01, 6]}, **keys
+        ).multipoles["ZETA"][-2:]
+
+    assert_allclose(crossed({name: each.astype("f4") for name, each in data.items()}), crossed(data), rtol=1e-10)
+    assert "the same direction" not in caplog.text
+    crossed(data | {"Z": data["Z"].round(4)})
+    assert "the same direction" in caplog.text
+
+
+def test_few_primaries_do_not_starve_the_third_side_of_random_primaries(tmp_path):
+    randoms = scatter(3, 20_000)
+    config = write_tracers(
+        tmp_path,
+        {"a": (scatter(1, 10), randoms), "b": (scatter(2, 2000), randoms)},
+        "abb",
+        window={"kind": "mesh", "primaries": 5},
+    )
+    assert tp.plan(config)["primaries"] == 5 * 2000 / 10
+    assert tp.plan(config, overrides={"reduced": False})["primaries"] == 5
 
 
 def test_it_resumes_and_tells_other_runs_apart(tmp_path, client):

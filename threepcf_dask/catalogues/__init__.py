@@ -4,7 +4,7 @@
 process. `summarise` and `compare` turn the scans into refusals and warnings.
 """
 
-from .checks import check_split_files, compare, warn_of_other_volume
+from .checks import check_split_files, compare, warn_of_near_copies, warn_of_other_volume
 from .doubts import warn_of_shared_points
 from .objects import with_files
 from .reading import Page, read_piece
@@ -25,6 +25,7 @@ __all__ = [
     "resolve",
     "scan_piece",
     "summarise",
+    "warn_of_near_copies",
     "warn_of_other_volume",
     "warn_of_shared_points",
     "with_files",

@@ -66,6 +66,7 @@ def mock(
     --growth-rate or --dispersion the mock is in redshift space. With any --second option it has the tracers a and b.
     """
     from ..mocks import write_mocks
+    from ..mocks.checks import require_positive
 
     of_models = {name: options.pop(name) for name in set().union(*OPTIONS_OF_KIND.values())}
     given = {name: value for name, value in of_models.items() if value is not None}
@@ -73,12 +74,19 @@ def mock(
         raise InputError(f"--{name.replace('_', '-')} has no meaning for a {kind} mock. Remove it")
     region = _region(box, ra, dec, redshift, om0)
     second = {name.removeprefix("second_"): given.pop(name) for name in list(given) if name.startswith("second_")}
+    require_positive(
+        **{
+            f"--second-{name}": each
+            for name, each in (second | {"density": second_density}).items()
+            if each is not None
+        }
+    )
+    if "power" in given and "bias" in second:
+        raise InputError("--second-bias scales the built-in spectrum, and --power is used as it is. Remove one")
     model = partial(_model, kind, om0=om0, redshift=sum(redshift) / 2 if redshift else 0.0)
     if second or second_density is not None:
-        models, densities = (
-            {"a": model(given), "b": model(given | second)},
-            {"a": density, "b": density if second_density is None else second_density},
-        )
+        models = {"a": model(given), "b": model(given | second)}
+        densities = {"a": density, "b": second_density or density}
         click.echo(write_mocks(output, models, region, density=densities, **options))
     else:
         click.echo(write_mocks(output, model(given), region, density=density, **options))

@@ -1,5 +1,6 @@
 """The whole configuration of a run, and the rules that span its sections."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -21,7 +22,7 @@ from ..limits import (
     MAX_STENCIL,
     MAX_TASKS,
 )
-from .catalogue import CatalogueConfig
+from .catalogue import CatalogueConfig, RedshiftSpace
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
 from .covariance import Covariance
@@ -126,6 +127,10 @@ class Measurement(Section):
         multipoles = len(self.binning.shell_pairs()) * (self.ell_max + 1) if self.method == "shd" else 0
         return max(multipoles, len(self.binning.triangle_bins()))
 
+    @property
+    def anisotropic_rows(self) -> int:
+        return len(self.binning.shell_pairs()) * sum(n * n for n in range(self.ell_max + 2)) if self.statistic else 0
+
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         if self.box and self.binning.r_max > min(self.box) / 2:
@@ -166,8 +171,7 @@ class Measurement(Section):
             raise ValueError("statistic: anisotropic is made of harmonics, which method: direct lacks. Remove one")
         if self.ell_max > MAX_ELL_ANISOTROPIC:
             raise ValueError(f"ell_max: the limit for statistic: anisotropic is {MAX_ELL_ANISOTROPIC}. Lower it")
-        rows = len(self.binning.shell_pairs()) * sum(n * n for n in range(self.ell_max + 2))
-        if rows > MAX_ANISOTROPIC_ROWS:
+        if (rows := self.anisotropic_rows) > MAX_ANISOTROPIC_ROWS:
             raise ValueError(
                 f"these bins make {rows:,} anisotropic rows, and the limit is {MAX_ANISOTROPIC_ROWS:,}. "
                 "Use fewer shells or a lower ell_max"
@@ -230,13 +234,24 @@ class Config(Measurement):
     def has_randoms(self) -> bool:
         return any(each.randoms for each in self.catalogues.values())
 
+    def _moved_along(self) -> set[str]:
+        spaces = [each.data and each.data.redshift_space for each in self.catalogues.values()]
+        return {space.axis for space in spaces if isinstance(space, RedshiftSpace)}
+
     def _axis_of_box(self) -> str:
-        axes = {
-            each.data.redshift_space.axis for each in self.catalogues.values() if each.data and each.data.redshift_space
-        }
+        axes = self._moved_along()
         if len(axes) > 1:
             raise ValueError("redshift_space: the catalogues are moved along different axes. Give them one")
         return axes.pop() if axes else "z"
+
+    def doubts(self) -> Iterator[str]:
+        """Of keys that are allowed, but will not do what was likely meant."""
+        if self.precision == "mixed" and self.beyond_mixed:
+            yield f"precision: mixed is not offered {self.beyond_mixed}, so this run uses double"
+        if self.line_of_sight and not self.sight:
+            yield "line_of_sight: the isotropic 3PCF takes no notice of it. For its use, add `statistic: anisotropic`"
+        elif self.line_of_sight and (axes := self._moved_along() - {self.line_of_sight}):
+            yield f"line_of_sight is {self.line_of_sight}, but redshift_space moves the points along {min(axes)}"
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

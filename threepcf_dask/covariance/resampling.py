@@ -40,3 +40,10 @@ def scatter(samples: np.ndarray) -> np.ndarray:
     """
     deviations = samples - samples.mean(axis=0)
     return deviations.T @ deviations if samples.shape[1] <= MAX_COVARIANCE_ROWS else np.square(deviations).sum(axis=0)
+
+
+def distinct_rows(samples: np.ndarray) -> int:
+    """Of finite [sample, row]. A row that repeats another, but for rounding, would make their covariance singular."""
+    rows = samples.T[np.argsort(np.cos(np.arange(len(samples))) @ samples)]  # so that equal rows are neighbours
+    same = abs(np.diff(rows, axis=0)).max(axis=1) < 1e-9 * np.ptp(rows[1:], axis=1)
+    return len(rows) - int(same.sum())

@@ -146,14 +146,10 @@ def count_crossed_triplets(
     """
     counted = make_triplets(wanted, third_edges, parametrisation, once=False, random_triplets=True)
     if all(any(map(len, each)) for each in (primaries, second, third)):
-        search, found = (
-            make_search(shells, [*second, *third])[0],
-            tuple(one for each in (second, third) for one in make_search(shells, each)[1:]),
-        )
-        grids, lists = (
-            (make_grid(each, shells[-1, 1]) for each in (second, third)),
-            tuple(make_lists(found, len(shells))),
-        )
+        search = make_search(shells, [*second, *third])[0]
+        found = tuple(one for each in (second, third) for one in make_search(shells, each)[1:])
+        grids = (make_grid(each, shells[-1, 1]) for each in (second, third))
+        lists = tuple(make_lists(found, len(shells)))
         over_groups(_count_crossed, make_groups(primaries, shells), *grids, search, found, lists, counted, pause=pause)
     triplets = counted.sums[..., 1:-1]
     return triplets.sum(axis=0), -triplets[RANDOM]

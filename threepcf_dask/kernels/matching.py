@@ -33,21 +33,27 @@ def _nearest(point: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarr
 
 @Kernel
 def _match(
-    points: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarray, limit: float, partners: np.ndarray
+    points: np.ndarray, grid: Grid, weights: np.ndarray, taken: np.ndarray, limits: np.ndarray, partners: np.ndarray
 ) -> None:
     for kind in range(_ROUNDS):
         for row in range(len(points)):
             if partners[row] == _UNMATCHED:
-                partners[row] = _nearest(points[row], grid, weights, taken, limit, kind)
+                partners[row] = _nearest(points[row], grid, weights, taken, limits[row], kind)
                 if partners[row] >= 0:
                     taken[partners[row]] = 1
 
 
-def matching_rows(points: np.ndarray, others: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of each that lie within `limit` of one of the other's. No row has two partners."""
+def matching_rows(
+    points: np.ndarray, others: np.ndarray, limit: float = 0.0, share: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of each that lie within `limit` of one of the other's, or within this share of their distance.
+
+    No row has two partners.
+    """
     partners = np.full(len(points), _UNMATCHED)
     if len(points) and len(others):
-        grid = make_grid([np.c_[others[:, :3], np.arange(len(others))]], max(100 * limit, 1e-6))
+        limits = np.maximum(limit, share * np.sqrt(np.einsum("px,px->p", points[:, :3], points[:, :3])))
+        grid = make_grid([np.c_[others[:, :3], np.arange(len(others))]], max(100 * limits.max(), 1e-6))
         taken = np.zeros(len(others), np.uint8)
-        _match(np.require(points, float, ["C", "A"]), grid, others[:, 3].copy(), taken, float(limit), partners)
+        _match(np.require(points, float, ["C", "A"]), grid, others[:, 3].copy(), taken, limits, partners)
     return np.flatnonzero(partners >= 0), partners[partners >= 0]

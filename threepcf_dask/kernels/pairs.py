@@ -185,10 +185,8 @@ def count_pairs(
     if any(map(len, primaries)) and any(map(len, samples)):
         grid, groups = make_grid(samples, edges[-1]), make_groups(primaries, shells)
         over_groups(_count_pairs, groups, grid, *make_search(shells, samples), histogram, pause=pause)
-    sums, by_angle = (
-        (1 + once) * histogram.sums[:, 1:-1],
-        (1 + once) * histogram.by_angle[1:-1, :, :3].transpose(1, 2, 0),
-    )
+    sums = (1 + once) * histogram.sums[:, 1:-1]
+    by_angle = (1 + once) * histogram.by_angle[1:-1, :, :3].transpose(1, 2, 0)
     if alone:
         return PairSums(sums[0], np.zeros_like(sums[0]), sums[1:], coincident(primaries[0]), by_angle)
     return PairSums(sums[_MIXED] + sums[_RANDOM], sums[_RANDOM], np.zeros_like(sums[1:]), 0.0, by_angle)

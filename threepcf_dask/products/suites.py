@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from ..covariance.resampling import scatter
+from ..covariance.resampling import distinct_rows, scatter
 from ..errors import InputError
 from .build import stored, with_covariance
 from .result import Result
@@ -67,10 +67,15 @@ def _add(total: Table, table: Table) -> bool:
 
 
 def _hartlap(samples: dict[str, np.ndarray], mocks: int) -> dict[str, float]:
-    """(N - p - 2) / (N - 1) for N mocks and the p rows that are never NaN. It is NaN unless it is positive."""
+    """(N - p - 2) / (N - 1) for N mocks and the p distinct rows that are never NaN, or NaN unless that is positive."""
     factors, short = {}, []
     for name, values in samples.items():
-        rows = int(np.isfinite(values).all(axis=0).sum())
+        finite = values[:, np.isfinite(values).all(axis=0)]
+        if repeated := finite.shape[1] - (rows := distinct_rows(finite)):
+            log.warning(
+                "%d rows of %s repeat others by symmetry. Leave them out before you invert its covariance.",
+                repeated, name.upper(),
+            )  # fmt: skip
         factors[f"hartlap_{name}"] = (mocks - rows - 2) / (mocks - 1) if mocks > rows + 2 else math.nan
         if mocks <= rows + 2:
             short.append(f"{name.upper()} ({rows} rows need at least {rows + 3})")

@@ -29,15 +29,14 @@ def _recovered(output: Path, ell_max: int) -> dict[str, Any]:
     numbers = {
         name: against(expected[low & rows], result.sample_anisotropic[:, low & rows]) for name, rows in groups.items()
     }
-    each, even = (
-        [tp.Result.read(mock).xi_multipoles["XI"] for mock in sorted(output.glob("mocks/*"))],
-        np.isin(pairs["ELL"], (0, 2, 4)),
-    )
+    each = [tp.Result.read(mock).xi_multipoles["XI"] for mock in sorted(output.glob("mocks/*"))]
+    even = np.isin(pairs["ELL"], (0, 2, 4))
     numbers["xi_0, xi_2 and xi_4"] = against(mocks.thomas_expectation(pairs, MODEL)[even], np.array(each)[:, even])
     return numbers | {"unstable rows": int(table["UNSTABLE"].sum())}
 
 
-def _draw_diagonals(table: Any, count: int, axes: Any, title: str) -> None:
+def _draw_diagonals(result: tp.Result, axes: Any, title: str) -> None:
+    table, count = result.anisotropic, result.info["mocks"]
     diagonal = table[table["R12_MIN"] == table["R13_MIN"]]
     for colour, ells in enumerate(DRAWN):
         rows = diagonal[[row == ells for row in diagonal["L1", "L2", "L"].iterrows()]]
@@ -88,7 +87,7 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
     for axes, (title, output) in zip(
         panels, {"A box without randoms": box, "A ragged survey": survey}.items(), strict=False
     ):
-        _draw_diagonals(tp.Result.read(output).anisotropic, size["mocks"], axes, title)
+        _draw_diagonals(tp.Result.read(output), axes, title)
     return {
         "box": _recovered(box, 4),
         "survey": {"square degrees": patch.area, "volume": patch.volume} | _recovered(survey, 4),

@@ -30,7 +30,8 @@ def ragged_patch(degrees: float) -> mocks.SkyPatch:
 def write(campaign: Campaign, name: str, model: Any, size: dict[str, Any], in_box: bool, seed: int = 0) -> Path:
     """The configuration of mocks in a box without randoms, or in the ragged patch with separate ones."""
     region, randoms = (mocks.Box(size["box"]), 0) if in_box else (ragged_patch(size["degrees"]), RANDOMS)
-    options = {"density": DENSITY, "randoms": randoms, "realisations": size["mocks"], "separate_randoms": not in_box}
+    count = size["boxes" if in_box else "surveys"]
+    options = {"density": DENSITY, "randoms": randoms, "realisations": count, "separate_randoms": not in_box}
     return campaign.mock(name, model, region, seed=seed, **options)
 
 

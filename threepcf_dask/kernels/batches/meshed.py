@@ -119,10 +119,8 @@ class MeshSums:
         primaries, levels = (primaries, sides[0].levels) if meshed else ([*primaries[:PROBES], np.empty((0, 4))], [])
         for (*others, probes), box in portions(primaries, levels, 8 * len(sides) * int(np.prod(self.wanted.shape))):
             numbered = np.c_[probes[:, :3], np.arange(len(probes))]  # a probe's weight is its row
-            at_probes, patches = (
-                np.empty((len(sides), len(probes), *self.wanted.shape)),
-                [side.patches(box) for side in sides],
-            )
+            at_probes = np.empty((len(sides), len(probes), *self.wanted.shape))
+            patches = [side.patches(box) for side in sides]
             for batch in batches([*others, numbered], self.wanted, sharing=1.0):
                 self._add_primaries(batch, sides, patches, at_probes)
             for batch in batches([numbered], self.wider):
@@ -132,10 +130,8 @@ class MeshSums:
     def _add_primaries(
         self, batch: Batch, sides: list[_Neighbours], patches: list[tuple[Patch, ...]], at_probes: np.ndarray
     ) -> None:
-        alm, is_probe = (
-            [side.window(batch, own) for side, own in zip(sides, patches, strict=True)],
-            batch.samples == PROBES,
-        )
+        alm = [side.window(batch, own) for side, own in zip(sides, patches, strict=True)]
+        is_probe = batch.samples == PROBES
         galaxies, randoms = (batch.weights * (batch.samples == sample) for sample in (GALAXIES, RANDOMS))
         self.window.add(randoms, alm)
         for index, (side, own) in enumerate(zip(sides, alm, strict=True)):

@@ -103,10 +103,10 @@ def plan_run(config: Config, recipe: Recipe, data: list[Scanned], randoms: list[
 
 
 def _warn_about_regions(config: Config, plan: Plan, work: Workload) -> None:
-    if config.regions <= config.output_rows + 1:
+    if config.regions <= (rows := max(config.output_rows, config.anisotropic_rows)) + 1:
         log.warning(
             "covariance: %d regions are too few to invert the covariance of %d values. Its diagonal is still usable",
-            config.regions, config.output_rows,
+            config.regions, rows,
         )  # fmt: skip
     randoms = work.points[~work.is_data & (work.tracer == 0)]
     # The side of a uniform slab is sqrt(12) standard deviations. A thin survey is not the regions' fault.

@@ -51,14 +51,21 @@ def _poorest(recipe: Recipe, work: Workload) -> tuple[int, float]:
 
 def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Recipe, Workload]:
     """A recipe with splits, and its workload, turned into those with a mesh."""
-    rows = [work.rows(tracer) for tracer in range(len(recipe.tracers))]
-    of_randoms = [random_density(recipe, work, tracer) for tracer in range(len(rows))]
-    densities = [each * own[0] / own[1] for each, own in zip(of_randoms, rows, strict=True)]
-    # The primary's tracer sets the strata and the probes, the densest in the shells the cell, and the poorest the rest.
-    (galaxies, randoms), (fewest, least_ratio), (_, second, third) = rows[0], _poorest(recipe, work), recipe.vertices
-    ratio, density, densest = randoms / galaxies, densities[0], max(densities[second], densities[third])
+    tracers, (_, second, third) = range(len(recipe.tracers)), recipe.vertices
+    rows, of_randoms = [work.rows(each) for each in tracers], [random_density(recipe, work, each) for each in tracers]
+    densities = [each * galaxies / randoms for each, (galaxies, randoms) in zip(of_randoms, rows, strict=True)]
     width = float(np.median(np.diff(recipe.binning.shells)))
-    stratum = max(ratio / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(ratio, density, width)
+
+    def stratum_of(tracer: int) -> float:
+        own = rows[tracer][1] / rows[tracer][0]
+        return (
+            max(own / wanted.primaries, 1.0) if wanted and wanted.primaries else _stratum(own, densities[tracer], width)
+        )
+
+    # All tracers are thinned alike, and those of shell 12 are the primaries of the third side's pairs.
+    stratum = min(map(stratum_of, {0, second} if recipe.has_pairs else {0}))
+    (galaxies, randoms), (fewest, least_ratio) = rows[0], _poorest(recipe, work)
+    ratio, densest = randoms / galaxies, max(densities[second], densities[third])
     one_in = min(max(round(0.6 * least_ratio), 4), 12) if fewest >= _FEWEST_ROWS else 1
     probes = max(galaxies * max(1 / 12, 4 / ratio), _FEWEST_PROBES)
     exact = Mesh(None, stratum, one_in, 1.0)  # staged alike, so that it draws the same primaries

@@ -90,9 +90,9 @@ def weigh(recipe: Recipe, tracers: list[Samples], splits: int) -> Workload:
 
 def random_density(recipe: Recipe, work: Workload, tracer: int) -> float:
     """Close to a typical random of one tracer, where the survey's edges take little away."""
-    rows, radius = ~work.is_data & (work.tracer == tracer), recipe.binning.r_max / 4
-    randoms = Sample(work.points[rows], work.share[rows])
-    around = crowding([randoms], randoms, None, 1, radius, recipe.box).data
+    own, radius = work.tracer == tracer, recipe.binning.r_max / 4
+    data, randoms = (Sample(work.points[rows], work.share[rows]) for rows in (own & work.is_data, own & ~work.is_data))
+    around = crowding([data, randoms], data, randoms, 1, radius, recipe.box).split[len(data.share) :]
     return max(float(np.average(around, weights=randoms.share)), 1e-3) / (4 / 3 * np.pi * radius**3)
 
 

@@ -46,7 +46,8 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
             "of ANISOTROPIC): they have too few random triplets, or the survey is too thin for them at this ell_max. "
             "Leave them out, or use more randoms."
         )
-    if np.isnan(zeta).sum() * plain["NNN"].size > np.isnan(made.tables["multipoles"]["ZETA"]).sum() * zeta.size:
+    already_told = np.isnan(made.tables["multipoles"]["ZETA"][:: labels.ell_max + 1])
+    if (np.isnan(zeta[:, 0]) & ~already_told).any():
         warnings += of_nan(own, {"ZETA", "XI"})
     keywords = made.keywords | {"LOS": str(counts.sight).upper()}
     return Estimate(made.tables | own, keywords, made.warnings + warnings)

@@ -82,6 +82,6 @@ def _distinct_at_zero(one: np.ndarray, other: np.ndarray) -> float:
     from ...kernels.matching import matching_rows
     from ...kernels.pairs import coincident
 
-    rows, partners = matching_rows(one, other, 0.0)
+    rows, partners = matching_rows(one, other)
     every = (coincident(np.concatenate([one, other])) - coincident(one) - coincident(other)) / 2
     return every - float((one[rows, 3] * other[partners, 3]).sum())

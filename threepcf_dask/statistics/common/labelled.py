@@ -51,11 +51,9 @@ def count_labels(recipe: Recipe, labels: Labels, vertices: Vertices, pause: Paus
     from ...kernels.batches.splits import sum_over_splits
     from ...kernels.shell_pairs import count_shell_pairs
 
-    (shells, member), primaries, mixed = (
-        recipe.binning.disjoint_shells(),
-        vertices.first.primaries,
-        recipe.precision == "mixed",
-    )
+    shells, member = recipe.binning.disjoint_shells()
+    primaries = vertices.first.primaries
+    mixed = recipe.precision == "mixed"
     wanted, tracers = expansion(recipe, labels, shells), [each.samples for each in vertices.in_shells]
     sums = sum_over_splits(tracers, primaries, wanted, labels.terms(half=len(tracers) == 1), mixed=mixed, pause=pause)
     shared: tuple[np.ndarray | None, ...] = None, None

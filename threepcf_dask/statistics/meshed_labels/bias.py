@@ -42,7 +42,8 @@ def corrected(counts: Counts, whole: Counts) -> Corrected:
     def both_ways(sides: np.ndarray) -> np.ndarray:
         return sides[0] + labels.flipped(sides[-1])
 
-    # As in `meshed`, the pairs that were counted from both ends give the mean error of a monopole.
+    # The pairs that were counted from both ends give the mean error of a monopole far better than the probes do.
+    # So in the labels with l2 = 0, their figure replaces the probes'.
     rr_lack = whole["rr_lack"] * over(counts["rr_ell"][0], whole["rr_ell"][0])
     factors = (2 * np.arange(len(rr)) + 1)[:, None, None]
     window = np.array([factors * times_legendre(over(rr, factors * counts["weight"]), order) for order in orders])

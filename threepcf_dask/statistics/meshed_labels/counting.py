@@ -49,15 +49,15 @@ def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
         "rrr": ArraySpec(shape, 3),  # with what the probes found it to lack
         "nn_ell": multipoles,
         "rr_ell": multipoles,  # as the mesh gives it
-        "rr_lack": pairs,  # these three are as in `meshed`
-        "rr_met": pairs,
-        "rr_probed": pairs,
+        "rr_lack": pairs,  # from the pairs of galaxies and randoms: exact, less by the mesh
+        "rr_met": pairs,  # pairs with a random that were counted exactly
+        "rr_probed": pairs,  # rr_lack as the probes find it, with more noise
         "lack": ArraySpec((len(xi_orders(recipe.ell_max)), sides, *shape), 3),  # B, with each P_L on the window
         "lack_squares": ArraySpec((sides, *shape), 6),  # the variance of lack[0]
-        "power": ArraySpec(powers, 3),  # these four are as in `meshed`
-        "unresolved": ArraySpec(powers, 3),
-        "weight": ArraySpec((), 1),
-        "weights_squared": ArraySpec((2,), 2),
+        "power": ArraySpec(powers, 3),  # the sum over random primaries of w sum_m a_lm^2
+        "unresolved": ArraySpec(powers, 3),  # the same for the mesh's error
+        "weight": ArraySpec((), 1),  # of the random primaries
+        "weights_squared": ArraySpec((2,), 2),  # of the galaxies, and of the random primaries
     } | third_side_arrays(recipe)
 
 
@@ -78,11 +78,9 @@ def _shared(recipe: Recipe, labels: Labels, vertices: Vertices, pause: Pause) ->
     """Self terms [L, a] of two tracers: in NNN, in RRR, and around the probes. Those within the mesh stay."""
     from ...kernels.shell_pairs import count_shell_pairs
 
-    (shells, near, _), (galaxies, randoms, probes), (data, close, held) = (
-        recipe.layers(),
-        vertices.first.primaries,
-        vertices.shared,
-    )
+    shells, near, _ = recipe.layers()
+    galaxies, randoms, probes = vertices.first.primaries
+    data, close, held = vertices.shared
 
     def around(points: np.ndarray, primaries: np.ndarray, some: slice) -> np.ndarray:
         sums = np.zeros((labels.sight_max + 1, len(shells)))

@@ -58,13 +58,15 @@ mesh:                          # not in the paper. `bias` runs in the driver.
     run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
     mocks: 100
 anisotropy:                    # this and the next are not in the paper
-  mocks: 400
+  boxes: 400
+  surveys: 400
   box: 1000
   degrees: 51
   ell_max: [2, 3, 4, 6, 8, 10]
   mesh: {mocks: 100, side: 500}
 tracers:
-  mocks: 400
+  boxes: 400
+  surveys: 400
   box: 1000
   degrees: 51
   mesh: {mocks: 100, side: 500}

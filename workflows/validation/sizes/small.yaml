@@ -58,13 +58,15 @@ mesh:
     run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
     mocks: 100
 anisotropy:
-  mocks: 100
+  boxes: 400
+  surveys: 100
   box: 250
   degrees: 16
   ell_max: [2, 3, 4, 6, 8]
   mesh: {mocks: 50, side: 150}
 tracers:
-  mocks: 100
+  boxes: 100
+  surveys: 100
   box: 250
   degrees: 16
   mesh: {mocks: 50, side: 150}

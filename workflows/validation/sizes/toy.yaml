@@ -50,13 +50,15 @@ mesh:
     run: {cell: 8, primaries: 2, ell_max: 2, r: {min: 0, max: 32, bins: 4}}
     mocks: 3
 anisotropy:
-  mocks: 3
+  boxes: 3
+  surveys: 3
   box: 90
   degrees: 6
   ell_max: [2, 3]
   mesh: {mocks: 3, side: 70}
 tracers:
-  mocks: 3
+  boxes: 3
+  surveys: 3
   box: 90
   degrees: 6
   mesh: {mocks: 3, side: 70}
