@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import threading
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,23 @@ class Kernel:
         self._loaded: dict[tuple[Any, ...], _Loaded] = {}
 
     def __call__(self, *arguments: Any) -> int:
+        return self.prepared(*arguments)()
+
+    def prepared(self, *arguments: Any) -> Callable[..., int]:
+        """The call, to be made any number of times. Integers given to it replace the first arguments, if integers."""
         types, parts = zip(*_flattened(arguments), strict=True)
         with _loading:
             if types not in self._loaded:
                 name = f"{self._name}-{hashlib.sha256(repr(types).encode()).hexdigest()[:16]}"
                 self._loaded[types] = _Loaded(cached(name, lambda: self._compile(arguments)))
-        words = np.array([word for part in parts for word in part], np.int64)
+        return partial(
+            self._run, self._loaded[types], np.array([word for part in parts for word in part], np.int64), arguments
+        )
+
+    def _run(self, loaded: _Loaded, words: np.ndarray, kept_alive: tuple[Any, ...], *first: int) -> int:
+        words[: len(first)] = first
         result, exception = ctypes.c_int64(), ctypes.c_void_p()
-        if self._loaded[types].entry(ctypes.byref(result), ctypes.byref(exception), words.ctypes.data):
+        if loaded.entry(ctypes.byref(result), ctypes.byref(exception), words.ctypes.data):
             raise RuntimeError(f"the kernel {self._name} raised an exception")
         return result.value
 

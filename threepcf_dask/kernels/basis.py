@@ -30,7 +30,7 @@ class Basis(NamedTuple):
 
 
 class SightedBasis(NamedTuple):
-    """A `Basis` with further rows: the sums of w^2 P_L along `sight`, which the kernel sets, from L = 0 on."""
+    """A `Basis` whose rows after the harmonics are the sums of w^2 P_L along `sight`, which the kernel sets."""
 
     passes: np.ndarray
     factors: np.ndarray
@@ -127,16 +127,20 @@ def make_basis(ell_max: int) -> Basis:
     return Basis(np.array(passes), np.array(factors), slots, starts, np.array(row_slots), np.array(row_values))
 
 
-def make_sighted_basis(ell_max: int, terms: int) -> SightedBasis:
-    """L runs to twice `terms`."""
+def make_sighted_basis(ell_max: int, selves: int) -> SightedBasis:
+    """`selves` is the number of those sums, which is odd. With none, one empty row stands in."""
     passes, factors, slots, starts, row_slots, row_values = make_basis(ell_max)
-    if terms:  # straight after PREPARE, while the table still holds the plain weights
-        passes, factors = np.insert(passes, 1, (Kind.SIGHTED, terms, 0, 0, slots), axis=0), np.insert(factors, 1, 0)
-    for ell in range(2 * terms + 1):
+    starts, row_slots, row_values = starts[:-2], row_slots[:-2], row_values[:-2]
+    if selves:  # straight after PREPARE, while the table still holds the plain weights
+        passes = np.insert(passes, 1, (Kind.SIGHTED, selves // 2, 0, 0, slots), axis=0)
+        factors = np.insert(factors, 1, 0)
+    else:
+        starts = np.append(starts, starts[-1])
+    for ell in range(selves):
         row: dict[int, float] = defaultdict(float)
         for k, value in _series(ell, 0, Fraction(0)).items():  # sum k is that of w^2 (T_k + T_(k mod 2)) / 2
-            row[k] += 2 * value
-            row[k % 2] -= value
-        row_slots = np.append(row_slots, [k and slots + k - 1 for k in row])
-        starts, row_values = np.append(starts, len(row_slots)), np.append(row_values, list(row.values()))
-    return SightedBasis(passes, factors, slots + -(-terms // 2) * 4, starts, row_slots, row_values, np.zeros(3))
+            row[slots + k] += 2 * value
+            row[slots + k % 2] -= value
+        row_slots, row_values = np.append(row_slots, list(row)), np.append(row_values, list(row.values()))
+        starts = np.append(starts, len(row_slots))
+    return SightedBasis(passes, factors, slots + -(-selves // 4) * 4, starts, row_slots, row_values, np.zeros(3))

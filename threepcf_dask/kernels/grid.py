@@ -146,19 +146,15 @@ def make_groups(primaries: Sequence[np.ndarray], shells: np.ndarray, sharing: fl
     return Groups(points[order], first, spheres[:count].copy())
 
 
-def over_groups(
-    kernel: Kernel, groups: Groups, *arguments: Any, pause: Callable[[], None] | None, step: int = 1
-) -> int:
+def over_groups(kernel: Kernel, groups: Groups, *arguments: Any, pause: Callable[[], None] | None) -> None:
     """Run `kernel(start, stop, groups, *arguments)` over all groups, calling `pause` a few times a second.
 
-    The sums carry on from call to call, so where the pauses fall does not change a bit of them. Returns the
-    number of groups that a call came to take, which a caller with more like them can give as `step`.
+    The sums carry on from call to call, so where the pauses fall does not change a bit of them.
     """
-    start = 0
+    start, step, run = 0, 1, kernel.prepared(0, 0, groups, *arguments)
     while start < len(groups.spheres):
         stop, began = min(start + step, len(groups.spheres)), time.perf_counter()
-        kernel(start, stop, groups, *arguments)
-        start, step = stop, min(step * 4, 2**20) if time.perf_counter() - began < 0.05 else step
+        run(start, stop)
+        start, step = stop, step * 4 if time.perf_counter() - began < 0.05 else step
         if pause:
             pause()
-    return step

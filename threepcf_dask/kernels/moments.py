@@ -75,38 +75,41 @@ class _Block:
         sums = [Variable(self.code.constant(0, self.table.scalar, self.lanes)) for _ in range(count)]
         yield sums
         values = [total.value for total in sums]
-        values += [values[0].like(0)] * (-len(values) % 4)
+        values += [each.like(0) for each in values[:1]] * (-len(values) % 4)
         for slot in range(0, len(values), 4):
             totals.add(slot, lane_sums(values[slot : slot + 4]).to(F64))
 
     def fill(self, primary: Primary, shell: Value, start: Value, totals: Memory) -> None:
-        """Write separations, weights and, in IM, squared distances. Sum w^2, and count the neighbours."""
+        """Write separations, weights and, in IM, squared distances. Without a line of sight, sum w^2 and 1 as well."""
         bounds = primary.bounds(shell)
 
         def exact(at: Value) -> Iterator[Separations]:
             return (primary.separations(at + step, DOUBLE_LANES, bounds) for step in range(0, self.lanes, DOUBLE_LANES))
 
-        with self.summing(2, totals) as sums:
+        with self.summing(0 if self.sight else 2, totals) as sums:
             if self.table.scalar == F64:
-                self._fill_from(exact, start, *sums)
+                self._fill_from(exact, start, sums)
             else:
                 shortcut = Shortcut(primary, shell, self.lanes)
                 with self.code.when(shortcut.sure()):
-                    self._fill_from(lambda at: [shortcut.separations(at)], start, *sums)
+                    self._fill_from(lambda at: [shortcut.separations(at)], start, sums)
                 with self.code.when(shortcut.sure().equals(0)):
-                    self._fill_from(lambda at: map(Separations.directions, exact(at)), start, *sums)
+                    self._fill_from(lambda at: map(Separations.directions, exact(at)), start, sums)
 
     def _fill_from(
-        self, parts_at: Callable[[Value], Iterable[Separations]], start: Value, squares: Variable, members: Variable
+        self, parts_at: Callable[[Value], Iterable[Separations]], start: Value, sums: list[Variable]
     ) -> None:
-        squares.value = members.value = squares.value.like(0)
+        for total in sums:
+            total.value = total.value.like(0)
         source = Variable(start)
         with self.lines() as line:
             parts = [(*part.offset, part.weight, part.square) for part in parts_at(source.value)]
             vectors = [joined(each).to(self.table.scalar) for each in zip(*parts, strict=True)]
             line[X], line[Y], line[Z], line[RE], line[IM] = *_, weight, _ = vectors
-            squares.value = weight.fma(weight, squares.value)
-            members.value += weight.differs(0).choose(weight.like(1), 0)
+            if sums:
+                squares, members = sums
+                squares.value = weight.fma(weight, squares.value)
+                members.value += weight.differs(0).choose(weight.like(1), 0)
             source.value += self.lanes
 
     def prepare(self, degree: int) -> None:
@@ -169,11 +172,12 @@ class _Block:
     def sighted(self, terms: int, totals: Memory) -> None:
         assert self.sight
         x, y, z = (self.sight[axis].to(self.table.scalar) for axis in range(3))
-        with self.summing(2 * terms, totals) as sums, self.lines() as line:
+        with self.summing(2 * terms + 1, totals) as sums, self.lines() as line:
             cosine = line[X].fma(x, line[Y].fma(y, line[Z] * z))
             series = [line[RE], line[RE] * cosine]
+            _accumulate(sums[:1], series[:1], series)
             for k in range(1, terms + 1):
-                _accumulate(sums[2 * k - 2 : 2 * k], [series[k]], series[k - 1 :])
+                _accumulate(sums[2 * k - 1 : 2 * k + 1], [series[k]], series[k - 1 :])
                 series.append((cosine + cosine).fma(series[k], -series[k - 1]))
 
     def run(self, kind: Kind, terms: int, places: list[Value], factor: Value, totals: Memory) -> None:

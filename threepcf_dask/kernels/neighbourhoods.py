@@ -23,15 +23,15 @@ class Neighbourhood(NamedTuple):
 
 
 def make_neighbourhood(
-    points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any, sighted: int | None = None
+    points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any, selves: int | None = None
 ) -> Neighbourhood:
     """`sums` is the type of the sums over a block of neighbours, and `alm` that of the result. Shells may be none.
 
-    With `sighted`, the basis has a line of sight, and so many terms along it.
+    With `selves`, the basis has a line of sight, and so many self terms along it.
     """
     if not (len(points) and len(shells)):
         points = np.zeros((1, 4))
-    basis = make_basis(ell_max) if sighted is None else make_sighted_basis(ell_max, sighted)
+    basis = make_basis(ell_max) if selves is None else make_sighted_basis(ell_max, selves)
     width = padded(len(shells))
     search, found, _ = make_search(shells, [points], rounded=sums == np.float32)
     room = make_table(ell_max, sums), aligned((width, basis.slots)), aligned((basis.slots, width), alm)

@@ -43,7 +43,7 @@ class Kind(IntEnum):
     NEXT = 7  # steps w Z_m up, and sums it with T_0, T_1, ...
     MORE = 8  # sums w Z_m with the T_k from place a on
     REPLACE = 9  # rewrites place a as P_k = 2 z P_(k-1) - factor P_(k-2). Always P_0 = 1 and P_1 = z.
-    SIGHTED = 10  # with u_k = w T_k of the cosine to a line of sight, sums u_1 u_0, u_1 u_1, u_2 u_1, u_2 u_2, ...
+    SIGHTED = 10  # with u_k = w T_k of the cosine to a line of sight, sums u_0 u_0, u_1 u_0, u_1 u_1, u_2 u_1, ...
 
 
 TERMS = {
@@ -60,7 +60,7 @@ TERMS = {
 }
 
 
-SIGHTED_TERMS = range(1, _FACTORED_ELL_MAX + 1)  # only kernels that have a line of sight hold that pass
+SIGHTED_TERMS = range(_FACTORED_ELL_MAX + 1)  # only kernels that have a line of sight hold that pass
 
 
 class Moment(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .bench import Bench, Timing, median, uniform
+from .bench import Bench, Timing, uniform
 
 _GALAXIES, _SIDE, _SPLITS, _REPEATS = 19_200, 400, 4, 5
 _KEYS = {"triangles": {"r": {"min": 20, "max": 160, "bins": 10}}, "ell_max": 5}
@@ -38,22 +38,22 @@ def boss(bench: Bench) -> Iterator[str]:
         "isotropic, mixed": ("aaa", {"precision": "mixed"}),
         "anisotropic, mixed": ("aaa", {"statistic": "anisotropic", "precision": "mixed"}),
         "a, b, b": ("abb", {}),
-        "a, b, b without Q": ("abb", {"reduced": False}),
         "a, a, b": ("aab", {}),
         "a, b, c": ("abc", {}),
-        "a, b, c without Q": ("abc", {"reduced": False}),
     }
     runs: dict[str, list[Timing]] = {name: [] for name in jobs}
     for _ in range(_REPEATS):  # in turn, so that a drift touches all. The median leaves out a run that compiles.
         for name, (vertices, keys) in jobs.items():
             common = {"tracers": sections, "vertices": list(vertices), "splits": "files", **_KEYS}
             runs[name].append(bench.run(common | keys))
-    pairs = {ends: _pairs(*map(tracers.__getitem__, ends)) for ends in ("aa", "ab", "ac")}
+    pairs = {ends: _pairs(*map(tracers.__getitem__, ends)) for ends in ("aa", "ab", "ac", "bb", "bc")}
     for name, (vertices, keys) in jobs.items():
-        ours, plain = median(runs[name]), median(runs["isotropic, mixed" if "precision" in keys else "isotropic"])
-        visited = sum(pairs["a" + each] for each in set(vertices[1:]))
-        cost = ours.core_seconds / visited
+        sides = {vertices[:2], vertices[::2], vertices[1:]}  # the third has its own pass only if it is new
+        own, plain = runs[name], runs["isotropic, mixed" if "precision" in keys else "isotropic"]
+        ratios = [(a.seconds / b.seconds, a.core_seconds / b.core_seconds) for a, b in zip(own, plain, strict=True)]
+        whole, counting = np.median(ratios, axis=0)
+        more = sum(pairs[side] for side in sides) / pairs["aa"]
         yield (
-            f"{name}: {ours.seconds:.1f} s, {ours.seconds / plain.seconds:.2f} times the isotropic run; "
-            f"{1e9 * cost:.2f} ns for each pair in the shells, {cost * pairs['aa'] / plain.core_seconds:.2f} times"
+            f"{name}: {np.median([run.seconds for run in own]):.1f} s, {whole:.2f} times the isotropic run. Counting "
+            f"takes {counting:.2f} times as long, for {more:.2f} times the pairs: {counting / more:.2f} for each"
         )

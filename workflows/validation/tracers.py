@@ -19,15 +19,22 @@ def _compared(result: tp.Result, expected: np.ndarray, axes: Any, label: str) ->
     low, samples = result.multipoles["ELL"] <= _COMPARED, result.sample_multipoles
     errors = result.multipoles["ZETA_ERR"] / len(samples) ** 0.5
     axes.plot(((result.multipoles["ZETA"] - expected) / errors)[low], ".", label=label)
-    return against(expected[low], samples[:, low])
+    groups = {"l = 0": result.multipoles["ELL"] == 0, "l > 0": low & (result.multipoles["ELL"] > 0)}
+    return {name: against(expected[rows], samples[:, rows]) for name, rows in groups.items()}
 
 
 def _independent(campaign: Campaign, size: dict[str, Any], in_box: bool) -> tp.Result:
     """Tracers a and b of the shared mocks, with a third that has other parents."""
-    name = "box" if in_box else "survey"
-    other = write(campaign, f"other_{name}", MODELS["c"], size, in_box, seed=1).parent
-    keys = {"tracers.c.data.path": str(other / "data_*.fits"), "triangles": SHELLS, "ell_max": _ELL_MAX}
-    return campaign.run(campaign.folder / name / "config.yaml", "independent", keep_staged=False, chunks=1, **keys)
+    name, count = "box" if in_box else "survey", size["independent"]
+    folder, fewer = campaign.folder / name, size | {"boxes": count, "surveys": count}
+    other = write(campaign, f"other_{name}", MODELS["c"], fewer, in_box, seed=1).parent
+    keys: dict[str, Any] = {
+        f"tracers.{tracer}.{role}.path": sorted(folder.glob(f"{role}_{tracer}_*.fits"))[:count]
+        for tracer in MODELS
+        for role in ("data", "randoms")[: 1 if in_box else 2]
+    }
+    keys |= {"tracers.c.data.path": other / "data_*.fits", "triangles": SHELLS, "ell_max": _ELL_MAX}
+    return campaign.run(folder / "config.yaml", "independent", keep_staged=False, chunks=1, **keys)
 
 
 def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str, Any]:

@@ -22,7 +22,7 @@ class Expansion(NamedTuple):
     shells: np.ndarray  # sorted and disjoint
     ell_max: int
     sight: str | None = None  # `primary` or an axis, which the a_lm then have as their z
-    self_max: int = 0  # the highest L of the self terms. It is even.
+    selves: int = 0  # self terms, from L = 0 to an even one
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -30,8 +30,8 @@ class Expansion(NamedTuple):
 
     @property
     def self_rows(self) -> slice:
-        first = (self.ell_max + 1) ** 2 + 2
-        return slice(first, first + self.self_max + 1)
+        first = (self.ell_max + 1) ** 2
+        return slice(first, first + max(self.selves, 1))
 
 
 class Batch(NamedTuple):
@@ -83,14 +83,13 @@ class Exact:
         self, points: np.ndarray, wanted: Expansion, dtype: type, pause: Pause, first: int | None = None
     ) -> None:
         shells = wanted.shells[:first]
-        self._around = make_neighbourhood(points, shells, wanted.ell_max, dtype, np.float64, wanted.self_max // 2)
+        self._around = make_neighbourhood(points, shells, wanted.ell_max, dtype, np.float64, wanted.selves)
         self._new = np.empty if len(shells) == len(wanted.shells) else np.zeros
-        self._shape, self._pause, self._step = wanted.shape, pause, 1
+        self._shape, self._pause = wanted.shape, pause
 
     def around(self, batch: Batch, chosen: np.ndarray | None = None) -> np.ndarray:
         """The a_lm around all the primaries, or those in a mask, on the catalogue's own axes."""
         chosen = np.ones(len(batch.samples), bool) if chosen is None else chosen
         slabs, alm = np.where(chosen, chosen.cumsum() - 1, -1), self._new((chosen.sum(), *self._shape))
-        arguments = batch.groups, self._around, batch.sights, slabs, alm
-        self._step = over_groups(_expand, *arguments, pause=self._pause, step=self._step)
+        over_groups(_expand, batch.groups, self._around, batch.sights, slabs, alm, pause=self._pause)
         return alm

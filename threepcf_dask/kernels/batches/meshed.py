@@ -67,7 +67,7 @@ class _Neighbours:
             far = wanted.shells[self.inside :]
             self.all_near = Exact(window.near, wider, types[1], pause, self.inside)
             self.held = Exact(window.held, wider._replace(shells=far), types[1], pause)
-            self.thinned = Exact(window.thinned, wanted._replace(shells=far, self_max=0), types[1], pause)
+            self.thinned = Exact(window.thinned, wanted._replace(shells=far, selves=0), types[1], pause)
 
     def patches(self, box: np.ndarray) -> tuple[Patch, ...]:
         return tuple(make_patch(level, self.wanted.shells, self.wanted.ell_max, box) for level in self.levels)
@@ -107,7 +107,7 @@ class MeshSums:
         self.lack = np.zeros((len(orders), *products))  # (window times P_order) (error)
         self.smooth, self.squares = np.zeros(products), np.zeros(products)  # mesh (error); the variance of lack[0]
         self.errors, self.unresolved = np.zeros((2, sides, *wanted.shape))  # the error; it times (window - mesh)
-        self.probed_selves = np.zeros((sides, wanted.self_max + 1, wanted.shape[1]))  # the window's self terms
+        self.probed_selves = np.zeros((sides, max(wanted.selves, 1), wanted.shape[1]))  # the window's self terms
 
     def count(
         self, tracers: Sequence[tuple[np.ndarray, Randoms]], primaries: Sequence[np.ndarray], types: Sequence[type],

@@ -21,7 +21,7 @@ def expansion(recipe: Recipe, labels: Labels, shells: np.ndarray) -> "Expansion"
     """Two tracers in the shells take their self terms from the points that they share."""
     from ...kernels.batches.expanding import Expansion
 
-    return Expansion(shells, labels.ell_max, recipe.sight, 0 if recipe.binning.ordered else labels.sight_max)
+    return Expansion(shells, labels.ell_max, recipe.sight, 0 if recipe.binning.ordered else labels.sight_max + 1)
 
 
 def triplets(labels: Labels, sums: "Running", wanted: "Expansion", shared: np.ndarray | None) -> np.ndarray:

@@ -67,6 +67,7 @@ anisotropy:                    # this and the next are not in the paper
 tracers:
   boxes: 400
   surveys: 400
+  independent: 400
   box: 1000
   degrees: 51
   mesh: {mocks: 100, side: 500}

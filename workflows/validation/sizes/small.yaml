@@ -65,8 +65,9 @@ anisotropy:
   ell_max: [2, 3, 4, 6, 8]
   mesh: {mocks: 50, side: 150}
 tracers:
-  boxes: 100
-  surveys: 100
+  boxes: 400
+  surveys: 300
+  independent: 100
   box: 250
   degrees: 16
   mesh: {mocks: 50, side: 150}

@@ -59,6 +59,7 @@ anisotropy:
 tracers:
   boxes: 3
   surveys: 3
+  independent: 3
   box: 90
   degrees: 6
   mesh: {mocks: 3, side: 70}
