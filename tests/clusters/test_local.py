@@ -12,7 +12,7 @@ import psutil
 import pytest
 from batch import once_counting, stand_in
 from distributed import LocalCluster
-from support import listening, program, threepcf
+from support import listening, program, slow, threepcf
 from surveys import long_survey, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -89,6 +89,7 @@ def with_open_files(soft, hard):
     return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))}
 
 
+@slow
 def test_six_processes_under_a_soft_limit_of_64_open_files(tmp_path, undisturbed):
     done = threepcf("run", long_survey(tmp_path, cluster={"workers": 6}), **with_open_files(64, 1024))
     assert done.returncode == 0, done.stderr

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from batch import SLURM, ask, jobs, submit, workers_started
-from support import COMMAND, listening, running, threepcf, wait_for
+from support import COMMAND, listening, running, slow, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
@@ -14,6 +14,7 @@ import threepcf_dask as tp
 pytestmark = pytest.mark.usefixtures("slurm")
 
 
+@slow
 def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, caplog):
     """The folder's name would run a command, or move the logs, if it were pasted into a script."""
     output = tmp_path / "it's 100%j $(touch hacked) `x`; é"
@@ -96,6 +97,7 @@ def test_bad_input_frees_the_allocation(tmp_path):
     assert log.count("no.fits: there is no such file") == 1
 
 
+@slow
 def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
     config = long_survey(tmp_path, cluster=SLURM | {"jobs": 1})
     tp.run(config, client=client)

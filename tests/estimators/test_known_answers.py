@@ -6,6 +6,7 @@ from estimators.reference import oracle
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 from scipy import stats
+from support import slow
 
 import threepcf_dask as tp
 from threepcf_dask.mocks import Box, Thomas
@@ -26,6 +27,7 @@ def weighted(positions, seed):
     return np.column_stack([positions, np.random.default_rng(seed).uniform(0.5, 1.5, len(positions))])
 
 
+@slow
 def test_shd_approaches_the_direct_count(client, tmp_path):
     data = Thomas(2e-4, 5).sample(Box(100), 6e-3, seed=1)
     survey = {"data": data, "randoms": Box(100).scatter(2 * len(data), 2), "client": client}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import eval_legendre
 
-from threepcf_dask.kernels.mesh import counting, nodes
+from threepcf_dask.kernels.mesh import nodes, portions
 from threepcf_dask.kernels.mesh.counting import Randoms, count_on_mesh, window_around
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
@@ -84,7 +84,7 @@ def test_products_in_mixed_precision_equal_their_definition():
 
 
 def test_probes_equal_their_definition(monkeypatch):
-    monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
+    monkeypatch.setattr(portions, "_WIDEST_PORTION", 6)
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
     options = {"data_type": np.float64, "window_type": np.float32}
     _, found = count_on_mesh(NONE, window(RANDOMS, held, thin), [NONE, NONE, PROBES], SHELLS, 3, **options)

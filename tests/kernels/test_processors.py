@@ -98,6 +98,7 @@ def test_the_caches_key_covers_every_source_that_can_shape_a_kernel(package, mon
         assert cache._build_name() != before, module
 
 
+@slow
 def test_an_edit_to_the_compiler_compiles_afresh_and_one_to_a_plot_does_not(package, tmp_path):
     for source, outcome in [("api.py", "compiled"), ("products/plots.py", "loaded"), ("jit/vectors.py", "compiled")]:
         edit(package / source)

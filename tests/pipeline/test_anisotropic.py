@@ -18,6 +18,7 @@ from surveys import partial_files, scatter, shell_indices, write_survey
 import threepcf_dask as tp
 from threepcf_dask.cli import exit_status
 from threepcf_dask.covariance import resampling
+from threepcf_dask.products import save_plots
 
 AWAY = np.array([15, -20, 25, 0])  # so near the observer that the lines of sight differ widely
 DATA, RANDOMS = scatter(1, 60, 60) + AWAY, scatter(2, 160, 60) + AWAY
@@ -129,7 +130,7 @@ def test_slepians_basis_sums_to_the_same_function(client):
     assert table["ZETA_ERR"][0] == pytest.approx(4 * np.pi * result.anisotropic["ZETA_ERR"][-30])
 
 
-def test_thin_and_empty_windows_are_flagged(client, caplog):
+def test_thin_and_empty_windows_are_flagged(tmp_path, client, caplog):
     """In a sheet no pair leaves the plane. And with one random in reach, there is no triplet but the self term."""
     data, randoms = (scatter(seed, rows, 80) * [1, 1, 0.02, 1] for seed, rows in ((1, 200), (2, 1500)))
     with caplog.at_level(logging.WARNING):
@@ -141,9 +142,11 @@ def test_thin_and_empty_windows_are_flagged(client, caplog):
 
     lone = np.vstack([scatter(3, 12, 3000), scatter(3, 12, 3000) + np.array([3.0, 2, 1, 0.3])])
     for precision in ("double", "mixed"):
-        table = tp.measure(lone + 0.1, lone, client=client, **KEYS | {"splits": 1, "precision": precision}).anisotropic
-        assert not table["RRR"].any()
-        assert np.isnan(table["ZETA"]).all()
+        result = tp.measure(lone + 0.1, lone, client=client, **KEYS | {"splits": 1, "precision": precision})
+        assert not result.anisotropic["RRR"].any()
+        assert np.isnan(result.anisotropic["ZETA"]).all()
+    drawn = save_plots(result, tmp_path, ["anisotropic", "diagonals", "xi_multipoles"])
+    assert all(path.read_bytes().startswith(b"\x89PNG") for path in drawn)
 
 
 def test_a_box_takes_its_line_of_sight_from_redshift_space(client, caplog):

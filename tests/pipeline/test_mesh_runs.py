@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 import zarr
-from support import COMMAND, running, threepcf, wait_for
+from support import COMMAND, running, slow, threepcf, wait_for
 from surveys import partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -24,6 +24,7 @@ def finished(tmp_path, client, monkeypatch):
     return config, tmp_path / "out", tp.run(config, client=client)
 
 
+@slow
 def test_the_same_bits_on_two_processes_and_after_kills(tmp_path, client):
     config = write_survey(tmp_path, DATA, RANDOMS, **MESH | {"chunks": 60})
     expected, output = tp.run(config, overrides={"output": "alone"}, client=client), tmp_path / "out"
@@ -150,6 +151,7 @@ def test_a_suite_has_one_mesh(tmp_path, client, randoms):
     assert same_bits(tp.reduce(tmp_path / "out"), suite)
 
 
+@slow
 def test_plan_forecasts_both_windows(tmp_path):
     config = write_survey(tmp_path, DATA, triangles={"r": {"min": 0, "max": 150, "bins": 15}}, ell_max=10)
     splits, mesh = (tp.plan(config, overrides={"window": w}, galaxies=6e5, volume=1e9) for w in ("splits", "mesh"))

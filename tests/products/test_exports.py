@@ -53,7 +53,11 @@ def test_encore_export_warns_of_uneven_shells(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("made", "format", "message"),
-    [((ALL, "direct"), "encore", "direct counts"), ((SINGLE,), "encore", "one pair"), ((), "hdf5", "csv, ecsv or")],
+    [
+        ((ALL, "direct"), "encore", "direct counts"),
+        ((SINGLE,), "encore", "one pair"),
+        ((), "hdf5", "csv, ecsv, encore or"),
+    ],
 )
 def test_an_impossible_export_is_refused(made, format, message, tmp_path):
     with pytest.raises(InputError, match=message):

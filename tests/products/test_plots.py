@@ -59,7 +59,8 @@ def test_every_kind_is_drawn_from_an_awkward_result(binning, ell_max, empty, tmp
             counts, arrays=counts.arrays | {name: 0 * counts[name] for name in ("rrr", "rr")}, pair_edges=None
         )
     paths = save_plots(mean_result([result_from(counts)] * 2, **RECORDS), tmp_path)
-    assert [path.stem for path in paths] == list(KINDS) == list(PLOT_KINDS)
+    assert [path.stem for path in paths] == ["multipoles", "third", "triangles", "xi", "correlation"]
+    assert sorted(KINDS) == sorted(PLOT_KINDS)
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from ..binning import Sides
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
-from ..config.tracers import Place
+from ..config.tracers import Placement
 from ..errors import InputError
 from .conversion import Conversion, describe, make_conversion
 from .formats import has_no_rows, open_table, reading_errors
@@ -19,7 +19,7 @@ from .table import FileTable, Span, Use, in_memory, label
 
 log = logging.getLogger(__name__)
 
-_NOWHERE = Place("", "")
+_NOWHERE = Placement("", "")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Source:
     role: Literal["data", "randoms"]
     files: tuple[Path, ...]
     pieces: tuple[Piece, ...]
-    place: Place = _NOWHERE
+    place: Placement = _NOWHERE
 
     @property
     def title(self) -> str:
@@ -127,7 +127,7 @@ def _names(paths: list[Path]) -> str:
 
 def resolve(
     config: CatalogueConfig, *,
-    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None, place: Place = _NOWHERE,
+    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None, place: Placement = _NOWHERE,
 ) -> Source:  # fmt: skip
     """Find the files, choose their columns, units and weights from the headers, and log the choice."""
     files = catalogue_files(config)

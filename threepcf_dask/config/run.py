@@ -28,9 +28,11 @@ from .cosmology import CosmologyConfig
 from .covariance import Covariance
 from .parts import Catalogues, Survey, with_shared_keys
 from .section import Integer, Location, Positive, Section
-from .tracers import Place, three_names, with_tracers
+from .tracers import Placement, three_names, with_tracers
 from .triangles import Triangles
 from .window import Window
+
+FOR_REDSHIFT_SPACE = {"statistic": "anisotropic"}  # the keys that measure it
 
 
 class Suite(Section):
@@ -217,15 +219,15 @@ class Config(Measurement):
         return self.tracers or {"": Survey.model_construct(data=self.data, randoms=self.randoms, parts=self.parts)}
 
     @property
-    def catalogues(self) -> dict[Place, Catalogues]:
+    def catalogues(self) -> dict[Placement, Catalogues]:
         """Each part of each tracer. The primary's tracer is first."""
         return {
-            Place(tracer, part): own for tracer, each in self._surveys.items() for part, own in each.by_part.items()
+            Placement(tracer, part): own for tracer, each in self._surveys.items() for part, own in each.by_part.items()
         }
 
-    def with_catalogues(self, catalogues: dict[Place, Catalogues]) -> Self:
+    def with_catalogues(self, catalogues: dict[Placement, Catalogues]) -> Self:
         surveys = {
-            tracer: each.with_parts({part: catalogues[Place(tracer, part)] for part in each.by_part})
+            tracer: each.with_parts({part: catalogues[Placement(tracer, part)] for part in each.by_part})
             for tracer, each in self._surveys.items()
         }
         return self.model_copy(update={"tracers": surveys} if self.tracers else dict(surveys[""]))

@@ -10,7 +10,7 @@ _NAME = re.compile(r"[\w+-]{1,24}", re.ASCII)  # it stands in FITS headers and i
 _EXAMPLE = "lrg: {data: {path: lrg.fits}, randoms: {path: lrg_ran.fits}}"
 
 
-class Place(NamedTuple):
+class Placement(NamedTuple):
     """Where a pair of catalogues stands in a configuration. Without tracers, or without parts, that name is empty."""
 
     tracer: str

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..config.run import FOR_REDSHIFT_SPACE
 from ..errors import InputError, RunError
 from ..files import atomic_path
 from .fields import GriddedField
@@ -83,7 +84,7 @@ def write_mocks(
         if suite:
             keys["suite"] = {"randoms": "separate" if separate else "shared"}
         if any(map(in_redshift_space, models.values())):
-            keys["statistic"] = "anisotropic"
+            keys |= FOR_REDSHIFT_SPACE
         keys |= region.configuration()
         keys |= {"ell_max": 4, "triangles": {"r": _shells(leading, region)}, "output": "results"}
         _write_yaml(directory / "config.yaml", keys | dict(configuration or {}))

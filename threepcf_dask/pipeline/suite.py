@@ -14,7 +14,7 @@ from ..catalogues import catalogue_files, warn_of_other_volume
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..config.parts import Catalogues
-from ..config.tracers import Place
+from ..config.tracers import Placement
 from ..display import Report
 from ..errors import InputError
 from .discarding import sweep
@@ -34,7 +34,7 @@ def _only(section: CatalogueConfig, file: Path) -> CatalogueConfig:
     return section.model_copy(update={"path": (file,)})
 
 
-def _mocks_of(place: Place, part: Catalogues, separate: bool) -> list[Catalogues]:
+def _mocks_of(place: Placement, part: Catalogues, separate: bool) -> list[Catalogues]:
     """One part of each mock."""
     files, key = catalogue_files(part.data), place.key
     if len(files) < 2:
