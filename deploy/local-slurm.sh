@@ -51,6 +51,11 @@ give_up() {
 
 launch() {
     "${@:2}" < /dev/null > "$folder/$1.start.log" 2>&1 || give_up "$1" "$1 did not start (status $?)"
+    # A daemon writes its number only after it has left us, and `stop` cannot find it before.
+    for _ in {1..100}; do
+        [[ ! -s $folder/$1.pid ]] || break
+        sleep 0.05
+    done
 }
 
 start() {

@@ -19,8 +19,8 @@ from .catalogues import with_files
 from .clusters import Cluster, open_cluster, taking_part
 from .config import Config, load_config, parse_config
 from .config.loading import hubble, read_mapping, validate, with_overrides
+from .config.measurement import Measurement
 from .config.quantities import in_mpc_h
-from .config.run import Measurement
 from .display import Display, Progress, Report, duration
 from .errors import InputError
 from .pipeline.execute import Executor

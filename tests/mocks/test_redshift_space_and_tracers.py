@@ -59,9 +59,9 @@ def assert_within_the_scatter(samples, expected, signal):
 
 @pytest.mark.parametrize("region", [BOX, pytest.param(PATCH, marks=slow)], ids=["box", "survey"])
 def test_stretched_clumps_are_recovered(client, region):
-    ell_max = 2 if region is BOX else 5
+    ell_max, count = (2, 16) if region is BOX else (5, 48)
     results = list(
-        measure(client, [{"a": STRETCHED}], region, "aaa", range(16), statistic="anisotropic", ell_max=ell_max)
+        measure(client, [{"a": STRETCHED}], region, "aaa", range(count), statistic="anisotropic", ell_max=ell_max)
     )
     table, pairs = results[0].anisotropic, results[0].xi_multipoles
     rows = (np.maximum(table["L1"], table["L2"]) <= 2) & (table["L"] % 2 == 0)

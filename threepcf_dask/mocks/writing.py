@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.run import FOR_REDSHIFT_SPACE
+from ..config.measurement import FOR_REDSHIFT_SPACE
 from ..errors import InputError, RunError
 from ..files import atomic_path
 from .fields import GriddedField

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config.run import Measurement
+from ..config.measurement import Measurement
 from ..space import images_inside, inside, widened
 from ..statistics import could_use_mesh, statistic_of
 from ..statistics.protocol import Crowding, Surroundings, Vertices

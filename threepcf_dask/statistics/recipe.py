@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..binning import Binning, Sides
-from ..config.run import Config, Measurement
+from ..config.measurement import Measurement
+from ..config.run import Config
 from .mesh import Layers, Mesh
 
 _LATER = {"parts": 1} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))

@@ -10,7 +10,7 @@ import numpy as np
 from ... import products
 from ...config.covariance import Covariance
 from ...config.loading import validate
-from ...config.run import Measurement
+from ...config.measurement import Measurement
 from ...covariance.gaussian import GaussianModel
 from ...covariance.resampling import resample
 from ...estimators.counts import Arrays, Counts
