@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from scipy.spatial import cKDTree
 from support import refusal, slow
 
@@ -69,10 +70,19 @@ def test_stretched_clumps_are_recovered(client, region):
     expected = mocks.thomas_expectation(table, STRETCHED)
     for own in (rows & (table["L"] == 0), rows & (table["L"] > 0)):
         assert_within_the_scatter(zetas[:, own], expected[own], 10)
+    # These four rows move together, so a mean square has no fixed bound. Hotelling's test allows for that.
     own = np.isin(pairs["ELL"], (0, 2))
-    assert_within_the_scatter(
-        [each.xi_multipoles["XI"][own] for each in results], mocks.thomas_expectation(pairs, STRETCHED)[own], 30
+    xis, expected = (
+        np.array([each.xi_multipoles["XI"][own] for each in results]),
+        mocks.thomas_expectation(pairs, STRETCHED)[own],
     )
+
+    def chance(model):
+        offset = xis.mean(axis=0) - model
+        squared = count * offset @ np.linalg.solve(np.cov(xis.T), offset)
+        return stats.f.sf(squared * (count - 4) / (4 * (count - 1)), 4, count - 4)
+
+    assert chance(expected) > 1e-3 > max(chance(0.85 * expected), chance(1.15 * expected))
 
 
 @slow
