@@ -114,9 +114,9 @@ def measure(
 ) -> products.Result:
     """Measure catalogues given as arrays of x, y, z [, w], tables, paths, or mappings like the `data` section.
 
-    `settings` are the other keys of the configuration; `parts` and `tracers` may hold such catalogues too.
-    Without `output`
-    nothing is kept on the disk; a `client` whose workers are on other machines needs an `output` that they share.
+    `settings` are the other keys of the configuration; `parts` and `tracers` may hold such catalogues too. Without
+    `output` nothing is kept on the disk; a `client` whose workers are on other machines needs an `output` that they
+    share.
     """
     output = settings.get("output")
     beside = Path(output).expanduser().absolute().parent if output else None

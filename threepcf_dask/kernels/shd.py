@@ -79,9 +79,8 @@ def count_multipoles(
 ) -> Sums:
     """Multipoles [l, a, b] and pairs [a] around the primaries, summed over the splits.
 
-    `primaries` has points for each sample, perhaps of another tracer, and `shells` are sorted and disjoint.
-    With `mixed`, separations
-    and the sums over a block of neighbours are float32, so weights should be of order one.
+    `primaries` has points for each sample, perhaps of another tracer, and `shells` are sorted and disjoint. With
+    `mixed`, separations and the sums over a block of neighbours are float32, so weights should be of order one.
     """
     count, basis = len(shells), make_basis(ell_max)
     nnn, rrr = make_products(ell_max, count), make_products(ell_max, count)

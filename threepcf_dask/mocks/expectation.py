@@ -86,7 +86,7 @@ def _zeta(models: list[Thomas], shell12: np.ndarray, shell13: np.ndarray, ell_ma
         square = across[0, 0] * x**2 + across[1, 1] * x2**2 + along[0, 0] * z**2 + along[1, 1] * z2**2
         exponent = -(square / 2 + along[0, 1] * z * z2)[..., None] - (across[0, 1] * x * x2)[..., None] * np.cos(phi)
         means += np.einsum("u,rv,urvm->uvm", w, w2, np.exp(exponent) @ waves)
-    p, (l1, l2, _), m = on_meridian(mu, ell_max), labels.ells.T, [each[-1] for each in labels.orders]
+    p, (l1, l2, _), m = on_meridian(mu, ell_max), labels.ells.T, labels.m
     products = np.einsum("kmu,lmv,uvm->mkl", p, p, means)[m, l1, l2]
     peak = np.linalg.det(across) * np.linalg.det(along) ** 0.5 / (2 * np.pi) ** 3 / models[0].parent_density ** 2
     return peak * labels.counts(products[:, None, None]).ravel()

@@ -57,10 +57,9 @@ def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
 
 
 def settle(recipe: Recipe, summed: Arrays) -> Arrays:
-    kept = {name: labels_of(summed[name]).within(recipe.ell_max) for name in ("nnn", "rrr") if name in summed}
-    ends = dict.fromkeys(("nn_ell", "rr_ell"), recipe.ell_max + 1)
-    ends["pair_by_angle"] = len(pair_ells(recipe.binning, recipe.ell_max))
-    return {
-        name: array[kept[name]] if name in kept else array[: ends[name]] if name in ends else array
-        for name, array in summed.items()
+    kept: dict[str, np.ndarray | slice] = {
+        name: labels_of(summed[name]).within(recipe.ell_max) for name in ("nnn", "rrr") if name in summed
     }
+    kept["nn_ell"] = kept["rr_ell"] = slice(recipe.ell_max + 1)
+    kept["pair_by_angle"] = slice(len(pair_ells(recipe.binning, recipe.ell_max)))
+    return summed | {name: summed[name][rows] for name, rows in kept.items() if name in summed}

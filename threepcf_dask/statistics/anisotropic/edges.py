@@ -21,7 +21,7 @@ _SURELY_REGULAR = 1e-5  # as a least eigenvalue. The greatest is at most a few t
 @cache
 def _to_orthonormal(labels: Labels) -> np.ndarray:
     """The orthogonal matrix [label, f] that gives each h S. The f are sorted by m, l1 and l2."""
-    (l1, l2, _), m = labels.ells.T, np.array([each[-1] for each in labels.orders])
+    (l1, l2, _), m = labels.ells.T, labels.m
     matrix = np.zeros((len(m), len(m)))
     for own, block in labels.blocks:
         matrix[own, own] = block

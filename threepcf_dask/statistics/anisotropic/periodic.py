@@ -14,7 +14,7 @@ import numpy as np
 
 from ...binning import Binning
 from ...estimators.counts import Counts
-from ...estimators.fine_bins import node_weights
+from ...estimators.fine_bins import NODES, node_weights
 from ...estimators.legendre import shell_volumes
 from ...estimators.periodic import Strip, over_strips
 from ...estimators.quadrature import cosine, half_nodes
@@ -41,7 +41,7 @@ def connected_labels(counts: Counts, labels: Labels) -> np.ndarray:
     )
 
     edges, kernels = np.asarray(counts.pair_edges, float), _kernels(binning, labels)
-    weights = np.zeros((3 * (len(edges) - 1), labels.sight_max + 1))
+    weights = np.zeros((NODES * (len(edges) - 1), labels.sight_max + 1))
     for own, moments in zip(pair_ells(binning, labels.ell_max), counts["pair_by_angle"], strict=True):
         weights[:, own] = node_weights(edges, moments)
     starts = np.cumsum([0, *map(len, kernels)])
@@ -72,7 +72,7 @@ def _kernels(binning: Binning, labels: Labels) -> list[np.ndarray]:
 
 
 def _kernel(shell12: np.ndarray, shell13: np.ndarray, labels: Labels) -> np.ndarray:
-    top, (l1, l2, _), m = labels.ell_max, labels.ells.T, [each[-1] for each in labels.orders]
+    top, (l1, l2, _), m = labels.ell_max, labels.ells.T, labels.m
     s = np.concatenate(smooth_ranges(shell12, shell13, top, all_angles=True)[1])
     products = np.zeros((len(s), top + 1, top + 1, top + 1))  # [s, m, l1, l2]
     for order in (1, -1):

@@ -44,6 +44,11 @@ class Labels:
         return np.concatenate([matrix[:, 0] for _, matrix in self.blocks])
 
     @cached_property
+    def m(self) -> np.ndarray:
+        """Of each tripolar product Z_m."""
+        return np.array([each[-1] for each in self.orders])
+
+    @cached_property
     def _swapped(self) -> np.ndarray:
         return np.lexsort(self.ells[:, [2, 0, 1]].T)
 

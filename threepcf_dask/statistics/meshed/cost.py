@@ -7,6 +7,7 @@ from ..mesh import Layers
 from ..multipoles.counting import pass_nanoseconds
 from ..protocol import Crowding, Surroundings
 from ..recipe import Recipe
+from .window import highest_harmonic
 
 
 def _around_primary(
@@ -36,7 +37,7 @@ def _around_primary(
 
 def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
-    mesh, layers, ell_max, r_max = recipe.mesh, recipe.layers(), max(recipe.ell_max, 2), recipe.binning.r_max
+    mesh, layers, ell_max, r_max = recipe.mesh, recipe.layers(), highest_harmonic(recipe.ell_max), recipe.binning.r_max
     shells, near, _ = layers
     each = [_around_primary(recipe, layers, ell_max, own, r_max, around.filled) for own in around.in_shells]
     primary, probe = np.sum(each, axis=0), np.zeros(())

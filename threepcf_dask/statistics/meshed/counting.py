@@ -12,7 +12,7 @@ from ..mesh import Layers
 from ..protocol import ArraySpec, Pause, Vertices
 from ..recipe import Recipe
 from .pairs import pair_arrays, third_side_arrays, third_side_pairs
-from .window import membership, mesh_sums, own_terms
+from .window import highest_harmonic, membership, mesh_sums, own_terms
 
 if TYPE_CHECKING:
     from ...kernels.mesh.probes import Findings
@@ -70,9 +70,7 @@ def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
 
     layers, (samples, primaries) = recipe.layers(), vertices.first
     size = len(layers.shells)
-    totals, found = mesh_sums(
-        recipe, layers, max(recipe.ell_max, 2), samples, primaries, pause
-    )  # 2 for xi's quadrupole
+    totals, found = mesh_sums(recipe, layers, highest_harmonic(recipe.ell_max), samples, primaries, pause)
     counts = pair_arrays(totals, layers) | _probed(recipe, layers, found)
     counts["nnn"] = multipoles(totals.galaxies, size) + multipoles(totals.randoms, size)
     counts["rrr"] = counts["rrr"] - multipoles(totals.window, size)

@@ -27,6 +27,11 @@ def data_and_window(samples: Points, layers: Layers) -> tuple[np.ndarray, "Rando
     return data, Randoms(near, held, thinned, levels)
 
 
+def highest_harmonic(ell_max: int) -> int:
+    """Of the kernels, which need xi's quadrupole."""
+    return max(ell_max, 2)
+
+
 def sum_types(recipe: Recipe) -> tuple[type, type]:
     """Of the sums over a block of galaxies, and of randoms. Beside a mesh, which is float32, those need no more."""
     data_type = np.float32 if recipe.precision == "mixed" else np.float64

@@ -15,7 +15,7 @@ from ..anisotropic.counting import product_nanoseconds
 from ..common.labelled import expansion, pair_multipoles, triplets, without_lone_neighbours
 from ..common.labels import Labels, isotropic, tripolar
 from ..meshed.pairs import from_other_end, lack_and_met, third_side_arrays, third_side_pairs
-from ..meshed.window import data_and_window, membership, own_terms, sum_types
+from ..meshed.window import data_and_window, highest_harmonic, membership, own_terms, sum_types
 from ..protocol import ArraySpec, Pause, Surroundings, Vertices
 from ..recipe import Recipe
 
@@ -26,14 +26,9 @@ _BY_LABEL = ("nnn", "rrr", "lack", "lack_squares")
 _BY_ELL = ("power", "unresolved")
 
 
-def _counted(ell_max: int) -> int:
-    """The highest harmonic of the kernels, which need xi's quadrupole."""
-    return max(ell_max, 2)
-
-
 def xi_orders(ell_max: int) -> range:
     """The multipoles of xi that the bias allows for."""
-    return range(0, min(_counted(ell_max), 4) + 1, 2)
+    return range(0, min(highest_harmonic(ell_max), 4) + 1, 2)
 
 
 def _labels(recipe: Recipe, ell_max: int) -> Labels:
@@ -43,7 +38,10 @@ def _labels(recipe: Recipe, ell_max: int) -> Labels:
 def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
     count, sides = len(recipe.layers().shells), 1 + recipe.binning.ordered
     shape, pairs = (len(_labels(recipe, recipe.ell_max).ells), count, count), ArraySpec((sides, count), 2)
-    multipoles, powers = ArraySpec((_counted(recipe.ell_max) + 1, sides, count), 2), (recipe.ell_max + 1, sides, count)
+    multipoles, powers = (
+        ArraySpec((highest_harmonic(recipe.ell_max) + 1, sides, count), 2),
+        (recipe.ell_max + 1, sides, count),
+    )
     return {
         "nnn": ArraySpec(shape, 3),  # still with its bias
         "rrr": ArraySpec(shape, 3),  # with what the probes found it to lack
@@ -75,7 +73,10 @@ def times_legendre(sums: np.ndarray, order: int) -> np.ndarray:
 
 
 def _shared(recipe: Recipe, labels: Labels, vertices: Vertices, pause: Pause) -> list[np.ndarray]:
-    """Self terms [L, a] of two tracers: in NNN, in RRR, and around the probes. Those within the mesh stay."""
+    """Self terms [L, a] of two tracers, for the sums `galaxies`, `randoms` and `window`, and around the probes.
+
+    Those within the mesh stay.
+    """
     from ...kernels.shell_pairs import count_shell_pairs
 
     shells, near, _ = recipe.layers()
@@ -89,9 +90,13 @@ def _shared(recipe: Recipe, labels: Labels, vertices: Vertices, pause: Pause) ->
         )[0]
         return sums
 
-    inside, in_rrr = slice(near), around(close, randoms, slice(near))
-    in_nnn = around(data, np.concatenate([galaxies, randoms]), slice(None)) + around(close, galaxies, inside) + in_rrr
-    return [in_nnn, in_rrr, around(close, probes, inside) + around(held, probes, slice(near, None))]
+    every, inside, in_rrr = slice(None), slice(near), around(close, randoms, slice(near))
+    return [
+        around(data, galaxies, every) + around(close, galaxies, inside),
+        around(data, randoms, every) + in_rrr,
+        in_rrr,
+        around(close, probes, inside) + around(held, probes, slice(near, None)),
+    ]
 
 
 def _probed(recipe: Recipe, labels: Labels, sums: "MeshSums", selves: np.ndarray) -> Arrays:
@@ -135,19 +140,23 @@ def _both_ends(recipe: Recipe, vertices: Vertices, sums: "MeshSums", pause: Paus
 def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
     from ...kernels.batches.meshed import MeshSums
 
-    layers, labels, primaries = recipe.layers(), _labels(recipe, _counted(recipe.ell_max)), vertices.first.primaries
+    layers, labels, primaries = (
+        recipe.layers(),
+        _labels(recipe, highest_harmonic(recipe.ell_max)),
+        vertices.first.primaries,
+    )
     wanted, sides, types = expansion(recipe, labels, layers.shells), len(vertices.in_shells), sum_types(recipe)
     sums = MeshSums(wanted, labels.terms(half=sides == 1), labels.terms(), xi_orders(recipe.ell_max), sides)
     sums.count([data_and_window(each.samples, layers) for each in vertices.in_shells], primaries, types, pause)
-    in_nnn, in_rrr, at_probes = (
-        _shared(recipe, labels, vertices, pause) if sides > 1 else (None, None, sums.probed_selves[0])
+    at_galaxies, at_randoms, in_rrr, at_probes = (
+        _shared(recipe, labels, vertices, pause) if sides > 1 else (None, None, None, sums.probed_selves[0])
     )
 
     counts = _probed(recipe, labels, sums, at_probes) | _both_ends(recipe, vertices, sums, pause)
     window = -triplets(labels, sums.window, wanted, in_rrr)
     counts["rrr"] += without_lone_neighbours(window, sums.window, np.float32 in types)
-    counts["nnn"] = triplets(labels, sums.galaxies, wanted, in_nnn)
-    counts["nnn"] += triplets(labels, sums.randoms, wanted, None if in_nnn is None else 0 * in_nnn)
+    counts["nnn"] = triplets(labels, sums.galaxies, wanted, at_galaxies)
+    counts["nnn"] += triplets(labels, sums.randoms, wanted, at_randoms)
     counts["nn_ell"] = pair_multipoles(sums.galaxies.rows + sums.randoms.rows, wanted)
     counts["rr_ell"] = pair_multipoles(sums.window.rows, wanted)
     counts["power"] = -_over_m(sums.power, recipe.ell_max, len(layers.shells))
@@ -164,6 +173,6 @@ def settle(recipe: Recipe, summed: Arrays) -> Arrays:
     kept = stored.within(recipe.ell_max)
     counts = summed | {name: summed[name][..., kept, :, :] for name in _BY_LABEL}
     counts |= {name: summed[name][: recipe.ell_max + 1] for name in _BY_ELL}
-    counts |= {name: summed[name][: _counted(recipe.ell_max) + 1] for name in ("nn_ell", "rr_ell")}
+    counts |= {name: summed[name][: highest_harmonic(recipe.ell_max) + 1] for name in ("nn_ell", "rr_ell")}
     counts["lack"] = counts["lack"][: len(xi_orders(recipe.ell_max))]
     return counts | {"member": membership(recipe), "tripolar": np.array(bool(recipe.statistic))}
