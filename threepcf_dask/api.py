@@ -180,7 +180,9 @@ def plan(
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()
     wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
     if randoms is None:
-        randoms = 0 if wanted.box and not _names_randoms(mapping) else 50 * galaxies
+        randoms = 0 if wanted.box and not (_names_randoms(mapping) or wanted.lack_of_randoms) else 50 * galaxies
+    if randoms < 1 and wanted.lack_of_randoms:
+        raise InputError(wanted.lack_of_randoms)
     volume = (
         math.prod(wanted.box) if wanted.box else in_mpc_h(volume, "volume", 3, lambda: hubble(mapping.get("cosmology")))
     )

@@ -13,8 +13,8 @@ from catalogues.reading import COSMOLOGY, cartesian, patch, read
 from scipy.integrate import quad
 from support import threepcf
 
-from threepcf_dask.catalogues.expressions import Expression
 from threepcf_dask.config import load_config
+from threepcf_dask.expressions import Expression
 
 RA, DEC, Z, W = patch(1, 40).values()
 XYZ = cartesian(RA, DEC, Z)

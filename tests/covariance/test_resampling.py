@@ -3,6 +3,7 @@ import pytest
 from estimators.reference import survey_counts
 
 from threepcf_dask.binning import Binning
+from threepcf_dask.covariance.resampling import sample_covariance
 from threepcf_dask.pipeline.reducing.results import resampled_zetas
 from threepcf_dask.statistics import STATISTICS
 
@@ -15,7 +16,8 @@ def region(nnn, rrr):
 
 def resample(regions, method="direct", *, kind, samples, seed):
     whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
-    return resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
+    found = resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
+    return {name: sample_covariance(values, kind) for name, values in found.items()}, found
 
 
 def equal_regions(values):

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 from ..config.catalogue import SYSTEMS, fits_system
 from ..errors import InputError
+from ..expressions import Field
 from .names import bare, meaning
-from .table import Field, FileTable
+from .table import FileTable
 
 Choice = dict[str, Field]
 

@@ -10,13 +10,13 @@ from ..binning import Sides
 from ..config.catalogue import CatalogueConfig, RedshiftSpace
 from ..config.cosmology import CosmologyConfig, little_h
 from ..errors import InputError
+from ..expressions import Expression, Field
 from . import units
 from .columns import Choice, choose_positions
 from .distances import DistanceTable, distance_table, inverse_expansion, signature
-from .expressions import Expression
 from .names import split_name
 from .snapshots import length_doubts, peculiar_factor, velocity_doubts
-from .table import Field, FileTable, Scaling, Use, in_memory
+from .table import FileTable, Scaling, Use, in_memory
 from .weights import choose_velocity, choose_weight, expression, weight_doubts
 
 ANGLES = ("ra", "dec", "l", "b")

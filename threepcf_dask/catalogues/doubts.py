@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..expressions import Field
 from .faults import Faults, rows_with
 from .scanning import PieceScan
 from .source import Piece, Source
-from .table import Field, label
+from .table import label
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .expressions import Expression, truth
+from ..expressions import Expression, Field, truth
 from .faults import Faults, check_values
 from .formats import reading_errors
 from .source import Piece
-from .table import Field, FileTable, RawPage, label
+from .table import FileTable, RawPage, label
 from .values import as_numbers, as_text
 
 

@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
+from ..expressions import Field
+
 PIECE_ROWS = 1_000_000
 PAGE_ROWS = 250_000
 PAGE_BYTES = 16 << 20
@@ -41,13 +43,6 @@ class Column:
     width: int = 0  # of a vector; 0 for one value a row
     scaling: Scaling | None = None
     guest: bool = False  # from another group of the file, so used only where the configuration names it
-
-
-class Field(NamedTuple):
-    """One value a row: a column, or one component of a vector column."""
-
-    column: int
-    component: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

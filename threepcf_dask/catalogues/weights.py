@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from ..config.catalogue import RedshiftSpace
 from ..errors import InputError
+from ..expressions import Expression, Field, parse, single
 from .columns import Choice, candidates, find, listing, lookup, quoted
-from .expressions import Expression, parse, single
 from .names import bare, is_bitwise, is_weight, may_be_weight
-from .table import Field, FileTable
+from .table import FileTable
 
 _EBOSS = "WEIGHT_FKP * WEIGHT_SYSTOT * WEIGHT_CP * WEIGHT_NOZ"
 SURVEYS = {

@@ -17,7 +17,7 @@ import click
 def export(run: Path, format: str, output: Path | None) -> None:
     """Write the result in a run's directory, or in a result file, as text, and print the paths of the files.
 
-    csv and ecsv give the tables, and any covariances and samples. encore gives the multipoles and xi in
+    csv and ecsv give the tables, and any covariances and samples. encore gives the multipoles, xi and any 4PCF in
     ENCORE's normalisation and layout. slepian gives the anisotropic multipoles in Slepian and Eisenstein's basis.
     """
     from ..products import Result

@@ -18,6 +18,7 @@ OPTIONS_OF_KIND = {
     "thomas": ("parent_density", "width", "stretch", "second_width"),
     "gaussian": (*FIELD_OPTIONS, "max_clipped"),
     "lognormal": FIELD_OPTIONS,
+    "tetrahedra": ("legs", "left_handed"),
 }
 
 
@@ -36,6 +37,8 @@ OPTIONS_OF_KIND = {
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--parent-density", type=float, help="thomas: clusters in each (Mpc/h)^3.  [default: 1e-4]")
 @click.option("--width", type=float, help="thomas: a cluster's Gaussian width in Mpc/h.  [default: 6]")
+@click.option("--legs", type=float, nargs=3, help="tetrahedra: three increasing lengths.  [default: 10 12 14]")
+@click.option("--left-handed", is_flag=True, default=None, help="tetrahedra: make the mirror image.")
 @click.option("--power", type=Path, metavar="FILE", help="Fields: a table of k and P(k).  [default: linear theory]")
 @click.option("--sigma8", type=float, help="Fields: today's value.  [default: 0.81; gaussian: 0.15]")
 @click.option("--bias", type=float, help="Fields: multiplies delta.  [default: 1]")
@@ -107,12 +110,14 @@ def _region(box: str | None, ra: Any, dec: Any, redshift: Any, om0: float) -> "R
 
 
 def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Model":
-    from ..mocks import Gaussian, Lognormal, Thomas, Uniform, linear_power, read_power
+    from ..mocks import Gaussian, Lognormal, Tetrahedra, Thomas, Uniform, linear_power, read_power
 
     if kind == "uniform":
         return Uniform()
     if kind == "thomas":
         return Thomas(**{"parent_density": 1e-4, "width": 6.0} | given)
+    if kind == "tetrahedra":
+        return Tetrahedra(**given)
     given = dict(given)
     amplitude = {name: given.pop(name) for name in ("sigma8", "bias") if name in given}
     if "power" not in given:

@@ -4,7 +4,18 @@ from pathlib import Path
 
 import click
 
-KINDS = ("multipoles", "third", "triangles", "xi", "anisotropic", "diagonals", "xi_multipoles", "correlation")
+KINDS = (
+    "multipoles",
+    "third",
+    "triangles",
+    "xi",
+    "anisotropic",
+    "diagonals",
+    "xi_multipoles",
+    "fourpoint",
+    "parity",
+    "correlation",
+)
 
 
 @click.command()

@@ -21,12 +21,14 @@ from ..limits import (
     MAX_TASKS,
 )
 from .covariance import Covariance
+from .fourpoint import NEEDS_RANDOMS, check_fourpoint
 from .section import Integer, Positive, Section
 from .tracers import three_names
 from .triangles import Triangles
 from .window import Window
 
 FOR_REDSHIFT_SPACE = {"statistic": "anisotropic"}  # the keys that measure it
+FOR_HANDEDNESS = {"statistic": "fourpoint"}
 
 
 class Measurement(Section):
@@ -44,7 +46,7 @@ class Measurement(Section):
     covariance: Covariance | None = None
     chunks: Annotated[Integer, Field(ge=1, le=MAX_TASKS)] | None = None
     # Like `window`, these are None at their defaults.
-    statistic: Literal["isotropic", "anisotropic"] | None = None
+    statistic: Literal["isotropic", "anisotropic", "fourpoint"] | None = None
     line_of_sight: Literal["primary", "x", "y", "z"] | None = None
     vertices: Names | None = None
 
@@ -87,7 +89,7 @@ class Measurement(Section):
     @property
     def sight(self) -> str | None:
         """The line of sight, if the counts depend on one. A mesh's bias does, where it is not found from the pairs."""
-        if not (self.statistic or (self.vertices and self.window)):
+        if not (self.statistic == "anisotropic" or (self.vertices and self.window)):
             return None
         return self.line_of_sight or (self._axis_of_box() if self.box else "primary")
 
@@ -119,7 +121,8 @@ class Measurement(Section):
 
     @property
     def anisotropic_rows(self) -> int:
-        return len(self.binning.shell_pairs()) * sum(n * n for n in range(self.ell_max + 2)) if self.statistic else 0
+        labels = sum(n * n for n in range(self.ell_max + 2)) if self.statistic == "anisotropic" else 0
+        return len(self.binning.shell_pairs()) * labels
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -158,8 +161,12 @@ class Measurement(Section):
         if not self.statistic:
             return self
         if self.method == "direct":
-            raise ValueError("statistic: anisotropic is made of harmonics, which method: direct lacks. Remove one")
-        if self.ell_max > MAX_ELL_ANISOTROPIC:
+            raise ValueError(
+                f"statistic: {self.statistic} is made of harmonics, which method: direct lacks. Remove one"
+            )
+        if self.statistic == "fourpoint":
+            check_fourpoint(self.binning, self.ell_max, self.window, self.covariance)
+        elif self.ell_max > MAX_ELL_ANISOTROPIC:
             raise ValueError(f"ell_max: the limit for statistic: anisotropic is {MAX_ELL_ANISOTROPIC}. Lower it")
         if (rows := self.anisotropic_rows) > MAX_ANISOTROPIC_ROWS:
             raise ValueError(
@@ -167,6 +174,11 @@ class Measurement(Section):
                 "Use fewer shells or a lower ell_max"
             )
         return self
+
+    @property
+    def lack_of_randoms(self) -> str | None:
+        """Why this cannot be measured in a periodic box without randoms, if so."""
+        return NEEDS_RANDOMS if self.statistic == "fourpoint" else None
 
     def _limit_rows(self, what: str, limit: int) -> None:
         if self.output_rows > limit:

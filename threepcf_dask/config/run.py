@@ -87,7 +87,8 @@ class Config(Measurement):
         if self.precision == "mixed" and self.beyond_mixed:
             yield f"precision: mixed is not offered {self.beyond_mixed}, so this run uses double"
         if self.line_of_sight and not self.sight:
-            yield "line_of_sight: the isotropic 3PCF takes no notice of it. For its use, add `statistic: anisotropic`"
+            which = "4PCF" if self.statistic else "isotropic 3PCF"
+            yield f"line_of_sight: the {which} takes no notice of it. It is for `statistic: anisotropic`"
         elif self.line_of_sight and (axes := self._moved_along() - {self.line_of_sight}):
             yield f"line_of_sight is {self.line_of_sight}, but redshift_space moves the points along {min(axes)}"
 
@@ -103,7 +104,11 @@ class Config(Measurement):
                 )
         if self.reuse_rrr and self.tracers:
             raise ValueError("reuse_rrr serves one tracer only. Remove it")
+        if self.reuse_rrr and self.statistic == "fourpoint":
+            raise ValueError("reuse_rrr holds only the 3PCF's RRR, so it cannot serve statistic: fourpoint. Remove it")
         if not self.has_randoms:
+            if self.lack_of_randoms:
+                raise ValueError(self.lack_of_randoms)
             if self.box is None:
                 raise ValueError("randoms is missing. Give randoms, or box for a periodic box")
             if self.regions > 1:

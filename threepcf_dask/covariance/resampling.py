@@ -5,41 +5,45 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..estimators.counts import Arrays
-from ..limits import MAX_COVARIANCE_ROWS
-
-BOOTSTRAP_SAMPLES = 1000
+from ..limits import BOOTSTRAP_SAMPLES
 
 
 def resample(
     by_region: Sequence[Arrays], estimate: Callable[[Arrays], Arrays], *, kind: str, samples: int | None, seed: int
-) -> tuple[Arrays, Arrays]:
-    """For each vector that `estimate` makes of sums of the regions' counts: its covariance, and its [sample, row].
+) -> Arrays:
+    """The [sample, row] of each vector that `estimate` makes of sums of the regions' counts.
 
-    Jackknife sample i leaves out region i, and the covariance is (N - 1) / N times the sum of the outer products of
-    the deviations. A bootstrap sample draws N regions with replacement, and the factor is 1 / (samples - 1).
-    A row that is NaN in any sample is NaN in its own row and column of the covariance, and nowhere else.
+    Jackknife sample i leaves out region i. A bootstrap sample draws N regions with replacement.
     """
     regions = len(by_region)
     if kind == "jackknife":
-        weights, factor = 1 - np.eye(regions), (regions - 1) / regions
+        weights = 1 - np.eye(regions)
     else:
         draws = np.random.default_rng(seed).multinomial(regions, [1 / regions] * regions, samples or BOOTSTRAP_SAMPLES)
-        weights, factor = draws.astype(float), 1 / (len(draws) - 1)
+        weights = draws.astype(float)
 
     # Samples are sums, never the total less a region, so that what is empty stays exactly zero.
     stacks = {name: np.array([region[name] for region in by_region]) for name in by_region[0]}
     found = [estimate({name: np.tensordot(weight, stack, 1) for name, stack in stacks.items()}) for weight in weights]
-    values = {name: np.array([sample[name] for sample in found]) for name in found[0]}
-    return {name: factor * scatter(each) for name, each in values.items()}, values
+    return {name: np.array([sample[name] for sample in found]) for name in found[0]}
 
 
-def scatter(samples: np.ndarray) -> np.ndarray:
-    """The sum of the outer products of the deviations of [sample, row] from their mean.
+def sample_covariance(samples: np.ndarray, kind: str, whole: bool = True) -> np.ndarray:
+    """Of N samples [sample, row], or only its diagonal.
 
-    Where the rows are too many for that, it is only the diagonal.
+    It is the sum of the outer products of the deviations, times (N - 1) / N for a jackknife, or else over N - 1.
+    A row that is NaN in any sample is NaN in its own row and column, and nowhere else.
     """
-    deviations = samples - samples.mean(axis=0)
-    return deviations.T @ deviations if samples.shape[1] <= MAX_COVARIANCE_ROWS else np.square(deviations).sum(axis=0)
+    count, deviations = len(samples), samples - samples.mean(axis=0)
+    scatter = deviations.T @ deviations if whole else np.square(deviations).sum(axis=0)
+    if kind == "mocks":  # the last bits of a stored result depend on how this is rounded
+        return scatter / ((count - 1) or np.nan)
+    return scatter * ((count - 1) / count if kind == "jackknife" else 1 / (count - 1))
+
+
+def hartlap(mocks: int, rows: int) -> float:
+    """What the inverse of the mocks' covariance is multiplied by, or NaN where they are too few."""
+    return (mocks - rows - 2) / (mocks - 1) if mocks > rows + 2 else np.nan
 
 
 def distinct_rows(samples: np.ndarray) -> int:

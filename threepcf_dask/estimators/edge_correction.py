@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 WORST_CONDITION = 1e10  # past this, rounding in the counts alone decides the leading digits
+SURELY_REGULAR = 1e-5  # as a least eigenvalue. The greatest is at most a few thousand.
 PAIRS_AT_ONCE = 512
 
 
@@ -41,3 +42,14 @@ def edge_corrected(nnn: np.ndarray, rrr: np.ndarray) -> tuple[np.ndarray, np.nda
         measured = nnn[pairs] / rrr[pairs, :1] / scale
         zeta[pairs] = np.linalg.solve(mixing[regular], measured[..., None])[..., 0] * scale
     return zeta, unstable
+
+
+def regular_and_stable(mixing: np.ndarray) -> tuple[bool, bool]:
+    """Whether a symmetric matrix that is the identity without a window can be solved, and is positive definite."""
+    try:  # many times as fast as the eigenvalues
+        np.linalg.cholesky(mixing - SURELY_REGULAR * np.eye(len(mixing)))
+    except np.linalg.LinAlgError:
+        eigenvalues = np.linalg.eigvalsh(mixing)
+        regular = abs(eigenvalues).min() * WORST_CONDITION > abs(eigenvalues).max()
+        return regular, regular and eigenvalues[0] > 0
+    return True, True

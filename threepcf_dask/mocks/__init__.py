@@ -5,6 +5,7 @@ from .fields import Gaussian, Lognormal
 from .points import Thomas, Uniform
 from .power import linear_power, read_power, write_power
 from .regions import Box, SkyPatch
+from .tetrahedra import Tetrahedra
 from .tracers import sample_tracers
 from .writing import write_mocks
 
@@ -13,6 +14,7 @@ __all__ = [
     "Gaussian",
     "Lognormal",
     "SkyPatch",
+    "Tetrahedra",
     "Thomas",
     "Uniform",
     "linear_power",

@@ -10,8 +10,9 @@ from .checks import positive
 from .fields import GriddedField
 from .points import Thomas, Uniform
 from .regions import Region
+from .tetrahedra import Tetrahedra
 
-Model = Uniform | Thomas | GriddedField
+Model = Uniform | Thomas | GriddedField | Tetrahedra
 
 
 def densities_of(models: Mapping[str, Model], density: float | Mapping[str, float]) -> list[float]:

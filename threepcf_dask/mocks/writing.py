@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..config.measurement import FOR_REDSHIFT_SPACE
+from ..config.measurement import FOR_HANDEDNESS, FOR_REDSHIFT_SPACE
 from ..errors import InputError, RunError
 from ..files import atomic_path
 from .fields import GriddedField
 from .points import Thomas
 from .power import write_power
 from .regions import Box, Region
+from .tetrahedra import Tetrahedra
 from .tracers import Model, densities_of, in_redshift_space, sample_tracers
 
 PAGE = 2**19
@@ -85,6 +86,8 @@ def write_mocks(
             keys["suite"] = {"randoms": "separate" if separate else "shared"}
         if any(map(in_redshift_space, models.values())):
             keys |= FOR_REDSHIFT_SPACE
+        if isinstance(leading, Tetrahedra) and randoms:
+            keys |= FOR_HANDEDNESS
         keys |= region.configuration()
         keys |= {"ell_max": 4, "triangles": {"r": _shells(leading, region)}, "output": "results"}
         _write_yaml(directory / "config.yaml", keys | dict(configuration or {}))
@@ -134,8 +137,12 @@ def _is_mock(path: Path) -> bool:
         return b"'threepcf mock'" in file.read(2880)
 
 
-def _shells(model: Model, region: Region) -> dict[str, float]:
-    """Shells where the model has its signal, and that fit in the region."""
+def _shells(model: Model, region: Region) -> dict[str, Any]:
+    """Shells where the model has its signal, and that fit in the region. Each leg of a tetrahedron has its own."""
+    if isinstance(model, Tetrahedra):
+        short, middle, long = model.legs
+        inner, outer = (short + middle) / 2, (middle + long) / 2
+        return {"edges": [max(2 * short - inner, short / 2), inner, outer, 2 * long - outer]}
     reach = 5 * model.width if isinstance(model, Thomas) else 60.0
     reach = float(f"{min(reach, region.enclosure(0)[1].min() / 4):.2g}")
     return {"min": float(f"{reach / 6:.2g}"), "max": reach, "bins": 5}

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from .. import products
@@ -98,7 +100,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
     if overwrite:
         clear(config.output, executor)
     require_same_suite(config.output, len(mocks))
-    results = [measure_scanned(mocks[0], first, shared, executor, overwrite=False)]
+    leading = measure_scanned(mocks[0], first, shared, executor, overwrite=False)
     write_manifest(config.output, {"mocks": len(mocks), "config": stored_config(config)})
     quiet = replace(executor, progress=None, seconds={})
 
@@ -113,23 +115,29 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
         return measure_scanned(mock, data, randoms, quiet, overwrite=False)
 
     threads = executor.workers.threads() if executor.workers else 1
-    at_once, pace = min(2 * threads + 1, _MOST_AT_ONCE), Pace(len(mocks) - 1)
+    at_once = min(2 * threads + 1, _MOST_AT_ONCE)
     with executor.timed("mocks"), _only_warnings(), ThreadPoolExecutor(at_once) as pool:
-        futures = [pool.submit(measure, mock) for mock in mocks[1:]]
         try:
-            waiting = set(futures)
-            while waiting:
-                done, waiting = wait(waiting, timeout=0.5, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                if executor.progress:
-                    note = executor.workers.check() if executor.workers else None
-                    pace.update(len(futures) - len(waiting), at_once)
-                    executor.progress(Report("mocks", len(mocks) - len(waiting), len(mocks), note, pace.seconds_left))
+            others_done = _in_order(deque(pool.submit(measure, mock) for mock in mocks[1:]), executor, at_once)
+            result = suite_result(chain([leading], others_done), stored_config(config))
         except BaseException:
             executor.stopped.set()
             pool.shutdown(cancel_futures=True)
             raise
-    result = suite_result(results + [future.result() for future in futures], stored_config(config))
     write_products(result, config, executor)
     return result
+
+
+def _in_order(futures: deque[Future[products.Result]], executor: Executor, at_once: int) -> Iterator[products.Result]:
+    """The mocks after the first, each let go as it is given. Any failure is raised at once."""
+    total, waiting, pace = len(futures), set(futures), Pace(len(futures))
+    while waiting:
+        done, waiting = wait(waiting, timeout=0.5, return_when=FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+        if executor.progress:
+            note = executor.workers.check() if executor.workers else None
+            pace.update(total - len(waiting), at_once)
+            executor.progress(Report("mocks", 1 + total - len(waiting), 1 + total, note, pace.seconds_left))
+        while futures and futures[0] not in waiting:
+            yield futures.popleft().result()

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .build import build_result, with_covariance
+    from .build import build_result, with_covariance, with_samples
     from .result import Result, save_plots
     from .suites import mean_result
 
-__all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance"]
+__all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance", "with_samples"]
 
 _MODULES = {
     "Result": "result",
@@ -19,6 +19,7 @@ _MODULES = {
     "build_result": "build",
     "mean_result": "suites",
     "with_covariance": "build",
+    "with_samples": "build",
 }
 
 

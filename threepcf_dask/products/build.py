@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from ..covariance.resampling import sample_covariance
 from ..estimators.counts import Arrays
+from ..limits import MAX_COVARIANCE_ROWS
 from ..statistics.protocol import Estimate
+from ..statistics.sampled import sampled
 from .fits_file import to_json
 from .result import Result
 
@@ -39,23 +42,33 @@ def with_covariance(
     regions: np.ndarray | None = None,
     keywords: dict[str, Any] | None = None,
 ) -> Result:
-    """A copy with the covariance [row, row] of each named table's ZETA, and ZETA_ERR from its diagonal.
+    """A copy with the covariance [row, row] of each named `Sampled` column, and its errors from the diagonal.
 
     One that is only a diagonal is not kept. Samples are [sample, row]. `regions` is [region, (low, high), axis],
     in Mpc/h. `keywords` are numbers for `Result.covariance_info`.
     """
     parts: dict[str, Any] = vars(result) | {"covariance_info": stored((keywords or {}) | {"kind": kind})}
     for name, covariance in covariances.items():
-        table, values, whole = result.tables[name].copy(), (samples or {}).get(name), covariance.ndim == 2
+        owner, column, _ = sampled(name)
+        table, values, whole = parts[owner].copy(), (samples or {}).get(name), covariance.ndim == 2
         variance = np.diagonal(covariance) if whole else covariance
         if covariance.shape != (len(table),) * (1 + whole):
             raise ValueError("a covariance must have a row and a column for each row of its table")
         if values is not None and values.shape[1:] != (len(table),):
             raise ValueError("each sample must have a value for each row of its table")
-        table["ZETA_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
-        parts |= {name: table, f"cov_{name}": covariance if whole else None, f"sample_{name}": values}
+        table[f"{column}_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
+        parts |= {owner: table, f"cov_{name}": covariance if whole else None, f"sample_{name}": values}
     parts["regions"] = None if regions is None else _region_table(np.asarray(regions, float))
     return Result(**parts)
+
+
+def with_samples(result: Result, kind: str, samples: Arrays, **more: Any) -> Result:
+    """`with_covariance`, for that of these samples. Where the rows are too many for a matrix, only errors are made."""
+    covariances = {
+        name: sample_covariance(values, kind, sampled(name).has_matrix and values.shape[1] <= MAX_COVARIANCE_ROWS)
+        for name, values in samples.items()
+    }
+    return with_covariance(result, kind, covariances, samples, **more)
 
 
 def _region_table(corners: np.ndarray) -> Table:

@@ -16,6 +16,7 @@ from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
 from . import fits_file
 from .exports import export
+from .selection import Selection, select
 from .writing import output_file
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Result:
     xi: Table
     anisotropic: Table | None = None
     xi_multipoles: Table | None = None
+    fourpoint: Table | None = None
     config: dict[str, Any]
     fingerprints: dict[str, str]
     info: dict[str, Any]
@@ -47,6 +49,8 @@ class Result:
     sample_multipoles: np.ndarray | None = None
     sample_triangles: np.ndarray | None = None
     sample_anisotropic: np.ndarray | None = None
+    sample_fourpoint: np.ndarray | None = None
+    sample_fourpoint_connected: np.ndarray | None = None
     regions: Table | None = None
     covariance_info: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
@@ -86,6 +90,16 @@ class Result:
         if self.anisotropic is None:
             raise InputError("this result has no tripolar multipoles. Measure with `statistic: anisotropic`")
         return slepian_table(self.anisotropic, self.sample_anisotropic)
+
+    def select(self, **conditions: Any) -> Selection:
+        """Chosen rows as one vector, with their covariance: `select(fourpoint="L1 == 1 and R12_MIN >= 40")`.
+
+        Each key is a table with errors, or `fourpoint_connected` for that table's ZETA_CONNECTED. Its value is a
+        condition on the table's columns, a boolean for each row, or True for all. Rows that are NaN are left out.
+        Returns `values`, `covariance`, `rows`, `hartlap` and `chi2(model)`. Raises InputError if the result has too
+        few samples for so many rows.
+        """
+        return select(self.tables, self._images(*fits_file.IMAGES), self.covariance_info.get("kind"), conditions)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Result":

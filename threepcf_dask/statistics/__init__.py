@@ -1,11 +1,16 @@
 """What can be measured. Each statistic has a folder that answers the questions in `protocol.Statistic`."""
 
-from . import anisotropic, direct, meshed, meshed_labels, multipoles
+from . import anisotropic, direct, fourpoint, meshed, meshed_labels, multipoles
 from .protocol import Statistic, Tables
 from .recipe import Recipe
 
 # By the name that a recipe stores. One that also makes the main table of another stands before it.
-STATISTICS: dict[str, Statistic] = {"anisotropic": anisotropic, "shd": multipoles, "direct": direct}
+STATISTICS: dict[str, Statistic] = {
+    "anisotropic": anisotropic,
+    "fourpoint": fourpoint,
+    "shd": multipoles,
+    "direct": direct,
+}
 ON_MESH: dict[str, Statistic] = {"anisotropic": meshed_labels, "shd": meshed}  # the same tables, by `window: mesh`
 
 PLOT_KINDS = (*sorted({kind for each in STATISTICS.values() for kind in each.PLOTS}), "correlation")

@@ -57,6 +57,11 @@ class Recipe:
         return replace(cls(**{key: frozen(value) for key, value in stored.items()}), binning=binning, mesh=mesh)
 
     @property
+    def dtype(self) -> type:
+        """Of the arithmetic within a block."""
+        return np.float32 if self.precision == "mixed" else np.float64
+
+    @property
     def pairs_in_shells(self) -> bool:
         """Whether the pairs of the third side are wanted in the shells alone."""
         return self.has_randoms and not self.binning.single

@@ -29,9 +29,12 @@ class Expansion(NamedTuple):
         return self.self_rows.stop, padded(len(self.shells))
 
     @property
+    def harmonics(self) -> int:
+        return (self.ell_max + 1) ** 2
+
+    @property
     def self_rows(self) -> slice:
-        first = (self.ell_max + 1) ** 2
-        return slice(first, first + max(self.selves, 1))
+        return slice(self.harmonics, self.harmonics + max(self.selves, 1))
 
 
 class Batch(NamedTuple):

@@ -81,7 +81,7 @@ class _Neighbours:
     def probed(self, batch: Batch, mesh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Around probes: the window's a_lm, with no random that is in the mesh's shells, and the error of `mesh`."""
         far, count = slice(self.inside, len(self.wanted.shells)), len(self.wanted.shells) - self.inside
-        exact, error, rows = self.all_near.around(batch), np.zeros_like(mesh), (self.wanted.ell_max + 1) ** 2
+        exact, error, rows = self.all_near.around(batch), np.zeros_like(mesh), self.wanted.harmonics
         exact[..., far] = self.held.around(batch)[..., :count]
         thinned = turned(self.thinned.around(batch), batch.sights, self.wanted)
         error[:, :rows, far] = thinned[:, :rows, :count] - mesh[:, :rows, far]
@@ -144,7 +144,7 @@ class MeshSums:
 
     def _add_probes(self, batch: Batch, weights: np.ndarray, sides: list[_Neighbours], mesh: list[np.ndarray]) -> None:
         exact, errors = zip(*(side.probed(batch, own) for side, own in zip(sides, mesh, strict=True)), strict=True)
-        rows = (self.wanted.ell_max + 1) ** 2
+        rows = self.wanted.harmonics
         for side, other in enumerate(errors[::-1]):
             for index, order in enumerate(self.orders):
                 window = _times_legendre(exact[side], self.wanted.ell_max, order)

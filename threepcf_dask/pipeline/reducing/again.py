@@ -26,7 +26,7 @@ def reduce_stored(output: Path, overrides: Mapping[str, Any]) -> products.Result
     if "mocks" in manifest:
         if any(key.startswith("covariance") for key in overrides):
             raise InputError("covariance: a suite gives the covariance of its mocks. Reduce one mock's folder instead")
-        results = [reduce_stored(mock_folder(output, index), overrides) for index in range(manifest["mocks"])]
+        results = (reduce_stored(mock_folder(output, index), overrides) for index in range(manifest["mocks"]))
         return suite_result(results, _json_ready(with_overrides(manifest["config"], overrides)))
     store = _changed(Store(output, manifest), overrides)
     return make_result(store, complete_tally(store))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...covariance.resampling import resample
 from ...estimators.counts import Arrays, Counts
 from ...statistics import statistic_of
 from ...statistics.protocol import Statistic
+from ...statistics.sampled import sampled_in
 from ..digests import digest
 from ..store import Store, Tally, all_fingerprints, to_counts
 
@@ -38,18 +40,18 @@ def make_result(store: Store, summed: Tally) -> products.Result:
     names = statistic.arrays(replace(recipe, has_pairs=False))
     regions = (to_counts(store, values, recipe) for values in summed.sums)
     by_region = [{name: region[name] for name in names} for region in regions]
-    covariances, samples = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
-    return products.with_covariance(result, wanted.kind, covariances, samples, regions=store.plan.regions)
+    samples = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
+    return products.with_samples(result, wanted.kind, samples, regions=store.plan.regions)
 
 
 def resampled_zetas(
     statistic: Statistic, whole: Counts, by_region: list[Arrays], kind: str, samples: int | None, seed: int
-) -> tuple[Arrays, Arrays]:
-    """The covariance and the samples of each table that has a ZETA. Every sample is estimated afresh."""
+) -> Arrays:
+    """The samples of each `Sampled` column. Every sample is estimated afresh."""
 
     def zetas(sample: Arrays) -> Arrays:
         tables = statistic.estimate(replace(whole, arrays=sample, pair_edges=None), whole).tables
-        return {name: columns["ZETA"] for name, columns in tables.items() if "ZETA" in columns}
+        return {name: tables[each.table][each.column] for name, each in sampled_in(tables).items()}
 
     return resample(by_region, zetas, kind=kind, samples=samples, seed=seed)
 
@@ -68,7 +70,15 @@ def measurement_of(mapping: dict[str, Any]) -> Measurement:
     return validate(Measurement, {key: mapping[key] for key in Measurement.model_fields if key in mapping})
 
 
-def suite_result(results: list[products.Result], config: dict[str, Any]) -> products.Result:
-    names = results[0].fingerprints
-    fingerprints = {name: digest([result.fingerprints[name] for result in results]) for name in names}
-    return products.mean_result(results, config=config, fingerprints=fingerprints, info={"mocks": len(results)})
+def suite_result(results: Iterable[products.Result], config: dict[str, Any]) -> products.Result:
+    """The mocks' results are taken one at a time, since thousands of them may not fit in memory."""
+    seen: list[dict[str, str]] = []
+
+    def noted(result: products.Result) -> products.Result:
+        seen.append(result.fingerprints)
+        return result
+
+    mean = products.mean_result(map(noted, results), config=config, fingerprints={}, info=None)
+    fingerprints = {name: digest([each[name] for each in seen]) for name in seen[0]}
+    parts: dict[str, Any] = vars(mean) | {"fingerprints": fingerprints, "info": {"mocks": len(seen)}}
+    return products.Result(**parts)

@@ -10,12 +10,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ...estimators.edge_correction import WORST_CONDITION
+from ...estimators.edge_correction import regular_and_stable
 from ...kernels.spheres import on_meridian
 from ..common.labels import Labels
 
 _BYTES_AT_ONCE = 16e6
-_SURELY_REGULAR = 1e-5  # as a least eigenvalue. The greatest is at most a few thousand.
 
 
 @cache
@@ -58,16 +57,6 @@ def _mixing(window: np.ndarray, ell_max: int) -> np.ndarray:
     return mixing
 
 
-def _regular_and_stable(mixing: np.ndarray) -> tuple[bool, bool]:
-    try:  # many times as fast as the eigenvalues
-        np.linalg.cholesky(mixing - _SURELY_REGULAR * np.eye(len(mixing)))
-    except np.linalg.LinAlgError:
-        eigenvalues = np.linalg.eigvalsh(mixing)
-        regular = abs(eigenvalues).min() * WORST_CONDITION > abs(eigenvalues).max()
-        return regular, regular and eigenvalues[0] > 0
-    return True, True
-
-
 def edge_corrected(labels: Labels, nnn: np.ndarray, rrr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As `estimators.edge_correction.edge_corrected`, for counts [pair of shells, label]."""
     h, turn = np.sqrt(labels.norms), _to_orthonormal(labels)
@@ -76,7 +65,7 @@ def edge_corrected(labels: Labels, nnn: np.ndarray, rrr: np.ndarray) -> tuple[np
     step = max(int(_BYTES_AT_ONCE / turn.nbytes), 1)
     for pairs in (counted[start : start + step] for start in range(0, len(counted), step)):
         for pair, mixing in zip(pairs, _mixing(rrr[pairs] / rrr[pairs, :1] / h @ turn, labels.ell_max), strict=True):
-            regular, stable = _regular_and_stable(mixing)
+            regular, stable = regular_and_stable(mixing)
             unstable[pair] = not stable
             if regular:
                 measured = nnn[pair] / rrr[pair, 0] / h @ turn

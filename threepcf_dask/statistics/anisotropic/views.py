@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.plots import by_tracers, centres, shell_grid, shells_title
+from ..common.plots import by_tracers, centres, label_name, shell_grid, shells_title
 from ..protocol import Tables
 
 if TYPE_CHECKING:
@@ -24,10 +24,6 @@ def _leading(table: Table) -> dict[tuple[int, int, int], Table]:
     return {ells: rows for ells, rows in found.items() if len(rows)}
 
 
-def _name(ells: tuple[int, int, int]) -> str:
-    return "ζ" + "".join(chr(ord("₀") + ell) for ell in ells)
-
-
 def draw_maps(tables: Tables) -> Figure:
     from ..common import drawing
 
@@ -40,7 +36,7 @@ def draw_maps(tables: Tables) -> Figure:
     for plane, ((l1, l2, ell), rows) in zip(cube, leading.items(), strict=True):
         plane[b, a] = table["ZETA"][(table["L1"] == l2) & (table["L2"] == l1) & (table["L"] == ell)]
         plane[a, b] = rows["ZETA"]  # over the others, where the table has both orders
-    return drawing.maps(cube, edges, list(map(_name, leading)), QUANTITY)
+    return drawing.maps(cube, edges, list(map(label_name, leading)), QUANTITY)
 
 
 def _draw_one_pair(table: Table, leading: dict[tuple[int, int, int], Table]) -> Figure:
@@ -51,7 +47,7 @@ def _draw_one_pair(table: Table, leading: dict[tuple[int, int, int], Table]) -> 
     figure, (axes,) = drawing.panels(1, shells_title(table))
     rows = vstack(list(leading.values()))
     drawing.series(axes, np.arange(len(rows)), rows, "ZETA", linestyle="")
-    axes.set_xticks(range(len(rows)), map(_name, leading))
+    axes.set_xticks(range(len(rows)), map(label_name, leading))
     drawing.finish(axes, QUANTITY, rows["ZETA"])
     return figure
 
@@ -70,7 +66,7 @@ def draw_diagonals(tables: Tables) -> Figure:
     for axes, order in zip(panels, orders, strict=True):
         own = {ells: rows for ells, rows in diagonals.items() if ells[2] == order}
         for index, (ells, rows) in enumerate(own.items()):
-            drawing.series(axes, centres(rows, "R12"), rows, "ZETA", color=f"C{index}", label=_name(ells))
+            drawing.series(axes, centres(rows, "R12"), rows, "ZETA", color=f"C{index}", label=label_name(ells))
         drawing.finish(axes, f"ζ with L = {order}", np.concatenate([rows["ZETA"] for rows in own.values()]))
     panels[-1].set_xlabel("r₁₂ = r₁₃ [Mpc/h]")
     return figure

@@ -15,6 +15,8 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
+from ..sampled import flags_of
+
 # Labels are plain Unicode and margins are fixed: mathtext and automatic layout each cost more than the drawing.
 R12, R13, R23 = (f"{name} [Mpc/h]" for name in ("r₁₂", "r₁₃", "r₂₃"))
 THIRD_LABELS = {"SIDE": R23, "THETA": "θ [rad]", "COSTHETA": "cos θ"}
@@ -42,17 +44,21 @@ def panels(rows: int, title: str) -> tuple[Figure, list[Axes]]:
     return figure, column
 
 
-def _errors(table: Table, column: str) -> np.ndarray | None:
-    return np.array(table["ZETA_ERR"]) if column == "ZETA" and "ZETA_ERR" in table.colnames else None
+def mark_changes(axes: Axes, key: Any) -> None:
+    """Over rows, a grey line wherever this key changes."""
+    starts = np.flatnonzero(np.diff(key)) + 0.5
+    axes.vlines(starts, 0, 1, transform=axes.get_xaxis_transform(), color="0.9", linewidth=0.6, zorder=0)
 
 
 def series(axes: Axes, x: np.ndarray, table: Table, column: str, **style: Any) -> None:
     """A column with its error bars. Flagged rows get a cross."""
     y, few = np.array(table[column]), len(table) <= MOST_MARKERS
     style = {"marker": "o" if few else "", "markersize": 3.5, "linewidth": 1.0} | style
-    axes.errorbar(x, y, _errors(table, column), elinewidth=0.7, **style)
-    for flag, label in (("SLOW_SERIES", "r₂₃ can reach zero"), ("UNSTABLE", "unstable edge correction")):
+    errors = np.array(table[f"{column}_ERR"]) if f"{column}_ERR" in table.colnames else None
+    axes.errorbar(x, y, errors, elinewidth=0.7, **style)
+    for flag in flags_of(column):
         if flag in table.colnames and (flagged := np.array(table[flag])).any():
+            label = "r₂₃ can reach zero" if flag == "SLOW_SERIES" else "unstable edge correction"
             known = label in axes.get_legend_handles_labels()[1]
             axes.plot(x[flagged], y[flagged], "kx", markersize=8, label=None if known else label)
 

@@ -1,5 +1,6 @@
 """A task's counts of any labels, for one or two tracers in the shells, with splits or without randoms."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,20 +48,30 @@ def pair_multipoles(rows: np.ndarray, wanted: "Expansion") -> np.ndarray:
 
 
 def count_labels(recipe: Recipe, labels: Labels, vertices: Vertices, pause: Pause) -> Arrays:
-    """`nnn` and `rrr` as [label, a, b], the shells' pairs, and their `pair_multipoles` as `nn_ell` and `rr_ell`."""
-    from ...kernels.batches.splits import sum_over_splits
+    from ...kernels.batches.products import Running
+    from ...kernels.batches.splits import over_splits
     from ...kernels.shell_pairs import count_shell_pairs
 
-    shells, member = recipe.binning.disjoint_shells()
-    primaries = vertices.first.primaries
-    mixed = recipe.precision == "mixed"
+    shells, primaries = recipe.binning.disjoint_shells()[0], vertices.first.primaries
     wanted, tracers = expansion(recipe, labels, shells), [each.samples for each in vertices.in_shells]
-    sums = sum_over_splits(tracers, primaries, wanted, labels.terms(half=len(tracers) == 1), mixed=mixed, pause=pause)
-    shared: tuple[np.ndarray | None, ...] = None, None
-    if len(tracers) > 1:
-        shared = count_shell_pairs(
-            vertices.shared, primaries, shells, labels.sight_max, recipe.sight or "z", pause=pause
-        )
+    sums = [Running(wanted, labels.terms(half=len(tracers) == 1), len(tracers)) for _ in range(2)]
+    for each in over_splits(tracers, primaries, wanted, recipe.dtype, pause):
+        sums[each.alone].add(each.weights, each.alm)
+    if len(tracers) == 1:
+        return label_arrays(recipe, labels, sums, wanted)
+    shared = count_shell_pairs(vertices.shared, primaries, shells, labels.sight_max, recipe.sight or "z", pause=pause)
+    return label_arrays(recipe, labels, sums, wanted, shared)
+
+
+def label_arrays(
+    recipe: Recipe, labels: Labels, sums: Sequence["Running"], wanted: "Expansion",
+    shared: Sequence[np.ndarray | None] = (None, None),
+) -> Arrays:  # fmt: skip
+    """`nnn` and `rrr` as [label, a, b], the shells' pairs, and their `pair_multipoles` as `nn_ell` and `rr_ell`.
+
+    `sums` and `shared` are of the data with the splits, and then of the splits alone.
+    """
+    member, mixed = recipe.binning.disjoint_shells()[1], recipe.precision == "mixed"
     nnn, rrr = (triplets(labels, own, wanted, selves) for own, selves in zip(sums, shared, strict=True))
     nn, rr = (pair_multipoles(own.rows, wanted) for own in sums)
     return {

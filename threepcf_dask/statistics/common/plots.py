@@ -19,6 +19,10 @@ def centres(table: Table, name: str) -> np.ndarray:
     return np.array(table[f"{name}_MIN"] + table[f"{name}_MAX"]) / 2
 
 
+def label_name(ells: tuple[int, int, int]) -> str:
+    return "ζ" + "".join(chr(ord("₀") + ell) for ell in ells)
+
+
 def shells_title(table: Table) -> str:
     """The two shells of the first row."""
     low12, high12, low13, high13 = (f"{edge:.4g}" for edge in table["R12_MIN", "R12_MAX", "R13_MIN", "R13_MAX"][0])
@@ -52,12 +56,12 @@ def _triangles(tables: Tables) -> Figure:
     figure, panels = drawing.panels(
         len(columns), shells_title(table) if single else "All triangles, sorted by r₁₂, r₁₃, then r₂₃"
     )
-    starts = np.flatnonzero(np.diff(table["R12_MIN"])) + 0.5
     for axes, (column, label) in zip(panels, columns.items(), strict=True):
-        axes.vlines(starts, 0, 1, transform=axes.get_xaxis_transform(), color="0.9", linewidth=0.6, zorder=0)
+        drawing.mark_changes(axes, table["R12_MIN"])
         drawing.series(axes, np.arange(len(table)), table, column, markersize=2.5, linewidth=0.5)
         drawing.finish(axes, label, table[column], legend=axes is panels[0])
-    drawing.whole_ticks(panels[-1], "triangle index" + (" (a grey line where r₁₂ changes)" if len(starts) else ""))
+    changes = " (a grey line where r₁₂ changes)" if np.ptp(table["R12_MIN"]) else ""
+    drawing.whole_ticks(panels[-1], "triangle index" + changes)
     return figure
 
 

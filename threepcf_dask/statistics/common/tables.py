@@ -22,13 +22,14 @@ def pair_columns(tracers: np.ndarray | None, shells: np.ndarray) -> Arrays:
 
 
 def shell_columns(binning: Binning, rows: np.ndarray) -> Arrays:
-    shells = np.array(binning.shells)
-    return _range("R12", shells[rows[:, 0]]) | _range("R13", shells[rows[:, 1]])
+    """`rows` has the indices of the shells R12, R13 and perhaps R14."""
+    sides = (_range(f"R1{vertex}", np.array(binning.shells)[own]) for vertex, own in enumerate(rows.T, 2))
+    return {name: column for side in sides for name, column in side.items()}
 
 
 @lru_cache(maxsize=1)  # kept from one sample to the next
 def _triangle_keys(binning: Binning) -> Arrays:
-    return shell_columns(binning, triangle_rows(binning)) | _range("THIRD", third_bins(binning))
+    return shell_columns(binning, triangle_rows(binning)[:, :2]) | _range("THIRD", third_bins(binning))
 
 
 def triangle_columns(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndarray, pairs: TwoPoint) -> Arrays:

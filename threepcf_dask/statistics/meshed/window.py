@@ -34,8 +34,8 @@ def highest_harmonic(ell_max: int) -> int:
 
 def sum_types(recipe: Recipe) -> tuple[type, type]:
     """Of the sums over a block of galaxies, and of randoms. Beside a mesh, which is float32, those need no more."""
-    data_type = np.float32 if recipe.precision == "mixed" else np.float64
-    return data_type, np.float32 if recipe.mesh and recipe.mesh.cell and recipe.ell_max <= MAX_ELL_MIXED else data_type
+    beside_mesh = recipe.mesh and recipe.mesh.cell and recipe.ell_max <= MAX_ELL_MIXED
+    return recipe.dtype, np.float32 if beside_mesh else recipe.dtype
 
 
 def mesh_sums(

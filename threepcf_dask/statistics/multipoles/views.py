@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ..common.encore import encore_line, encore_ranges
 from ..common.plots import shell_grid, shells_title
 from ..protocol import Tables
 
@@ -63,12 +64,7 @@ def encore(tables: Tables) -> dict[str, list[str]]:
         )
     if not np.allclose(np.diff(edges), np.diff(edges).mean(), rtol=1e-9, atol=0):
         log.warning("These shells are not equally wide, as readers of ENCORE's files assume. Take the edges from XI.")
-    ranges = [
-        f"## Bins: {shells}",
-        f"## Minimum Radius = {_radius(edges[0])}",
-        f"## Maximum Radius = {_radius(edges[-1])}",
-    ]
-
+    ranges = encore_ranges(edges)
     a, b = np.triu_indices(shells, 1)
     ells = np.arange(len(cube))
     zeta = cube[:, a, b] * ((-1.0) ** ells * 4 * np.pi / np.sqrt(2 * ells + 1))[:, None]
@@ -78,22 +74,13 @@ def encore(tables: Tables) -> dict[str, list[str]]:
             *ranges,
             "## Format: the index of the inner shell, the index of the outer shell, then a line for each multipole",
             "## Each of those lines starts with its ell",
-            *("\t" + _line(indices, "2d") for indices in (a, b)),
-            *(f"{ell}\t{_line(values, '.16e')}" for ell, values in enumerate(zeta)),
+            *("\t" + encore_line(indices, "2d") for indices in (a, b)),
+            *(f"{ell}\t{encore_line(values, '.16e')}" for ell, values in enumerate(zeta)),
         ],
         "encore.zeta_2pcf.txt": [
             *ranges,
             "## Format: the index of the shell, then xi",
-            _line(np.arange(shells), "2d"),
-            _line(tables["xi"]["XI"], ".16e"),
+            encore_line(np.arange(shells), "2d"),
+            encore_line(tables["xi"]["XI"], ".16e"),
         ],
     }
-
-
-def _radius(value: float) -> str:
-    """Three digits, as ENCORE prints, or more if the value needs them."""
-    return np.format_float_scientific(value, min_digits=2)
-
-
-def _line(values: np.ndarray, spec: str) -> str:
-    return "".join(f"{value:{spec}}\t" for value in values)

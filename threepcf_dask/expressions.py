@@ -6,19 +6,25 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import MAX_EXPRESSION_DEPTH
-from .table import Field
+from .errors import InputError
+from .limits import MAX_EXPRESSION_DEPTH
 
 # A column in backticks, or one called like a word of Python, as SDSS's `class` is. Strings match so as to be passed by.
 _NOT_PYTHON = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\b(?:class|lambda|global|pass|from|del|as|def)\b""")
 
 Node = tuple[Any, ...]
 """("constant", value), ("field", slot), or an operation's name followed by its operands."""
+
+
+class Field(NamedTuple):
+    """One value a row: a column, or one component of a vector column."""
+
+    column: int
+    component: int | None = None
 
 
 def _bits(value: Any) -> np.ndarray:

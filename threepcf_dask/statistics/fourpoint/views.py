@@ -1,0 +1,77 @@
+"""The FOURPOINT table in other forms: plots and ENCORE's files."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...kernels.quadruplets.steps import shell_triples
+from ...kernels.quadruplets.wigner import four_labels
+from .. import multipoles
+from ..common.encore import encore_line, encore_ranges
+from ..common.plots import label_name, shell_grid
+from ..protocol import Tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVEN, _ODD = ((0, 0, 0), (1, 1, 0), (0, 1, 1), (1, 1, 2)), ((1, 1, 1), (1, 2, 2), (2, 1, 2), (2, 2, 1))
+
+
+def _draw(tables: Tables, leading: tuple[tuple[int, int, int], ...], title: str, columns: dict[str, str]) -> Figure:
+    """A panel for each label that the table has."""
+    from ..common import drawing
+
+    table = tables["fourpoint"]
+    found = {
+        ells: table[(table["L1"] == ells[0]) & (table["L2"] == ells[1]) & (table["L3"] == ells[2])] for ells in leading
+    }
+    found = {ells: rows for ells, rows in found.items() if len(rows)}
+    figure, panels = drawing.panels(len(found) or 1, title if found else f"{title}: none at ell_max 0")
+    for axes, (ells, rows) in zip(panels, found.items(), strict=False):
+        drawing.mark_changes(axes, rows["R12_MIN"])
+        for column, name in columns.items():
+            drawing.series(axes, np.arange(len(rows)), rows, column, label=name, markersize=2.5, linewidth=0.5)
+        values = np.concatenate([rows[column] for column in columns])
+        drawing.finish(axes, label_name(ells), values, legend=axes is panels[0])
+    drawing.whole_ticks(panels[-1], "triple of shells, sorted by r₁₂, r₁₃, then r₁₄ (a grey line where r₁₂ changes)")
+    return figure
+
+
+def draw_even(tables: Tables) -> Figure:
+    columns = {"ZETA": "full", "ZETA_DISC": "disconnected", "ZETA_CONNECTED": "connected"}
+    return _draw(tables, _EVEN, "Four-point function, even parity", columns)
+
+
+def draw_odd(tables: Tables) -> Figure:
+    return _draw(tables, _ODD, "Four-point function, odd parity", {"ZETA": "full", "ZETA_CONNECTED": "connected"})
+
+
+def encore(tables: Tables) -> dict[str, list[str]]:
+    """The 3PCF's files, zeta in the basis B / (4 pi)^1.5, and the disconnected piece, whose file has no odd labels.
+
+    Readers skip six lines above the shells' indices.
+    """
+    table, edges = tables["fourpoint"], shell_grid(tables["multipoles"])[0]
+    ell_max, triples = table.meta["ELL_MAX"], shell_triples(len(edges) - 1)
+    labels = four_labels(ell_max)
+
+    def lines(column: str, kept: np.ndarray | slice) -> list[str]:
+        values = (4 * np.pi) ** 1.5 * np.array(table[column]).reshape(len(triples), -1).T
+        return [
+            f"## Order: {ell_max}",
+            *encore_ranges(edges),
+            "## Format: the indices of the inner, the middle and the outer shell, then a line for each multipole",
+            "## Each of those lines starts with its l1, l2 and l3",
+            *("\t\t\t" + encore_line(indices, "2d") for indices in triples.T),
+            *(
+                encore_line(ells, "d") + encore_line(own, ".16e")
+                for ells, own in zip(labels[kept], values[kept], strict=True)
+            ),
+        ]
+
+    return multipoles.encore(tables) | {
+        "encore.zeta_4pcf.txt": lines("ZETA", slice(None)),
+        "encore.zeta_discon_4pcf.txt": lines("ZETA_DISC", labels.sum(axis=1) % 2 == 0),
+    }

@@ -1,0 +1,40 @@
+"""The columns that a jackknife, a bootstrap or a suite gives samples and errors of, and the flags that bear on them."""
+
+from collections.abc import Container, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Sampled(NamedTuple):
+    table: str
+    column: str = "ZETA"
+    has_matrix: bool = True  # or else a covariance is made only of the rows that a user selects
+
+
+# By the name of the samples. Any other table has those of its ZETA, under its own name.
+_SPECIAL = {
+    "fourpoint": Sampled("fourpoint", has_matrix=False),
+    "fourpoint_connected": Sampled("fourpoint", "ZETA_CONNECTED", has_matrix=False),
+}
+_FLAGS = {"ZETA_DISC": ("UNSTABLE_DISC",), "ZETA_CONNECTED": ("UNSTABLE", "UNSTABLE_DISC")}
+
+
+def sampled(name: str) -> Sampled:
+    return _SPECIAL.get(name, Sampled(name))
+
+
+def sampled_in(columns: Mapping[str, Container[str]]) -> dict[str, Sampled]:
+    """Those of some tables, given the names of each one's columns."""
+    found = {name: sampled(name) for name in [*columns, *_SPECIAL]}
+    return {name: each for name, each in found.items() if each.column in columns.get(each.table, ())}
+
+
+def is_key(name: str, column: np.ndarray) -> bool:
+    """Whether a column says which bin a row is, and so is not measured."""
+    return column.dtype.kind in "iU" or name.endswith(("_MIN", "_MAX"))
+
+
+def flags_of(column: str) -> tuple[str, ...]:
+    """The flags that cast doubt on a column, if its table has them."""
+    return _FLAGS.get(column, ("SLOW_SERIES", "UNSTABLE"))
