@@ -12,7 +12,7 @@ def shells_of(edges):
     return np.column_stack([edges[:-1], edges[1:]]).astype(float)
 
 
-def _around(points, reach, box, primaries):
+def around(points, reach, box, primaries):
     """For each primary: its weight, and its neighbours' separations, distances and weights."""
     for primary in points if primaries is None else points[primaries(points[:, :3])]:
         offsets = points[:, :3] - primary[:3]
@@ -23,7 +23,7 @@ def _around(points, reach, box, primaries):
         yield primary[3], offsets[keep], distances[keep], points[keep, 3]
 
 
-def _weights_in(shells, distances, weights):
+def weights_in(shells, distances, weights):
     return np.array([np.where((low <= distances) & (distances < high), weights, 0) for low, high in shells])
 
 
@@ -34,16 +34,16 @@ def _cosines(offsets, distances):
 def pairs(points, shells, box=None, primaries=None):
     """Ordered pairs [shell]. `primaries` maps positions to a mask of those that count as primaries."""
     total = np.zeros(len(shells))
-    for weight, _, distances, weights in _around(points, np.max(shells), box, primaries):
-        total += weight * _weights_in(shells, distances, weights).sum(axis=1)
+    for weight, _, distances, weights in around(points, np.max(shells), box, primaries):
+        total += weight * weights_in(shells, distances, weights).sum(axis=1)
     return total
 
 
 def multipoles(points, shells, ell_max, box=None, primaries=None):
     """(2l + 1) times the sum of w_i w_j w_k P_l(mu) over j != k, as [l, a, b]."""
     total = np.zeros((ell_max + 1, len(shells), len(shells)))
-    for weight, offsets, distances, weights in _around(points, np.max(shells), box, primaries):
-        mu, members = _cosines(offsets, distances), _weights_in(shells, distances, weights)
+    for weight, offsets, distances, weights in around(points, np.max(shells), box, primaries):
+        mu, members = _cosines(offsets, distances), weights_in(shells, distances, weights)
         for ell in range(ell_max + 1):
             legendre = eval_legendre(ell, mu)
             np.fill_diagonal(legendre, 0)
@@ -70,9 +70,9 @@ def triangles(points, shells, third_edges, parametrisation="side", box=None, pri
     """Ordered triplets [a, b, third bin]."""
     bins = len(third_edges) - 1
     total = np.zeros((len(shells), len(shells), bins))
-    for weight, offsets, distances, weights in _around(points, np.max(shells), box, primaries):
+    for weight, offsets, distances, weights in around(points, np.max(shells), box, primaries):
         index = _third_bins(offsets, distances, third_edges, parametrisation)
-        members = _weights_in(shells, distances, weights)
+        members = weights_in(shells, distances, weights)
         for c in range(bins):
             total[:, :, c] += weight * members @ (index == c) @ members.T
     return total
@@ -123,11 +123,11 @@ def _crossed(points, shells, box, primaries):
     """For rows of x, y, z and three weights: each primary, its neighbours, and their weights [a, j] and [b, k]."""
     for index in np.flatnonzero(points[:, 3] * (1 if primaries is None else primaries(points[:, :3]))):
         for_vertex = [
-            next(_around(points[:, [0, 1, 2, column]], np.max(shells), box, lambda p, i=index: np.arange(len(p)) == i))
+            next(around(points[:, [0, 1, 2, column]], np.max(shells), box, lambda p, i=index: np.arange(len(p)) == i))
             for column in (4, 5)
         ]
         _, offsets, distances, _ = for_vertex[0]
-        yield points[index], offsets, distances, *(_weights_in(shells, distances, each[3]) for each in for_vertex)
+        yield points[index], offsets, distances, *(weights_in(shells, distances, each[3]) for each in for_vertex)
 
 
 def frame(primary, sight):

@@ -23,7 +23,9 @@ def test_the_demo_finds_its_known_answer(tmp_path):
     assert np.median((np.abs(table["ZETA"] - known) / table["ZETA_ERR"])[clear]) < 2
 
 
-@pytest.mark.parametrize("study", ["convergence", "null", "splits", "edges", "errors", "mesh", "anisotropy", "tracers"])
+@pytest.mark.parametrize(
+    "study", ["convergence", "null", "splits", "edges", "errors", "mesh", "anisotropy", "tracers", "fourpoint"]
+)
 @slow
 def test_a_study_writes_its_figure_and_numbers(tmp_path, study):
     command = [

@@ -39,6 +39,7 @@ def test_the_kernels_equal_brute_force(variables):
     command.append("tests/kernels/test_mesh.py::test_products_in_mixed_precision_equal_their_definition")
     command.append("tests/pipeline/test_tracers.py::test_multipoles_equal_brute_force[abs]")
     command.append("tests/estimators/test_tripolar_box.py::test_one_pair_of_two_tracers[shells1]")
+    command.append("tests/kernels/test_quadruplets.py")
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]
 

@@ -17,8 +17,7 @@ from surveys import partial_files, scatter, shell_indices, write_survey
 
 import threepcf_dask as tp
 from threepcf_dask.cli import exit_status
-from threepcf_dask.covariance import resampling
-from threepcf_dask.products import save_plots
+from threepcf_dask.products import build, save_plots
 
 AWAY = np.array([15, -20, 25, 0])  # so near the observer that the lines of sight differ widely
 DATA, RANDOMS = scatter(1, 60, 60) + AWAY, scatter(2, 160, 60) + AWAY
@@ -188,7 +187,7 @@ def test_a_jackknife_sample_leaves_out_the_primaries_of_a_region(tmp_path, clien
     )
     assert_allclose(result.anisotropic["ZETA_ERR"] ** 2, np.diagonal(result.cov_anisotropic))
 
-    monkeypatch.setattr(resampling, "MAX_COVARIANCE_ROWS", 100)
+    monkeypatch.setattr(build, "MAX_COVARIANCE_ROWS", 100)
     tp.reduce(tmp_path / "out").write(tmp_path / "long.fits")
     long = tp.Result.read(tmp_path / "long.fits")
     assert (long.cov_anisotropic, long.sample_anisotropic.shape, long.cov_multipoles.shape) == (

@@ -1,11 +1,11 @@
 """Undoing the mixing of multipoles by the survey's window."""
 
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
 WORST_CONDITION = 1e10  # past this, rounding in the counts alone decides the leading digits
-SURELY_REGULAR = 1e-5  # as a least eigenvalue. The greatest is at most a few thousand.
 PAIRS_AT_ONCE = 512
 
 
@@ -44,12 +44,17 @@ def edge_corrected(nnn: np.ndarray, rrr: np.ndarray) -> tuple[np.ndarray, np.nda
     return zeta, unstable
 
 
-def regular_and_stable(mixing: np.ndarray) -> tuple[bool, bool]:
-    """Whether a symmetric matrix that is the identity without a window can be solved, and is positive definite."""
-    try:  # many times as fast as the eigenvalues
-        np.linalg.cholesky(mixing - SURELY_REGULAR * np.eye(len(mixing)))
-    except np.linalg.LinAlgError:
-        eigenvalues = np.linalg.eigvalsh(mixing)
-        regular = abs(eigenvalues).min() * WORST_CONDITION > abs(eigenvalues).max()
-        return regular, regular and eigenvalues[0] > 0
-    return True, True
+def solved(mixing: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The same for one large symmetric system, without its eigenvalues, which would take several times as long.
+
+    The solution for a second, arbitrary vector shows how near to singular it is.
+    """
+    arbitrary = np.cos(np.arange(len(mixing)) ** 2)
+    solution = np.full(len(mixing), np.nan)
+    with suppress(np.linalg.LinAlgError):
+        found, other = np.linalg.solve(mixing, np.column_stack([measured, arbitrary])).T
+        if abs(other).max() * abs(mixing).sum(axis=1).max() < WORST_CONDITION:
+            solution = found
+            np.linalg.cholesky(mixing)
+            return solution, False
+    return solution, True

@@ -57,7 +57,7 @@ def with_covariance(
         if values is not None and values.shape[1:] != (len(table),):
             raise ValueError("each sample must have a value for each row of its table")
         table[f"{column}_ERR"] = np.sqrt(np.where(variance < 0, np.nan, variance))
-        parts |= {owner: table, f"cov_{name}": covariance if whole else None, f"sample_{name}": values}
+        parts |= {owner: table, f"sample_{name}": values} | ({f"cov_{name}": covariance} if whole else {})
     parts["regions"] = None if regions is None else _region_table(np.asarray(regions, float))
     return Result(**parts)
 

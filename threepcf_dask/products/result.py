@@ -46,6 +46,7 @@ class Result:
     cov_multipoles: np.ndarray | None = None
     cov_triangles: np.ndarray | None = None
     cov_anisotropic: np.ndarray | None = None
+    cov_fourpoint: None = None  # too large: `select` gives that of chosen rows
     sample_multipoles: np.ndarray | None = None
     sample_triangles: np.ndarray | None = None
     sample_anisotropic: np.ndarray | None = None

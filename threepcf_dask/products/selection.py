@@ -52,6 +52,10 @@ def _chosen(name: str, table: Table, condition: Any) -> np.ndarray:
     if isinstance(condition, str):
         try:
             expression = parse(condition, find)
+            for each in expression.fields:
+                column = table.columns[each.column]
+                if (column.dtype.kind == "U") != (each in expression.words):
+                    raise InputError(f"{column.name} holds {'text' if column.dtype.kind == 'U' else 'numbers'}")
             columns = [np.array(table.columns[each.column]) for each in expression.fields]
             return truth(expression.evaluate(columns, len(table)))
         except InputError as error:

@@ -18,6 +18,7 @@ PARTS = {
     "survey": mesh.survey,
     "million": mesh.million,
     "boss": boss.boss,
+    "fourpoint": boss.fourpoint,
     "direct": kernels.direct,
     "box": kernels.box,
     "workers": scale.workers,
@@ -37,8 +38,11 @@ binary = click.Path(exists=True, dir_okay=False, path_type=Path, resolve_path=Tr
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--encore", type=binary, help="ENCORE with 15 bins and order 10, beside its coupling_matrices folder.")
 @click.option("--encore5", type=binary, help="The same with order 5.")
+@click.option("--encore4pcf", type=binary, help="The same with 10 bins, order 5, and the 4PCF of both parities.")
 @click.option("--scratch", type=click.Path(exists=True, file_okay=False), help="Where to work. It needs 10 GB.")
-def benchmark(parts: tuple[str, ...], encore: Path | None, encore5: Path | None, scratch: str | None) -> None:
+def benchmark(
+    parts: tuple[str, ...], encore: Path | None, encore5: Path | None, encore4pcf: Path | None, scratch: str | None
+) -> None:
     """Time the PARTS, or all of them, on two cores. TreeCorr is timed too if it is installed."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
@@ -48,7 +52,7 @@ def benchmark(parts: tuple[str, ...], encore: Path | None, encore5: Path | None,
     for name in parts or PARTS:
         click.echo(f"\n{name}: {PARTS[name].__doc__}")
         with tempfile.TemporaryDirectory(prefix="threepcf-benchmark-", dir=scratch) as folder:
-            for line in PARTS[name](Bench(Path(folder), peak, {10: encore, 5: encore5})):
+            for line in PARTS[name](Bench(Path(folder), peak, {10: encore, 5: encore5}, encore4pcf)):
                 click.echo(f"  {line}")
 
 

@@ -58,6 +58,7 @@ class Bench:
     folder: Path
     peak: float  # float64 multiply-adds a second
     encore: dict[int, Path | None]  # by ell_max
+    encore_4pcf: Path | None = None
 
     def survey(self, data: np.ndarray, splits: list[np.ndarray], name: str = "survey") -> dict[str, Any]:
         """The keys for catalogues with a file for each split."""

@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ...estimators.edge_correction import regular_and_stable
+from ...estimators.edge_correction import solved
 from ...kernels.spheres import on_meridian
 from ..common.labels import Labels
 
@@ -65,9 +65,6 @@ def edge_corrected(labels: Labels, nnn: np.ndarray, rrr: np.ndarray) -> tuple[np
     step = max(int(_BYTES_AT_ONCE / turn.nbytes), 1)
     for pairs in (counted[start : start + step] for start in range(0, len(counted), step)):
         for pair, mixing in zip(pairs, _mixing(rrr[pairs] / rrr[pairs, :1] / h @ turn, labels.ell_max), strict=True):
-            regular, stable = regular_and_stable(mixing)
-            unstable[pair] = not stable
-            if regular:
-                measured = nnn[pair] / rrr[pair, 0] / h @ turn
-                zeta[pair] = h * (turn @ np.linalg.solve(mixing, measured))
+            solution, unstable[pair] = solved(mixing, nnn[pair] / rrr[pair, 0] / h @ turn)
+            zeta[pair] = h * (turn @ solution)
     return zeta, unstable

@@ -12,12 +12,13 @@ from functools import cache
 
 import numpy as np
 
-from ...estimators.edge_correction import SURELY_REGULAR, regular_and_stable
+from ...estimators.edge_correction import solved
 from ...kernels.quadruplets.wigner import four_basis
 from ...kernels.spheres import harmonics, labels, quadrature
 
 _TOLERANCE = 1e-14  # of the residual, against the counts
 _NODES_AT_ONCE = 70_000  # few enough for the processor's cache
+_LEAST_CURVATURE = 1e-5  # without a window it is one. Below this, the matrix decides.
 _LARGEST_MATRIX = 4096  # rows
 
 
@@ -99,7 +100,7 @@ def _iterate(functions: Functions, window: np.ndarray, measured: np.ndarray) -> 
             break
         image = functions.sums(window * functions.series(direction))
         curvature = _dots(direction, image)
-        curved &= ~going | (curvature > SURELY_REGULAR * _dots(direction, direction))
+        curved &= ~going | (curvature > _LEAST_CURVATURE * _dots(direction, direction))
         going &= curved
         step = np.divide(square, curvature, out=np.zeros_like(square), where=going)[:, None]
         solution += step * direction
@@ -123,8 +124,7 @@ def edge_corrected(functions: Functions, counts: np.ndarray, randoms: np.ndarray
         found, reached = _iterate(functions, window, measured)
         solution[systems[reached]], unstable[systems] = found[reached], ~reached
         for index in np.flatnonzero(~reached & (counts.shape[1] <= _LARGEST_MATRIX)):
-            regular, stable = regular_and_stable(mixing := functions.mixing(window[index]))
-            unstable[systems[index]] = not stable
-            if regular:
-                solution[systems[index]] = np.linalg.solve(mixing, measured[index])
+            solution[systems[index]], unstable[systems[index]] = solved(
+                functions.mixing(window[index]), measured[index]
+            )
     return solution, unstable

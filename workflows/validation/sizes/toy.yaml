@@ -63,3 +63,4 @@ tracers:
   box: 90
   degrees: 6
   mesh: {mocks: 3, side: 70}
+fourpoint: {gaussian: 3, tetrahedra: 3, box: 100, degrees: 7, ell_max: [2, 3]}

@@ -1,0 +1,80 @@
+"""`Result.select`."""
+
+import numpy as np
+import pytest
+from astropy.table import Table
+from numpy.testing import assert_allclose, assert_array_equal
+
+import threepcf_dask as tp
+from threepcf_dask.products import with_covariance, with_samples
+
+SAMPLES = np.random.default_rng(0).normal(size=(12, 10))
+
+
+def plain():
+    multipoles = Table({"R12_MIN": [10.0] * 3 + [20.0] * 3, "ELL": [0, 1, 2] * 2, "ZETA": np.arange(6.0)})
+    multipoles["UNSTABLE"] = multipoles["R12_MIN"] < 15
+    triangles = Table({"THIRD_MIN": np.arange(4.0), "ZETA": -np.arange(4.0)})
+    return tp.Result(config={}, fingerprints={}, info={}, multipoles=multipoles, triangles=triangles)
+
+
+def sampled(kind="mocks", samples=SAMPLES, regions=None):
+    corners = None if regions is None else np.zeros((regions, 2, 3))
+    return with_samples(plain(), kind, {"multipoles": samples[:, :6], "triangles": samples[:, 6:]}, regions=corners)
+
+
+@pytest.mark.parametrize(
+    ("kind", "factor", "hartlap"), [("mocks", 1, 6 / 11), ("jackknife", 121 / 12, 1), ("bootstrap", 1, 1)]
+)
+def test_rows_of_two_tables_are_one_vector_in_the_order_given(kind, factor, hartlap):
+    chosen = sampled(kind).select(triangles=np.arange(4) % 2 == 1, multipoles="R12_MIN >= 20 and ell != 1")
+    assert_array_equal(chosen.values, [-1, -3, 3, 5])
+    assert list(chosen.rows["NAME", "ROW"].iterrows()) == [
+        ("triangles", 1),
+        ("triangles", 3),
+        ("multipoles", 3),
+        ("multipoles", 5),
+    ]
+    assert chosen.rows["ELL"].tolist() == [None, None, 0, 2]
+    covariance, off = factor * np.cov(SAMPLES[:, [7, 9, 3, 5]].T), chosen.values - np.arange(4)
+    assert_allclose(chosen.covariance, covariance)
+    assert chosen.hartlap == pytest.approx(hartlap)
+    assert chosen.chi2(np.arange(4)) == pytest.approx(hartlap * off @ np.linalg.solve(covariance, off))
+
+
+def test_nan_rows_are_left_out_and_flagged_ones_named(caplog):
+    samples = SAMPLES.copy()
+    samples[3, 4] = np.nan
+    assert_array_equal(sampled(samples=samples).select(multipoles=True).rows["ROW"], [0, 1, 2, 3, 5])
+    assert "1 rows of multipoles are NaN" in caplog.text
+    assert "3 rows of multipoles have the flag UNSTABLE" in caplog.text
+    assert_array_equal(sampled().select(multipoles="ELL < 2 and not UNSTABLE").values, [3, 4])
+
+
+def test_a_gaussian_covariance_serves_one_table():
+    result = with_covariance(plain(), "gaussian", {"multipoles": np.cov(SAMPLES[:, :6].T), "triangles": np.eye(4)})
+    assert_allclose(result.select(multipoles="ELL == 1").covariance, np.cov(SAMPLES[:, [1, 4]].T))
+    with pytest.raises(tp.InputError, match="no terms between tables"):
+        result.select(multipoles=True, triangles=True)
+
+
+@pytest.mark.parametrize(
+    ("ask", "reason"),
+    [
+        (lambda: plain().select(multipoles=True), "this result has no covariance"),
+        (lambda: sampled().select(), "any of multipoles, triangles"),
+        (lambda: sampled().select(fourpoint=True), "fourpoint has no covariance"),
+        (lambda: sampled().select(multipoles="L1 == 0"), "multipoles: there is no column L1"),
+        (lambda: sampled().select(multipoles="ELL"), "true or false"),
+        (lambda: sampled().select(multipoles="ELL == 'two'"), "ELL holds numbers"),
+        (lambda: sampled().select(multipoles="ELL > 7"), "no row meets"),
+        (lambda: sampled().select(multipoles=[0, 1, 2, 3, 4, 5]), "a boolean for each row"),
+        (lambda: sampled().select(multipoles=True, triangles=True), "12 mocks are too few"),
+        (lambda: sampled("bootstrap", regions=4).select(triangles=True), "4 regions are too few"),
+        (lambda: sampled().select(triangles=True).chi2([0, 1]), "each of the 4 rows"),
+        (lambda: sampled(samples=SAMPLES[:, [0] * 10]).select(triangles=True).chi2(0), "singular"),
+    ],
+)
+def test_what_cannot_be_selected_is_refused(ask, reason):
+    with pytest.raises(tp.InputError, match=reason):
+        ask()
