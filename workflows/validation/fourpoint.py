@@ -66,20 +66,24 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
     """Find only the disconnected piece in Gaussian mocks, and the predicted odd parity in tetrahedra."""
     left, right = figure.subplots(1, 2)
     numbers = {"gaussian": _gaussian(campaign, size, left)}
-    options = {"density": _OF_TETRAHEDRA, "randoms": 6, "realisations": size["tetrahedra"]}
-    for name, region in {"box": mocks.Box(size["box"]), "survey": ragged_patch(size["degrees"])}.items():
-        output = _suite(campaign, name, TETRAHEDRA, region, [5, 7, 9, 11, 13], max(size["ell_max"]), **options)
-        for ell_max in size["ell_max"]:
+    regions = {
+        "box": (mocks.Box(size["box"]), size["boxes"], [_COMPARED]),
+        "survey": (ragged_patch(size["degrees"]), size["surveys"], size["ell_max"]),
+    }
+    for name, (region, count, ell_maxes) in regions.items():
+        options = {"density": _OF_TETRAHEDRA, "randoms": 6, "realisations": count}
+        output = _suite(campaign, name, TETRAHEDRA, region, [5, 7, 9, 11, 13], max(ell_maxes), **options)
+        for ell_max in ell_maxes:
             result = tp.reduce(output, overrides={"ell_max": ell_max})
             numbers[f"tetrahedra in a {name}, ell_max {ell_max}"] = _handed(result)
         table = result.fourpoint[_by_parity(result.fourpoint)["odd"]]
-        errors = table["ZETA_CONNECTED_ERR"] / size["tetrahedra"] ** 0.5
+        errors = table["ZETA_CONNECTED_ERR"] / count**0.5
         right.errorbar(np.arange(len(table)), table["ZETA_CONNECTED"], errors, fmt=".", label=name)
     right.plot(TETRAHEDRA.expected_fourpoint(table, _OF_TETRAHEDRA), "k_", markersize=12, label="predicted")
     right.set(title="Right-handed tetrahedra", xlabel="odd row", ylabel="mean connected ζ")
     for axes in (left, right):
         axes.axhline(0, color="0.75", linewidth=0.8, zorder=0)
-        axes.legend(frameon=False)
+        axes.legend()
     return numbers
 
 

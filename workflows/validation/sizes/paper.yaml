@@ -71,4 +71,4 @@ tracers:
   box: 1000
   degrees: 51
   mesh: {mocks: 100, side: 500}
-fourpoint: {gaussian: 1000, tetrahedra: 1000, box: 500, degrees: 40, ell_max: [2, 3, 4, 6]}
+fourpoint: {gaussian: 1000, boxes: 1000, surveys: 1000, box: 500, degrees: 40, ell_max: [2, 3, 4, 6]}

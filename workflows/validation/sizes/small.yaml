@@ -71,4 +71,4 @@ tracers:
   box: 250
   degrees: 16
   mesh: {mocks: 50, side: 150}
-fourpoint: {gaussian: 100, tetrahedra: 100, box: 160, degrees: 16, ell_max: [2, 3, 4, 6]}
+fourpoint: {gaussian: 100, boxes: 400, surveys: 100, box: 160, degrees: 16, ell_max: [2, 3, 4, 6]}

@@ -63,4 +63,4 @@ tracers:
   box: 90
   degrees: 6
   mesh: {mocks: 3, side: 70}
-fourpoint: {gaussian: 3, tetrahedra: 3, box: 100, degrees: 7, ell_max: [2, 3]}
+fourpoint: {gaussian: 3, boxes: 3, surveys: 3, box: 100, degrees: 7, ell_max: [2, 3]}
