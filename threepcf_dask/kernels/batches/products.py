@@ -10,7 +10,7 @@ from ...jit.declaring import emitted
 from ...jit.target import DOUBLE_LANES
 from ...jit.vectors import F64, Code, Memory, Value, Variable
 from ..candidates import aligned
-from ..harmonics import LANES, padded, stretches
+from ..harmonics import LANES, stretches
 from .expanding import Expansion
 
 _BLOCK_BYTES = 100_000  # of each set of a_lm, which all products then find in the cache
@@ -92,19 +92,3 @@ class Running:
         products, rows = _sums(weights, alm, self.terms, len(alm))
         self.products += products
         self.rows += rows
-
-
-class ShellProducts:
-    """Sums over primaries of every harmonic times every other, as [pair of shells a < b, in a, in b]."""
-
-    def __init__(self, wanted: Expansion) -> None:
-        a, b = np.triu_indices(len(wanted.shells), 1)
-        self._wanted, self._terms = wanted, Terms(np.arange(len(a) + 1), a.copy(), b.copy())
-        self.sums = np.zeros((len(a), wanted.harmonics, wanted.harmonics))
-
-    def add(self, weights: np.ndarray, alm: np.ndarray) -> None:
-        """The same kernel serves, once the shells and the harmonics have changed places."""
-        slabs, shells, harmonics = np.flatnonzero(weights), len(self._wanted.shells), self._wanted.harmonics
-        swapped = aligned((len(slabs), shells, padded(harmonics)))
-        swapped[..., :harmonics] = alm[slabs, :harmonics, :shells].swapaxes(1, 2)
-        self.sums += sum_products(weights[slabs], swapped, swapped, self._terms)[:, :harmonics, :harmonics]

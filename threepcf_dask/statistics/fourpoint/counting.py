@@ -35,16 +35,17 @@ def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
     """A galaxy's a_lm are contracted once for each split, and a random's twice, with their products too."""
     shells, size = len(recipe.binning.shells), recipe.ell_max + 1
     coupling, dots = shells * (shells - 2) / 4 * (0.7 * size**5 + 500), comb(shells, 3) * (0.62 * size**4 + 10)
-    contraction = (0.03 if recipe.precision == "mixed" else 0.055) * (coupling + dots)
-    products = 0.06 * comb(shells, 2) * size**4
+    contraction = (0.033 if recipe.precision == "mixed" else 0.06) * (coupling + dots)
+    products = 0.065 * comb(shells, 2) * size**4 + 30 * shells
     own = np.where(around.is_data, around.splits * contraction, 2 * (contraction + products))
     return multipoles.nanoseconds(recipe, around) + own
 
 
 def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
-    from ...kernels.batches.products import Running, ShellProducts
+    from ...kernels.batches.products import Running
     from ...kernels.batches.splits import over_splits
     from ...kernels.quadruplets.contraction import Quadruplets
+    from ...kernels.quadruplets.shell_products import ShellProducts
 
     labels, (samples, primaries) = isotropic(recipe.ell_max), vertices.first
     wanted = expansion(recipe, labels, np.array(recipe.binning.shells))
@@ -60,7 +61,7 @@ def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
     names = ("nn_lm", "rnn_lm", "nnnn"), ("rr_lm", "rrr_lm", "rrrr")
     for (pairs, three, four), (triplets, products, quadruplets) in zip(names, sums, strict=True):
         rows = triplets.rows[0, : wanted.harmonics, : len(wanted.shells)]
-        counts |= {pairs: rows.T, three: products.sums, four: quadruplets.counts()}
+        counts |= {pairs: rows.T, three: products.counts(), four: quadruplets.counts()}
     return counts
 
 
