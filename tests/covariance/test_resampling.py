@@ -16,7 +16,7 @@ def region(nnn, rrr):
 
 def resample(regions, method="direct", *, kind, samples, seed):
     whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
-    found = resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
+    found, _ = resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
     return {name: sample_covariance(values, kind) for name, values in found.items()}, found
 
 

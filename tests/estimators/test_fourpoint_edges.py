@@ -34,11 +34,10 @@ def test_the_flag_is_set_exactly_where_the_matrix_is_not_positive_definite():
     assert_array_equal(edges.edge_corrected(functions, counts, randoms)[1], least < 0)
 
 
-def test_what_cannot_be_solved_is_nan(monkeypatch):
+def test_what_cannot_be_solved_is_nan():
     counts, randoms = systems(81, [0.1, 0.1, 5])
     randoms[0] = 0
-    monkeypatch.setattr(edges, "_LARGEST_MATRIX", 80)
-    solution, unstable = edges.edge_corrected(edges.of_two_directions(2), counts, randoms)
+    solution, unstable = edges.edge_corrected(edges.of_two_directions(2), counts, randoms, largest=80)
     assert_array_equal(np.isnan(solution), np.outer([True, False, True], np.ones(81)))
     assert_array_equal(unstable, [False, False, True])
 

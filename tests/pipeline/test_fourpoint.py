@@ -151,6 +151,26 @@ def test_a_jackknife_keeps_samples_and_errors_and_no_matrix(tmp_path, client):
     assert_close(drawn.sample_fourpoint_connected[whole], result.fourpoint["ZETA_CONNECTED"], 1e-10)
 
 
+@pytest.mark.parametrize("ell_max", [3, 4])
+def test_a_row_that_is_unstable_only_in_some_samples_is_flagged(client, caplog, ell_max):
+    """There are just enough randoms for the whole survey. At ell_max 4 such a sample is not solved."""
+    keys = KEYS | {"ell_max": ell_max, "triangles": {"r": [5, 12, 20, 28]}}
+    data, randoms = scatter(1, 250, 200), scatter(2, {3: 1000, 4: 1700}[ell_max], 200)
+    table = tp.measure(
+        data, randoms, covariance={"kind": "bootstrap", "regions": 9, "samples": 20}, client=client, **keys
+    ).fourpoint
+    assert not tp.measure(data, randoms, client=client, **keys).fourpoint["UNSTABLE_DISC"].any()
+    assert table["UNSTABLE_DISC"].all()
+    assert "only in some samples, so ZETA_CONNECTED_ERR" in caplog.text
+    assert np.isfinite(table["ZETA_ERR"]).all()
+    assert_array_equal(np.isnan(table["ZETA_CONNECTED_ERR"]), ell_max == 4)
+
+
+def test_weights_too_small_for_their_fourth_power_are_refused(client):
+    with pytest.raises(tp.InputError, match="underflow"):
+        tp.measure(DATA * [1, 1, 1, 1e-80], RANDOMS, client=client, **KEYS)
+
+
 def test_it_resumes_and_reduces_to_a_lower_ell_max(tmp_path, client):
     config = write_survey(tmp_path, scatter(1, 100, 50), scatter(2, 900, 50), **KEYS | {"ell_max": 4, "chunks": 3})
     whole = tp.run(config, client=client)

@@ -72,6 +72,8 @@ def test_a_gaussian_covariance_serves_one_table():
         (lambda: sampled().select(multipoles=True, triangles=True), "12 mocks are too few"),
         (lambda: sampled("bootstrap", regions=4).select(triangles=True), "4 regions are too few"),
         (lambda: sampled().select(triangles=True).chi2([0, 1]), "each of the 4 rows"),
+        (lambda: sampled().select(triangles=True).chi2([0, [1, 2]]), "one real number"),
+        (lambda: sampled().select(triangles=True).chi2(1j), "one real number"),
         (lambda: sampled(samples=SAMPLES[:, [0] * 10]).select(triangles=True).chi2(0), "singular"),
     ],
 )

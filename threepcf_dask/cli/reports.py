@@ -71,7 +71,7 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
             for name, other in made["windows"].items()
             if name != made["window"]
         },
-        "Euclid's code": f"{_core_time(made['paper_core_hours'])}, by its paper's cost model",
+        "Euclid's code": f"{_core_time(made['paper_core_hours'])}, by its paper's cost model of the 3PCF",
         "memory": f"{_size(made['memory_per_thread_bytes'])} for a worker of one thread",
         "disk": f"{_size(made['counts_bytes'])} of counts and {_size(made['staged_bytes'])} staged "
         f"({_size(made['peak_staged_bytes'])} while staging), in {made['files']:,} files",

@@ -49,7 +49,7 @@ def with_covariance(
     """
     parts: dict[str, Any] = vars(result) | {"covariance_info": stored((keywords or {}) | {"kind": kind})}
     for name, covariance in covariances.items():
-        owner, column, _ = sampled(name)
+        owner, column, *_ = sampled(name)
         table, values, whole = parts[owner].copy(), (samples or {}).get(name), covariance.ndim == 2
         variance = np.diagonal(covariance) if whole else covariance
         if covariance.shape != (len(table),) * (1 + whole):

@@ -29,10 +29,9 @@ class Selection:
 
     def chi2(self, model: Any) -> float:
         """(values - model) C^-1 (values - model), times `hartlap`. `model` is one number, or one for each value."""
-        if np.shape(model) not in ((), self.values.shape):
-            raise InputError(
-                f"the model has the shape {np.shape(model)}. Give one value for each of the {len(self.values)} rows"
-            )
+        model = _as_array(model)
+        if model.dtype.kind not in "iuf" or model.shape not in ((), self.values.shape):
+            raise InputError(f"the model must be one real number, or one for each of the {len(self.values)} rows")
         errors = np.sqrt(np.where(self.covariance.diagonal() > 0, self.covariance.diagonal(), np.inf))
         variances, modes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
         if variances[0] * WORST_CONDITION <= variances[-1]:
@@ -41,6 +40,13 @@ class Selection:
                 "or triangles beside their multipoles. Select fewer"
             )
         return self.hartlap * float((((self.values - model) / errors @ modes) ** 2 / variances).sum())
+
+
+def _as_array(given: Any) -> np.ndarray:
+    try:
+        return np.asarray(given)
+    except ValueError:  # it is ragged
+        return np.array(None)
 
 
 def _chosen(name: str, table: Table, condition: Any) -> np.ndarray:
@@ -60,7 +66,7 @@ def _chosen(name: str, table: Table, condition: Any) -> np.ndarray:
             return truth(expression.evaluate(columns, len(table)))
         except InputError as error:
             raise InputError(f"select: {name}: {error}") from None
-    mask = np.asarray(condition)
+    mask = _as_array(condition)
     if mask.dtype != bool or mask.shape not in ((), (len(table),)):
         raise InputError(f"select: {name}: give a condition as text, True for all rows, or a boolean for each row")
     return np.broadcast_to(mask, len(table))

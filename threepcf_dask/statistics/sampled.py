@@ -10,12 +10,13 @@ class Sampled(NamedTuple):
     table: str
     column: str = "ZETA"
     has_matrix: bool = True  # or else a covariance is made only of the rows that a user selects
+    takes_flags: bool = False  # whether a row that is unstable in any jackknife or bootstrap sample is flagged
 
 
 # By the name of the samples. Any other table has those of its ZETA, under its own name.
 _SPECIAL = {
-    "fourpoint": Sampled("fourpoint", has_matrix=False),
-    "fourpoint_connected": Sampled("fourpoint", "ZETA_CONNECTED", has_matrix=False),
+    "fourpoint": Sampled("fourpoint", has_matrix=False, takes_flags=True),
+    "fourpoint_connected": Sampled("fourpoint", "ZETA_CONNECTED", has_matrix=False, takes_flags=True),
 }
 _FLAGS = {"ZETA_DISC": ("UNSTABLE_DISC",), "ZETA_CONNECTED": ("UNSTABLE", "UNSTABLE_DISC")}
 

@@ -21,6 +21,8 @@ from .joining import count_parts
 from .readings import Reading, read, readings_of
 from .sharing import vertices_of
 
+_SMALLEST_COUNT = 1e-280  # of one product of typical weights. Not far below, a float loses digits.
+
 
 @dataclass(frozen=True)
 class Task:
@@ -73,4 +75,6 @@ def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
         counts = {name: scaled[name] * unit**spec.order for name, spec in stored_arrays(recipe).items()}
     if not all(np.isfinite(values).all() for values in counts.values()):
         raise InputError("the counts overflow. Check the weights and the units of the positions")
+    if task.unit < _SMALLEST_COUNT ** (1 / max(spec.order for spec in stored_arrays(recipe).values())):
+        raise InputError("the counts underflow. Scale the weights up")
     partials.write(task.index, counts, time.thread_time() - began)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,9 +19,11 @@ from ...covariance.resampling import resample
 from ...estimators.counts import Arrays, Counts
 from ...statistics import statistic_of
 from ...statistics.protocol import Statistic
-from ...statistics.sampled import sampled_in
+from ...statistics.sampled import flags_of, sampled, sampled_in
 from ..digests import digest
 from ..store import Store, Tally, all_fingerprints, to_counts
+
+log = logging.getLogger(__name__)
 
 
 def make_result(store: Store, summed: Tally) -> products.Result:
@@ -40,20 +44,43 @@ def make_result(store: Store, summed: Tally) -> products.Result:
     names = statistic.arrays(replace(recipe, has_pairs=False))
     regions = (to_counts(store, values, recipe) for values in summed.sums)
     by_region = [{name: region[name] for name in names} for region in regions]
-    samples = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
+    samples, flags = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
+    _note_unstable_samples(result, flags)
     return products.with_samples(result, wanted.kind, samples, regions=store.plan.regions)
 
 
 def resampled_zetas(
     statistic: Statistic, whole: Counts, by_region: list[Arrays], kind: str, samples: int | None, seed: int
-) -> Arrays:
-    """The samples of each `Sampled` column. Every sample is estimated afresh."""
+) -> tuple[Arrays, dict[str, Arrays]]:
+    """The samples of each `Sampled` column, and by its name, the rows that each flag is set for in any sample.
+
+    Every sample is estimated afresh.
+    """
+    flags: dict[str, Arrays] = defaultdict(dict)
 
     def zetas(sample: Arrays) -> Arrays:
-        tables = statistic.estimate(replace(whole, arrays=sample, pair_edges=None), whole).tables
-        return {name: tables[each.table][each.column] for name, each in sampled_in(tables).items()}
+        tables, found = statistic.estimate(replace(whole, arrays=sample, pair_edges=None), whole).tables, {}
+        for name, each in sampled_in(tables).items():
+            found[name] = tables[each.table][each.column]
+            for flag in tables[each.table].keys() & flags_of(each.column):
+                flags[name][flag] = tables[each.table][flag] | flags[name].get(flag, False)
+        return found
 
-    return resample(by_region, zetas, kind=kind, samples=samples, seed=seed)
+    return resample(by_region, zetas, kind=kind, samples=samples, seed=seed), flags
+
+
+def _note_unstable_samples(result: products.Result, flags: dict[str, Arrays]) -> None:
+    """One such sample can inflate an error many times over, though the whole survey is stable."""
+    for name, own in flags.items():
+        table, each = result.tables[sampled(name).table], sampled(name)
+        for flag, in_any in sorted(own.items()):
+            if more := np.count_nonzero(in_any & ~np.array(table[flag])):
+                log.warning(
+                    "covariance: for %d rows of %s, the edge correction is unstable only in some samples, so %s_ERR "
+                    "may be too large or NaN.%s Use more randoms or regions, or a lower ell_max",
+                    more, each.table.upper(), each.column, f" They are flagged {flag} too." * each.takes_flags,
+                )  # fmt: skip
+                table[flag] |= in_any & each.takes_flags
 
 
 def _gaussian_model(wanted: Covariance, manifest: dict[str, Any]) -> GaussianModel:

@@ -19,7 +19,7 @@ from ...kernels.spheres import harmonics, labels, quadrature
 _TOLERANCE = 1e-14  # of the residual, against the counts
 _NODES_AT_ONCE = 70_000  # few enough for the processor's cache
 _LEAST_CURVATURE = 1e-5  # without a window it is one. Below this, the matrix decides.
-_LARGEST_MATRIX = 4096  # rows
+LARGEST_MATRIX = 7**4  # rows. That of the disconnected piece at ell_max 6 takes half a second.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def _iterate(functions: Functions, window: np.ndarray, measured: np.ndarray) -> 
     solution, residual, direction = np.zeros_like(measured), measured.copy(), measured.copy()
     square, curved = _dots(residual, residual), np.ones(len(measured), bool)
     goal = _TOLERANCE**2 * square
-    for _ in range(100 + min(measured.shape[1], _LARGEST_MATRIX) // 2):  # by then the matrix is as cheap
+    for _ in range(100 + min(measured.shape[1], LARGEST_MATRIX) // 2):  # by then the matrix is as cheap
         if not (going := curved & (square > goal)).any():
             break
         image = functions.sums(window * functions.series(direction))
@@ -110,10 +110,12 @@ def _iterate(functions: Functions, window: np.ndarray, measured: np.ndarray) -> 
     return solution, square <= goal
 
 
-def edge_corrected(functions: Functions, counts: np.ndarray, randoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def edge_corrected(
+    functions: Functions, counts: np.ndarray, randoms: np.ndarray, largest: int = LARGEST_MATRIX
+) -> tuple[np.ndarray, np.ndarray]:
     """As `estimators.edge_correction.edge_corrected`, for counts [system, function].
 
-    An unstable system that is too large for its matrix is NaN.
+    An unstable system with more than `largest` unknowns is not solved, and is NaN.
     """
     solution, unstable = np.full(counts.shape, np.nan), np.zeros(len(counts), bool)
     counted = np.flatnonzero((randoms[:, 0] != 0) & np.isfinite(randoms).all(axis=1))
@@ -123,7 +125,7 @@ def edge_corrected(functions: Functions, counts: np.ndarray, randoms: np.ndarray
         window = functions.series(randoms[systems] / randoms[systems, :1]) * functions.weights
         found, reached = _iterate(functions, window, measured)
         solution[systems[reached]], unstable[systems] = found[reached], ~reached
-        for index in np.flatnonzero(~reached & (counts.shape[1] <= _LARGEST_MATRIX)):
+        for index in np.flatnonzero(~reached & (counts.shape[1] <= largest)):
             solution[systems[index]], unstable[systems[index]] = solved(
                 functions.mixing(window[index]), measured[index]
             )

@@ -18,7 +18,7 @@ from .edges import edge_corrected, of_three_directions
 def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
     made, ell_max = multipoles.estimate(counts, whole), len(counts["nnn"]) - 1
     zeta, unstable = edge_corrected(of_three_directions(ell_max), counts["nnnn"], counts["rrrr"])
-    disc, doubted = disconnected(counts, ell_max)
+    disc, doubted = disconnected(counts, ell_max, is_sample=whole is not None)
     values = {"NNNN": counts["nnnn"], "RRRR": counts["rrrr"], "ZETA": zeta, "ZETA_DISC": disc}
     flags = {"UNSTABLE": unstable, "UNSTABLE_DISC": doubted}
     table = _keys(counts.binning, ell_max) | {name: each.ravel() for name, each in values.items()}
@@ -43,7 +43,7 @@ def _doubts(column: str, values: np.ndarray, flag: str, unstable: np.ndarray) ->
     return [
         f"In FOURPOINT, {column} {fault} for {where.sum()} of {len(where)} triples of shells: they have too few "
         "randoms, or the survey is too thin for them at this ell_max. Leave them out, or use more randoms, wider "
-        "shells or a lower ell_max."
+        "shells or a lower ell_max. `threepcf reduce` can lower it without counting again."
         for fault, where in {
             "is NaN": missing,
             f"has an unstable edge correction (column {flag})": unstable & ~missing,

@@ -14,9 +14,24 @@ from ..common.plots import label_name, shell_grid
 from ..protocol import Tables
 
 if TYPE_CHECKING:
+    from astropy.table import Table
     from matplotlib.figure import Figure
 
 _EVEN, _ODD = ((0, 0, 0), (1, 1, 0), (0, 1, 1), (1, 1, 2)), ((1, 1, 1), (1, 2, 2), (2, 1, 2), (2, 2, 1))
+_MOST_LABELS = 13
+
+
+def _draw_one_triple(rows: Table, title: str, columns: dict[str, str]) -> Figure:
+    """The first labels side by side, on one scale."""
+    from ..common import drawing
+
+    figure, (axes,) = drawing.panels(1, title)
+    for column, name in columns.items():
+        drawing.series(axes, np.arange(len(rows)), rows, column, label=name, linestyle="")
+    axes.set_xticks(range(len(rows)), map(label_name, rows["L1", "L2", "L3"].iterrows()), fontsize="small")
+    axes.set_ylabel("ζ")
+    axes.legend(fontsize="small")
+    return figure
 
 
 def _draw(tables: Tables, leading: tuple[tuple[int, int, int], ...], title: str, columns: dict[str, str]) -> Figure:
@@ -24,6 +39,10 @@ def _draw(tables: Tables, leading: tuple[tuple[int, int, int], ...], title: str,
     from ..common import drawing
 
     table = tables["fourpoint"]
+    if not np.ptp(table["R14_MIN"]):
+        degree = np.array(table["L1"] + table["L2"] + table["L3"])
+        rows = np.flatnonzero(degree % 2 == sum(leading[0]) % 2)
+        return _draw_one_triple(table[rows[np.argsort(degree[rows], kind="stable")][:_MOST_LABELS]], title, columns)
     found = {
         ells: table[(table["L1"] == ells[0]) & (table["L2"] == ells[1]) & (table["L3"] == ells[2])] for ells in leading
     }
