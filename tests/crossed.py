@@ -64,3 +64,8 @@ def same_tables(one, other):
     return one.tables.keys() == other.tables.keys() and all(
         table.as_array().tobytes() == other.tables[name].as_array().tobytes() for name, table in one.tables.items()
     )
+
+
+def assert_close(found, wanted, tolerance):
+    """Relative to the largest wanted value."""
+    assert abs(np.ravel(found) - np.ravel(wanted)).max() <= tolerance * abs(np.ravel(wanted)).max()

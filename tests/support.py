@@ -8,8 +8,10 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
+from scipy import stats
 
 from threepcf_dask.cli import exit_status
 
@@ -81,3 +83,10 @@ def refusal(capsys, *arguments):
 def threepcf(*arguments, timeout=240, **options):
     """Run the command in its own process."""
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options)
+
+
+def chance(samples, expected):
+    """Of a mean of [mock, row] so far from the expected one, by Hotelling's test."""
+    (count, rows), off = samples.shape, samples.mean(axis=0) - expected
+    t_squared = count * off @ np.linalg.solve(np.cov(samples.T), off)
+    return stats.f.sf(t_squared * (count - rows) / (rows * (count - 1)), rows, count - rows)

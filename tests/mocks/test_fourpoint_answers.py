@@ -5,19 +5,12 @@ import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import refusal, slow
+from support import chance, refusal, slow
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
 
 RARELY = 1e-3
-
-
-def chance(samples, expected):
-    """Of a mean of [mock, row] so far from the expected one, by Hotelling's test."""
-    (count, rows), off = samples.shape, samples.mean(axis=0) - expected
-    t_squared = count * off @ np.linalg.solve(np.cov(samples.T), off)
-    return stats.f.sf(t_squared * (count - rows) / (rows * (count - 1)), rows, count - rows)
 
 
 def suite(folder, client, model, region, **options):

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 from scipy.spatial import cKDTree
-from support import refusal, slow
+from support import chance, refusal, slow
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
@@ -76,13 +75,7 @@ def test_stretched_clumps_are_recovered(client, region):
         np.array([each.xi_multipoles["XI"][own] for each in results]),
         mocks.thomas_expectation(pairs, STRETCHED)[own],
     )
-
-    def chance(model):
-        offset = xis.mean(axis=0) - model
-        squared = count * offset @ np.linalg.solve(np.cov(xis.T), offset)
-        return stats.f.sf(squared * (count - 4) / (4 * (count - 1)), 4, count - 4)
-
-    assert chance(expected) > 1e-3 > max(chance(0.85 * expected), chance(1.15 * expected))
+    assert chance(xis, expected) > 1e-3 > max(chance(xis, 0.85 * expected), chance(xis, 1.15 * expected))
 
 
 @slow

@@ -8,7 +8,7 @@ import brute
 import numpy as np
 import pytest
 from astropy.table import Table
-from crossed import EDGES, label_error, over_splits, same_tables, stacked
+from crossed import EDGES, assert_close, label_error, over_splits, same_tables, stacked
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 from scipy.special import sph_harm_y
@@ -28,10 +28,6 @@ KEYS = {"statistic": "anisotropic", "triangles": {"r": EDGES}, "ell_max": 3, "sp
 def by_brute_force(shells, ell_max, sight, splits=2, data=DATA, randoms=RANDOMS, **options):
     count = partial(brute.tripolar, shells=shells, ell_max=ell_max, sight=sight, **options)
     return over_splits(count, [(data, randoms)] * 3, splits)
-
-
-def assert_close(found, wanted, tolerance):
-    assert abs(np.asarray(found) - wanted).max() <= tolerance * abs(np.asarray(wanted)).max()
 
 
 @pytest.mark.parametrize("sight", ["primary", "x", "y", "z"])

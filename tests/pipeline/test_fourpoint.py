@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import quadruplets
 from astropy.table import Table
-from crossed import same_tables, write_tracers
+from crossed import assert_close, same_tables, write_tracers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 from support import refusal, slow
@@ -38,10 +38,6 @@ def count_error(table, counts):
     """Relative to each triple of shells' RRRR_000."""
     found = by_triple(table, "NNNN"), by_triple(table, "RRRR")
     return abs((np.array(found) - counts) / counts[1][:, :1]).max()
-
-
-def assert_close(found, wanted, tolerance):
-    assert_allclose(np.ravel(found), np.ravel(wanted), rtol=0, atol=tolerance * np.abs(wanted).max())
 
 
 @pytest.mark.parametrize("box", [None, 50], ids=["survey", "box"])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..estimators.legendre import shell_volumes
 from ..kernels.quadruplets.wigner import four_basis, four_labels
 from .checks import positive, require_room
 from .regions import Region
@@ -58,7 +59,8 @@ class Tetrahedra:
         Only the four points of one tetrahedron are connected, and each is a primary in turn. So this is the sum of B
         over those whose three others lie in the row's shells, over 4 density^3 times the shells' volumes.
         """
-        low, high = (np.column_stack([table[f"R1{side}_{end}"] for side in (2, 3, 4)]) for end in ("MIN", "MAX"))
+        shells = [np.column_stack([table[f"R1{side}_MIN"], table[f"R1{side}_MAX"]]) for side in (2, 3, 4)]
+        low, high = np.transpose(shells)
         ells = np.array([table[name] for name in ("L1", "L2", "L3")])
         ell_max, total = int(ells.max()), np.zeros(len(low))
         place = np.zeros((ell_max + 1,) * 3, int)
@@ -68,5 +70,5 @@ class Tetrahedra:
             lengths = np.linalg.norm(sides, axis=1)
             if (inside := ((low <= lengths) & (lengths < high)).all(axis=1)).any():
                 total += inside * four_basis(ell_max, *(sides / lengths[:, None])[:, None])[place[*ells], 0]
-        volumes = 4 * np.pi / 3 * (high**3 - low**3)
-        return total / (4 * positive(density, "density", -3) ** 3 * volumes.prod(axis=1))
+        volumes = np.prod([shell_volumes(each) for each in shells], axis=0)
+        return total / (4 * positive(density, "density", -3) ** 3 * volumes)

@@ -120,6 +120,7 @@ def select(tables: Tables, images: Arrays, kind: str | None, conditions: dict[st
         samples = np.hstack([images[f"sample_{name}"][:, rows] for name, rows in chosen.items()])
         covariance, factor = _from_samples(samples, kind, len(tables["regions"]) if "regions" in tables else None)
     elif len(chosen) == 1:
+        ((name, rows),) = chosen.items()
         covariance, factor = images[f"cov_{name}"][np.ix_(rows, rows)], 1.0
     else:
         raise InputError("select: a Gaussian covariance holds no terms between tables. Select from one")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.plots import by_tracers, centres, label_name, shell_grid, shells_title
+from ..common.plots import by_label, by_tracers, centres, label_name, shell_grid, shells_title
 from ..protocol import Tables
 
 if TYPE_CHECKING:
@@ -17,18 +17,11 @@ LEADING = ((0, 0, 0), (1, 1, 0), (2, 2, 0), (2, 0, 2), (1, 1, 2), (2, 2, 2), (4,
 QUANTITY = "tripolar coefficient of ζ"
 
 
-def _leading(table: Table) -> dict[tuple[int, int, int], Table]:
-    found = {
-        ells: table[(table["L1"] == ells[0]) & (table["L2"] == ells[1]) & (table["L"] == ells[2])] for ells in LEADING
-    }
-    return {ells: rows for ells, rows in found.items() if len(rows)}
-
-
 def draw_maps(tables: Tables) -> Figure:
     from ..common import drawing
 
     table = tables["anisotropic"]
-    leading = _leading(table)
+    leading = by_label(table, "L", LEADING)
     if len(leading[0, 0, 0]) == 1:
         return _draw_one_pair(table, leading)
     edges, a, b = shell_grid(leading[0, 0, 0])
@@ -57,7 +50,7 @@ def draw_diagonals(tables: Tables) -> Figure:
     from ..common import drawing
 
     table = tables["anisotropic"]
-    leading = _leading(table)
+    leading = by_label(table, "L", LEADING)
     if len(leading[0, 0, 0]) == 1:
         return _draw_one_pair(table, leading)
     diagonals = {ells: rows[rows["R12_MIN"] == rows["R13_MIN"]] for ells, rows in leading.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,13 @@ def centres(table: Table, name: str) -> np.ndarray:
 
 def label_name(ells: tuple[int, int, int]) -> str:
     return "ζ" + "".join(chr(ord("₀") + ell) for ell in ells)
+
+
+def by_label(table: Table, third: str, labels: Sequence[tuple[int, int, int]]) -> dict[tuple[int, int, int], Table]:
+    """The rows of each of these labels that the table has. Its columns are L1, L2 and `third`."""
+    own = np.column_stack([table["L1"], table["L2"], table[third]])
+    found = {ells: table[(own == ells).all(axis=1)] for ells in labels}
+    return {ells: rows for ells, rows in found.items() if len(rows)}
 
 
 def shells_title(table: Table) -> str:

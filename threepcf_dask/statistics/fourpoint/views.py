@@ -10,7 +10,7 @@ from ...kernels.quadruplets.steps import shell_triples
 from ...kernels.quadruplets.wigner import four_labels
 from .. import multipoles
 from ..common.encore import encore_line, encore_ranges
-from ..common.plots import label_name, shell_grid
+from ..common.plots import by_label, label_name, shell_grid
 from ..protocol import Tables
 
 if TYPE_CHECKING:
@@ -43,10 +43,7 @@ def _draw(tables: Tables, leading: tuple[tuple[int, int, int], ...], title: str,
         degree = np.array(table["L1"] + table["L2"] + table["L3"])
         rows = np.flatnonzero(degree % 2 == sum(leading[0]) % 2)
         return _draw_one_triple(table[rows[np.argsort(degree[rows], kind="stable")][:_MOST_LABELS]], title, columns)
-    found = {
-        ells: table[(table["L1"] == ells[0]) & (table["L2"] == ells[1]) & (table["L3"] == ells[2])] for ells in leading
-    }
-    found = {ells: rows for ells, rows in found.items() if len(rows)}
+    found = by_label(table, "L3", leading)
     figure, panels = drawing.panels(len(found) or 1, title if found else f"{title}: none at ell_max 0")
     for axes, (ells, rows) in zip(panels, found.items(), strict=False):
         drawing.mark_changes(axes, rows["R12_MIN"])
