@@ -12,6 +12,7 @@ import numpy as np
 
 from .errors import InputError
 from .limits import MAX_EXPRESSION_DEPTH
+from .process import syntax_of
 
 # A column in backticks, or one called like a word of Python, as SDSS's `class` is. Strings match so as to be passed by.
 _NOT_PYTHON = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\b(?:class|lambda|global|pass|from|del|as|def)\b""")
@@ -221,8 +222,8 @@ def parse(text: str, find: Callable[[str], Field]) -> Expression:
     translator = _Translator(find, quoted)
     try:
         with warnings.catch_warnings(action="ignore"):
-            syntax = ast.parse(_NOT_PYTHON.sub(hide, text).replace("\n", " ").strip(), mode="eval")
-        tree = translator.node(syntax.body)
+            syntax = syntax_of(_NOT_PYTHON.sub(hide, text).replace("\n", " "))
+        tree = translator.node(syntax)
     except InputError:
         raise
     except (SyntaxError, ValueError, IndexError, RecursionError, MemoryError) as error:

@@ -14,6 +14,7 @@ from typing import IO
 import numpy as np
 
 from ...errors import InputError
+from ...process import syntax_of
 from ..table import FileTable, Scaling, in_memory, units_file
 from .arrays import array_tables
 from .streams import compression, cut_short, open_bytes
@@ -29,8 +30,9 @@ class _Array:
             # NumPy has no public reader for the header of version 3, which it writes for names outside Latin-1.
             major, _ = np.lib.format.read_magic(stream)
             length = int.from_bytes(stream.read(2 if major == 1 else 4), "little")
-            header = ast.literal_eval(stream.read(min(length, 1 << 20)).decode("utf-8" if major > 2 else "latin-1"))
+            text = stream.read(min(length, 1 << 20)).decode("utf-8" if major > 2 else "latin-1")
             self.start = stream.tell()
+        header = ast.literal_eval(syntax_of(text))
         self.shape: tuple[int, ...] = header["shape"]
         self.dtype = np.lib.format.descr_to_dtype(header["descr"])
         self.by_column = header["fortran_order"]
