@@ -6,20 +6,20 @@ catalogues -> scan -> plan -> stage [-> paint] -> count -> counts.zarr -> reduce
 from __future__ import annotations
 
 import logging
-from itertools import product, zip_longest
 
 from .. import products
-from ..catalogues import Source, compare, warn_of_near_copies
+from ..catalogues import Source
 from ..config import Config
 from ..errors import RunError
 from ..statistics.mesh import Mesh
 from ..statistics.recipe import recipe_of
-from .counting import count_tasks, tolerance
+from .checking import check_together
+from .counting import count_tasks
 from .discarding import sweep
 from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, write_products
-from .scanning import Scanned, by_tracer, choose_splittings, fewest_splits, scan
+from .scanning import Scanned, choose_splittings, fewest_splits, scan
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
@@ -68,13 +68,9 @@ def _plan(
 ) -> tuple[Store, bool]:
     """The store that holds the plan, and whether it was there already."""
     others, splittings = (randoms.parts, randoms.splittings) if randoms else ([], [])
-    for galaxies, own in zip_longest(data, others):
-        compare(galaxies.summary, own.summary if own else None, config.box)
+    check_together(config, data, others)
     with executor.timed("plan"):
         recipe = recipe_of(config, randoms.mesh if randoms else None)
-        if recipe.binning.ordered and not recipe.box:
-            for one, other in product(*(by_tracer(data)[vertex] for vertex in recipe.vertices[1:])):
-                warn_of_near_copies(one.summary, other.summary, *tolerance(recipe))
         run = describe_run(config, recipe, data, others, splittings)
         if not overwrite and (store := resumed_store(config, run)):
             return store, True
