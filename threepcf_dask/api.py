@@ -30,6 +30,7 @@ from .pipeline.phases import run_one
 from .pipeline.planning import weigh_catalogues
 from .pipeline.reducing import reduce_stored
 from .pipeline.scanning import choose_splittings, find_sources, scan
+from .pipeline.scratch import scratch_folder
 from .pipeline.status import run_status
 from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of
 from .pipeline.suite import mock_configs, run_suite
@@ -243,15 +244,12 @@ def measure(
     """
     given = locals()
     settings = {key: given[key] for key in Config.model_fields if given[key] is not None} | unknown
-    beside = Path(output).expanduser().absolute().parent if output else None
-    with disk_errors(beside or Path(tempfile.gettempdir())):
-        if beside:
-            beside.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix="threepcf-", dir=beside, ignore_cleanup_errors=True) as scratch:
-            config = with_files(settings, Path(scratch))
-            if not output:
-                config |= {"output": Path(scratch) / "output", "plots": False}
-            return run(config, overwrite=overwrite, client=client, progress=progress)
+    kept = Path(output).expanduser().absolute() if output else None
+    with disk_errors(kept.parent if kept else Path(tempfile.gettempdir())), scratch_folder(kept) as scratch:
+        config = with_files(settings, scratch)
+        if not output:
+            config |= {"output": scratch / "output", "plots": False}
+        return run(config, overwrite=overwrite, client=client, progress=progress)
 
 
 def reduce(directory: Location, *, overrides: Settings | None = None) -> products.Result:

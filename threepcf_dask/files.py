@@ -2,12 +2,13 @@
 
 import errno
 import os
+import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_PASSING_FAULTS = (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.EACCES, errno.ENOSPC, errno.EDQUOT)
+_OF_THE_FILE = (None, errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EINVAL)  # the last for a place outside it
 
 
 @contextmanager
@@ -21,9 +22,15 @@ def atomic_path(path: Path, *, sync: bool = True) -> Iterator[Path]:
                 os.fsync(written.fileno())
         temporary.replace(path)
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or else the error that left it says more
+            temporary.unlink()
+
+
+def is_half_written(name: str) -> bool:
+    """Whether this is a temporary name of `atomic_path` or of Zarr. A writer that is killed leaves its file."""
+    return bool(re.fullmatch(r"\.[0-9a-f]{32}\..+|.+\.[0-9a-f]{32}\.partial", name))
 
 
 def is_damage(error: Exception) -> bool:
-    """Whether a failed read says that the file is bad, and not that this process is in trouble."""
-    return not isinstance(error, MemoryError) and getattr(error, "errno", None) not in _PASSING_FAULTS
+    """Whether a failed read says that the file is bad, and not that this process or its node is in trouble."""
+    return not isinstance(error, MemoryError) and getattr(error, "errno", None) in _OF_THE_FILE

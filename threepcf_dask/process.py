@@ -6,8 +6,10 @@ import os
 import socket
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
 
 _SHORT_SWITCH_SECONDS = 2e-4
 _parsing = threading.Lock()
@@ -17,6 +19,37 @@ def host_name() -> str:
     return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
 
 
+def shared_by_threads(change: Callable[[], AbstractContextManager[Any]]) -> Callable[[], Any]:
+    """A change to the whole process, which the first thread makes and the last undoes.
+
+    If each saved and restored the state, one could undo it under another, and the last could leave it changed.
+    """
+    lock, made, users = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    def sharing() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                made.enter_context(change())
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    made.close()
+
+    return sharing
+
+
+@shared_by_threads
+def ignoring_warnings() -> AbstractContextManager[Any]:
+    return warnings.catch_warnings(action="ignore")
+
+
+@shared_by_threads
 @contextmanager
 def sharing_the_interpreter() -> Iterator[None]:
     """For a long import. A scheduler or worker beside it would wait 5 ms for the GIL after each call to NumPy."""
@@ -25,8 +58,7 @@ def sharing_the_interpreter() -> Iterator[None]:
     try:
         yield
     finally:
-        if before > _SHORT_SWITCH_SECONDS:  # else another thread shortened it, and restores it
-            sys.setswitchinterval(before)
+        sys.setswitchinterval(before)
 
 
 def syntax_of(expression: str) -> ast.expr:

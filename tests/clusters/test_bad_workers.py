@@ -3,50 +3,18 @@
 import os
 import re
 import socket
-import sys
 import time
-from contextlib import ExitStack
 
 import psutil
 import pytest
 from batch import hiding, once_counting
-from distributed import Client, LocalCluster
-from support import running, slow, wait_for
+from support import slow, wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask.clusters import Cluster, base, roster
 from threepcf_dask.pipeline import flight
 from threepcf_dask.pipeline.execute import Executor, stop_if_unwanted
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-
-
-@pytest.fixture
-def theirs():
-    """A client of a scheduler with one good worker."""
-    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp", **LOOPBACK}
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
-        yield client
-
-
-@pytest.fixture
-def join(theirs, tmp_path):
-    """Adds a worker process on the host `bad`."""
-    with ExitStack() as stack:
-
-        def start(*options, before=(), **variables):
-            options = options or ("--host", "127.0.0.1")
-            worker = [sys.executable, "-m", "distributed.cli.dask_worker", theirs.scheduler.address, "--no-nanny"]
-            command = [*before, *worker, "--nthreads=2", "--no-dashboard", "--dashboard-address=127.0.0.1:0", *options]
-            present = len(theirs.nthreads())
-            process = stack.enter_context(
-                running(command, tmp_path / "log", env=os.environ | {"SLURMD_NODENAME": "bad", **variables})
-            )
-            theirs.wait_for_workers(present + 1, timeout=100)
-            return process
-
-        yield start
 
 
 @pytest.mark.parametrize(("hidden", "fault"), [("out", "cannot see the output folder"), ("in", "cannot read")])

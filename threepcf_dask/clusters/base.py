@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 import threading
 import time
 from collections import Counter
@@ -9,7 +10,7 @@ from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
-from ..display import Report
+from ..display import Report, duration
 from ..errors import RunError
 from .roster import Hand, Roster
 
@@ -18,12 +19,16 @@ log = logging.getLogger(__name__)
 WAITING = "waiting for a worker"
 _SECONDS_TO_ANSWER = 3.0
 _SECONDS_FOR_A_FIT_WORKER = 5.0  # where all that have joined are unfit
+_LONGEST_STALL = 60.0  # seconds for which every worker may be paused and idle
+_MOST_FAILURES = 3  # of tasks in a row on one worker
+_MOST_NAMED = 32  # workers that a task may go to when it is tried again
 
 
 class Cluster:
     """A Dask client, and news of its workers. With `patience`, that many seconds without a worker end the run.
 
-    A worker that is silent, stuck or unfit is set aside: it gets no task, and is not ended. Only an unfit one stays so.
+    A worker that is silent, stuck, paused or unfit is set aside: it gets no task, and is not ended. Only an unfit one
+    stays so.
     """
 
     def __init__(self, client: Any, patience: float | None = None) -> None:
@@ -31,6 +36,7 @@ class Cluster:
         self.shown: dict[str, Report] = {}  # the progress of each phase, for the dashboard
         self._lock, self._said = threading.RLock(), set[str]()
         self._aside: dict[str, Hand] = {}
+        self._held_back: set[str] = set()  # those that the scheduler has been told to give no task
         self._threads, self._counted, self._staffed = 0, -float("inf"), time.monotonic()
 
     def refresh(self, *, now: bool = False) -> None:
@@ -38,7 +44,7 @@ class Cluster:
         with self._lock:
             if now or time.monotonic() - self._counted > (self.roster.interval if self._threads else 0.2):
                 try:
-                    self.roster.update(self.client.sync(self.client.scheduler.identity)["workers"])
+                    self.roster.update(self.client.sync(self.client.scheduler.identity)["workers"], self._held_back)
                 except (OSError, AttributeError, TypeError, RuntimeError):  # as a closing client raises them
                     raise _lost() from None
                 self._counted = time.monotonic()
@@ -49,19 +55,18 @@ class Cluster:
         self._aside = {address: hand for address, hand in hands.items() if hand.trouble}
         self._threads = sum(hand.threads for hand in hands.values() if not hand.trouble)
         for address in self._aside.keys() - before.keys():
-            self._set_aside(address, True)
-            if not hands[address].fault:
-                self._warn_once(f"{self.title(address)} is {hands[address].trouble}. Its tasks go to other workers")
-        for address in (before.keys() - self._aside.keys()) & hands.keys():
-            self._set_aside(address, False)
+            if not (hand := hands[address]).fault:
+                why = f". {hand.paused}" if hand.trouble == "paused" else ""
+                self._warn_once(f"{self.title(address)} is {hand.trouble}. Its tasks go to other workers", why)
+        self._hold_back({address for address, hand in self._aside.items() if not hand.paused})
 
-    def _warn_once(self, message: str) -> None:
+    def _warn_once(self, message: str, detail: str = "") -> None:
         """The workers of one job or node fail together."""
         if message not in self._said:
             self._said.add(message)
-            log.warning("%s", message)
+            log.warning("%s%s", message, detail)
 
-    def _set_aside(self, address: str, aside: bool) -> None:
+    def _hold_back(self, addresses: set[str]) -> None:
         """Someone else's scheduler is not told. Our tasks name the workers that they may run on."""
 
     def threads(self) -> int:
@@ -106,6 +111,40 @@ class Cluster:
                 self._warn_once(f"{hand.fault}. It gets no more tasks")
                 self._sort()
 
+    def failed(self, address: str, host: str, fault: str) -> None:
+        """A task has failed there. The worker is unfit if it goes on failing once it is `blamed`."""
+        with self._lock:
+            self.refresh(now=bool(address) and address not in self.roster.hands)
+            if (hand := self.roster.hands.get(address)) and not hand.fault:
+                hand.failures += 1
+                if hand.blamed and hand.failures >= _MOST_FAILURES and self.others([address]):
+                    self.reject(address, host, f"keeps failing tasks that other workers finish ({fault})")
+
+    def succeeded(self, futures: list[Any]) -> None:
+        """Clear the record of the workers that have run these."""
+        hands = self.roster.hands
+        if futures and any(hand.failures and not hand.fault for hand in hands.values()):
+            for address in hands.keys() & {each for own in self.client.who_has(futures).values() for each in own}:
+                hands[address].failures, hands[address].blamed = 0, False
+
+    def blame(self, address: str) -> None:
+        """A task that failed there has succeeded elsewhere. So a fault that all workers share is held against none."""
+        if hand := self.roster.hands.get(address):
+            hand.blamed = hand.failures > 0
+
+    def others(self, besides: Collection[str]) -> list[str]:
+        """Where to try a task that has failed on these: the workers that fail least, on other hosts if possible."""
+        hands = self.roster.hands
+        hosts = {hands[address].host for address in besides if address in hands}
+        ranks = {
+            address: (hand.failures, hand.host in hosts)
+            for address, hand in hands.items()
+            if not hand.trouble and address not in besides
+        }
+        least = min(ranks.values(), default=None)
+        best = [address for address, rank in ranks.items() if rank == least]
+        return random.sample(best, min(len(best), _MOST_NAMED))
+
     def unreachable(self, addresses: Collection[str]) -> set[str]:
         """Those that do not answer. One whose heart beats meanwhile is not frozen but behind a closed port."""
 
@@ -144,7 +183,7 @@ class Cluster:
             raise _lost()
         self.refresh()
         hands, aside, now = self.roster.hands, self._aside, time.monotonic()
-        if self._threads or any(not hand.fault for hand in hands.values()):
+        if self._threads or any(not hand.fault and hand.stalled < _LONGEST_STALL for hand in hands.values()):
             self._staffed = now
         else:
             self._give_up_after(now - self._staffed)
@@ -154,7 +193,10 @@ class Cluster:
 
     def _give_up_after(self, seconds: float) -> None:
         """So long have passed without a fit worker."""
-        faults = [hand.fault for hand in self.roster.hands.values()]
+        faults = [
+            hand.fault or f"{self.title(address)} has been paused for {duration(hand.stalled)}. {hand.paused}"
+            for address, hand in self.roster.hands.items()
+        ]
         if faults and seconds > _SECONDS_FOR_A_FIT_WORKER:
             raise RunError(f"no worker can be used: {faults[0]}")
         if self._patience and seconds > self._patience:
@@ -164,15 +206,18 @@ class Cluster:
 class OwnCluster(Cluster):
     """One whose scheduler is in this process."""
 
-    def _set_aside(self, address: str, aside: bool) -> None:
+    def _hold_back(self, addresses: set[str]) -> None:
         scheduler = self.client.cluster.scheduler
-        before, after = ("running", "paused") if aside else ("paused", "running")
 
-        def change() -> None:
+        def change(address: str, before: str, after: str) -> None:
             if address in scheduler.workers and scheduler.workers[address].status.name == before:
                 scheduler.handle_worker_status_change(after, address, stimulus_id=f"threepcf-{time.time()}")
 
-        scheduler.loop.add_callback(change)
+        for address in addresses - self._held_back:
+            scheduler.loop.add_callback(change, address, "running", "paused")
+        for address in self._held_back - addresses:
+            scheduler.loop.add_callback(change, address, "paused", "running")
+        self._held_back = addresses
 
     def allowed(self) -> None:
         """The scheduler knows. Naming thousands of workers in each task would slow it."""

@@ -10,6 +10,7 @@ from distributed import Client
 from ..config.cluster import ClusterConfig
 from ..errors import RunError
 from .base import Cluster
+from .loop import event_loop
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +26,15 @@ def open_existing(config: ClusterConfig) -> Iterator[Cluster]:
         if time.monotonic() > deadline:
             raise RunError(f"cluster.scheduler_file: {file} did not appear within {_PATIENCE} s. Start the scheduler")
         time.sleep(0.2)
-    try:
-        client = Client(config.address, scheduler_file=file and str(file), timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError, TypeError, KeyError) as error:
-        raise RunError(
-            f"cluster: cannot connect to the scheduler at {where}: {error}. "
-            "Check that it runs, and that Dask's configuration has any TLS keys that it needs"
-        ) from None
-    with client:
-        log.info("dashboard: %s", client.dashboard_link)
-        yield Cluster(client)
+    with event_loop() as loop:
+        try:
+            options = {"scheduler_file": file and str(file), "timeout": _PATIENCE, "set_as_default": False}
+            client = Client(config.address, loop=loop, **options)
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise RunError(
+                f"cluster: cannot connect to the scheduler at {where}: {error}. "
+                "Check that it runs, and that Dask's configuration has any TLS keys that it needs"
+            ) from None
+        with client:
+            log.info("dashboard: %s", client.dashboard_link)
+            yield Cluster(client)

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -12,13 +11,16 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Worker
 
 from ..config.cluster import ClusterConfig
+from ..process import ignoring_warnings, shared_by_threads
 from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
 from .descriptors import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files
+from .loop import event_loop
 from .tuning import local_settings
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
 _MOST_IN_ONE_PROCESS = 4
+_tuned = shared_by_threads(lambda: dask.config.set(local_settings()))
 
 
 class _LoopbackWorker(Worker):
@@ -39,9 +41,10 @@ def open_local(config: ClusterConfig) -> Iterator[Cluster]:
     processes = workers > _MOST_IN_ONE_PROCESS if config.processes is None else config.processes
     allow_open_files(workers, LOCAL_PROCESS if processes else LOCAL_THREAD)
     with ExitStack() as stack:
-        with warnings.catch_warnings(), dask.config.set(local_settings()):
-            warnings.filterwarnings("ignore", "Couldn't detect a suitable IP address")  # offline, and none is needed
+        loop = stack.enter_context(event_loop())
+        with ignoring_warnings(), _tuned():  # offline, Dask warns that it finds no IP address, and none is needed
             cluster = LocalCluster(
+                loop=loop,
                 n_workers=workers,
                 threads_per_worker=1,
                 processes=processes,

@@ -1,6 +1,7 @@
 """Which workers a scheduler has, and which of them should get no task."""
 
 import time
+from collections.abc import Container
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,11 +21,22 @@ class Hand:
     quiet: float = 0.0  # seconds since then
     stuck: float = 0.0  # seconds
     silent: bool = False
+    paused: str | None = None  # why Dask has paused it
+    stalled: float = 0.0  # seconds for which it has been paused with no task running, whose end could free its memory
+    failures: int = 0  # of tasks, since its last success
+    blamed: bool = False  # whether one of them has then succeeded on another worker
     fault: str | None = None  # why it is unfit, for good
 
     @property
     def trouble(self) -> str | None:
-        return "unfit" if self.fault else "silent" if self.silent else "stuck" if self.stuck > _STUCK else None
+        troubles = {"unfit": self.fault, "silent": self.silent, "stuck": self.stuck > _STUCK, "paused": self.paused}
+        return next((trouble for trouble, has_it in troubles.items() if has_it), None)
+
+
+def _why_paused(about: dict[str, Any]) -> str:
+    held, limit = about["metrics"].get("memory", 0), about["memory_limit"]
+    use = f" ({held / 1e9:.2g} GB of {limit / 1e9:.2g})" if limit else ""
+    return f"Dask does that near a worker's memory limit{use}, and `threepcf plan` gives the need"
 
 
 class Roster:
@@ -43,15 +55,20 @@ class Roster:
         threads = sum(hand.threads for hand in self.hands.values())
         return self._thread_seconds + (time.monotonic() - self._updated) * threads
 
-    def update(self, workers: dict[str, dict[str, Any]]) -> None:
-        """From the scheduler's `identity`. Time in which we did not look is not held against a worker."""
+    def update(self, workers: dict[str, dict[str, Any]], held_back: Container[str] = ()) -> None:
+        """From the scheduler's `identity`. Time in which we did not look is not held against a worker.
+
+        Those that are `held_back` show as paused because we have told the scheduler so.
+        """
         passed = min(time.monotonic() - self._updated, 2 * self.interval)
         self._thread_seconds, self._updated, hands = self.thread_seconds, time.monotonic(), {}
         for address, about in workers.items():
             hand = self.hands.get(address) or Hand(str(about["name"]), about["host"], about["nthreads"], about["nanny"])
-            unwanted = about["metrics"].get("task_counts", {}).get("cancelled", 0)
+            tasks = about["metrics"].get("task_counts", {})
+            hand.paused = _why_paused(about) if about["status"] == "paused" and address not in held_back else None
+            hand.stalled = hand.stalled + passed if hand.paused and not tasks.get("executing") else 0.0
             hand.quiet = hand.quiet + passed if about["last_seen"] == hand.heartbeat else 0.0
-            hand.stuck = hand.stuck + passed if unwanted >= hand.threads else 0.0
+            hand.stuck = hand.stuck + passed if tasks.get("cancelled", 0) >= hand.threads else 0.0
             hand.heartbeat, hand.silent = about["last_seen"], hand.quiet > max(SILENT, 3 * self.interval)
             hands[address] = hand
         self.hands = hands

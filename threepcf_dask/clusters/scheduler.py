@@ -12,6 +12,7 @@ from ..config.cluster import ClusterConfig
 from ..errors import InputError
 from .dashboard import scheduler_options
 from .keys import temporary_keys
+from .loop import event_loop
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +26,10 @@ def open_scheduler(config: ClusterConfig, keys: Path, interface: str | None, opt
             log.warning("security: false lets anyone who can reach the scheduler's port run code as you")
         ours = {"port": 0, **scheduler_options(config), **({} if "host" in options else {"interface": interface})}
         spec = ours | options | {"protocol": "tls://" if security else "tcp://", "security": security}
+        loop = stack.enter_context(event_loop())
         try:
-            cluster = SpecCluster(
-                scheduler={"cls": Scheduler, "options": spec}, security=security, silence_logs=logging.CRITICAL
-            )
+            scheduler = {"cls": Scheduler, "options": spec}
+            cluster = SpecCluster(scheduler=scheduler, security=security, loop=loop, silence_logs=logging.CRITICAL)
         except RuntimeError as error:
             raise InputError(f"cluster: cannot start the scheduler: {error.__cause__ or error}") from None
         stack.enter_context(cluster)

@@ -3,7 +3,6 @@
 import copy
 import logging
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from ruamel.yaml.constructor import SafeConstructor
 
 from ..errors import InputError
 from ..limits import MAX_CONFIG_BYTES, MAX_CONFIG_VALUES
+from ..process import ignoring_warnings
 from .cosmology import CosmologyConfig, little_h
 from .decoding import decode, wide_encoding
 from .quantities import plain_settings
@@ -48,7 +48,7 @@ def _parse_yaml(text: str, origin: str) -> Any:
     parser = YAML(typ="safe", pure=True)
     parser.Constructor = _Constructor
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             documents = [document for document in parser.load_all(text) if document is not None]
     except (YAMLError, ValueError, TypeError, AssertionError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)

@@ -1,13 +1,18 @@
-"""Removing folders of many files. On a parallel file system that takes one process minutes, so the workers help."""
+"""Removing folders of many files, and what killed writers have left.
+
+On a parallel file system that takes one process minutes, so the workers help.
+"""
 
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ..files import is_half_written
 from .execute import Executor
+from .folder import STAGED, STORE
 
 _FEW = 64  # entries of a folder, which the driver removes itself
 _REMOVED_TOGETHER = 32
@@ -33,14 +38,17 @@ def _crowds(folder: str) -> Iterator[str]:
             )
 
 
-def sweep(parents: Iterable[Path], executor: Executor) -> None:
+def _shared_out(function: Callable[[list[str]], object], paths: list[str], executor: Executor) -> None:
+    shares = [(paths[first : first + _REMOVED_TOGETHER],) for first in range(0, len(paths), _REMOVED_TOGETHER)]
+    executor.map("tidy", function, shares, len(shares), results=False)
+
+
+def _sweep(parents: Iterable[Path], executor: Executor) -> None:
     """Remove what has been discarded in these folders, by this run or by one that was stopped."""
     doomed = [
         str(path) for parent in set(parents) for path in parent.glob(f".*.{'?' * 32}.gone") if not path.is_symlink()
     ]
-    paths = [path for folder in doomed for path in _crowds(folder)]
-    shares = [(paths[first : first + _REMOVED_TOGETHER],) for first in range(0, len(paths), _REMOVED_TOGETHER)]
-    executor.map("tidy", _remove, shares, len(shares), results=False)
+    _shared_out(_remove, [path for folder in doomed for path in _crowds(folder)], executor)
     _remove(doomed)
 
 
@@ -53,4 +61,32 @@ def discard(folders: list[Path], executor: Executor) -> None:
         if not folder.is_symlink():
             with suppress(OSError):
                 folder.rename(folder.with_name(f".{folder.name}.{uuid.uuid4().hex}.gone"))
-    sweep((folder.parent for folder in folders), executor)
+    _sweep((folder.parent for folder in folders), executor)
+
+
+def _clean(folders: list[str]) -> list[str]:
+    """Remove the half-written files in these folders, and return the folders in them."""
+    below = []
+    for folder in folders:
+        with suppress(OSError):
+            for entry in list(os.scandir(folder)):
+                if entry.is_dir(follow_symlinks=False):
+                    below.append(entry.path)
+                elif is_half_written(entry.name):
+                    _remove([entry.path])
+    return below
+
+
+def _clean_trees(folders: list[str]) -> None:
+    while folders:
+        folders = _clean(folders)
+
+
+def tidy(output: Path, executor: Executor) -> None:
+    """Remove what a killed driver or worker has left in a run's folder. Call it while no task is writing there."""
+    _sweep([output], executor)
+    _clean([str(output)])
+    folders = [str(output / STORE), str(output / STAGED)]
+    while 0 < len(folders) <= _FEW:
+        folders = _clean(folders)
+    _shared_out(_clean_trees, folders, executor)

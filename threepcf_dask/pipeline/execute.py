@@ -1,23 +1,19 @@
 """Running many tasks of one kind, on a Dask cluster or in this process."""
 
-import pickle
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import chain, islice
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..display import Report
 from ..errors import RunError
-from ..version import __version__
 from .flight import Flight, Workers
 from .pace import Pace
-from .sight import in_sight
+from .sight import pickled_task
 
 
 @dataclass(frozen=True)
@@ -91,7 +87,7 @@ class Executor:
             yield from (([(index, function(*each))], None) for index, each in enumerate(arguments))
             return
         flight = Flight(
-            self.workers, phase, (_pickled(function, each, self.mark) for each in arguments), results, self.mark
+            self.workers, phase, (pickled_task(function, each, self.mark) for each in arguments), results, self.mark
         )
         try:
             while not flight.landed:
@@ -100,37 +96,10 @@ class Executor:
                 note = self.workers.check()
                 # Without a gauge, a long task may only be long.
                 late = f"{flight.overdue} overdue" if flight.overdue and pace.longest_guess else None
-                yield flight.step(pace.longest_guess), note or late
+                failed = f"{flight.resting} failed, to be tried again" if flight.resting else None
+                yield flight.step(pace.longest_guess), note or failed or late
         finally:
             flight.release()
-
-
-@dataclass(frozen=True)
-class _Call:
-    """A call that is made by unpickling it.
-
-    So the scheduler sees only bytes: it needs none of our code, and does not search the arguments for keys.
-    """
-
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.function, self.arguments
-
-
-def _pickled(function: Callable[..., Any], arguments: tuple[Any, ...], mark: Path | None) -> bytes:
-    call = (__version__, function, arguments)
-    if mark is None:
-        return pickle.dumps(_Call(_call, call))
-    paths = [Path(each) for each in arguments if isinstance(each, PathLike)]
-    return pickle.dumps(_Call(in_sight, (mark, paths, pickle.dumps(partial(_call, *call)))))
-
-
-def _call(version: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    if version != __version__:
-        raise ImportError(f"it has threepcf-dask {__version__}, and the driver has {version}")
-    return function(*arguments)
 
 
 def stop_if_unwanted() -> None:

@@ -1,4 +1,4 @@
-"""Tasks in flight on a Dask cluster: sending them, fetching their answers, and repeating those that a worker loses."""
+"""Tasks in flight on a Dask cluster: sending them, fetching their answers, and repeating any that fail or are lost."""
 
 import logging
 import queue
@@ -13,8 +13,9 @@ from pathlib import Path
 from pickle import loads
 from typing import Any, Protocol
 
-from ..errors import RunError
-from .sight import Unfit, file_fault, folder_fault
+from ..errors import InputError, RunError
+from .retries import Retries
+from .sight import Failure, Unfit, failure_of, file_fault, folder_fault
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,14 @@ class Workers(Protocol):
 
     def unreachable(self, addresses: Collection[str]) -> set[str]: ...
 
+    def failed(self, address: str, host: str, fault: str) -> None: ...
+
+    def succeeded(self, futures: list[Any]) -> None: ...
+
+    def blame(self, address: str) -> None: ...
+
+    def others(self, besides: Collection[str]) -> list[str]: ...
+
 
 @dataclass(eq=False)
 class _Errand:
@@ -60,6 +69,8 @@ class _Errand:
     copies: int = 0
     deaths: int = 0
     failed_fetches: int = 0
+    retries: Retries | None = None
+    last_failure: Failure | None = None
 
 
 class Flight:
@@ -73,6 +84,8 @@ class Flight:
         self._waiting, self._all_sent = enumerate(calls), False
         self._errands: set[_Errand] = set()
         self._errand_of: dict[Any, _Errand] = {}
+        self._resting: dict[_Errand, float] = {}  # those that have failed, with the time of the next try
+        self._told: set[type] = set()  # the kinds of error that have been warned of
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._last_end = self._last_look = time.monotonic()
         self.overdue = 0  # tasks, at the last look
@@ -81,6 +94,10 @@ class Flight:
     def landed(self) -> bool:
         return self._all_sent and not self._errands
 
+    @property
+    def resting(self) -> int:
+        return len(self._resting)
+
     def step(self, task_seconds: float | None) -> list[tuple[int, Any]]:
         """Wait for a moment, and give the tasks that have ended, with their answers."""
         while not self._all_sent and len(self._errands) <= 3 * max(self._workers.threads(), 4):
@@ -88,14 +105,20 @@ class Flight:
             self._all_sent = len(errands) < _SENT_TOGETHER
             self._errands.update(errands)
             self._send(errands)
+        for errand in [errand for errand, due in self._resting.items() if due <= time.monotonic()]:
+            del self._resting[errand]
+            self._send([errand], self._workers.others(()))
         ended: list[Any] = []
         with suppress(queue.Empty):
             while self._errands:
                 ended.append(self._ended.get(block=not ended, timeout=0.25))
         finished = {self._errand_of[each]: each for each in ended if each in self._errand_of and self._succeeded(each)}
         answers = self._fetch(finished) if self._results and finished else dict.fromkeys(finished)
+        self._workers.succeeded([finished[errand] for errand in answers])
         for errand in answers:
             self._errands.remove(errand)
+            self._resting.pop(errand, None)
+            self._tell_of_failures(errand)
             self._forget(*errand.futures)
             self._last_end = time.monotonic()
         if self._errands and time.monotonic() - self._last_look > _SECONDS_BETWEEN_LOOKS:
@@ -127,7 +150,7 @@ class Flight:
         self._send([errand])
 
     def _succeeded(self, future: Any) -> bool:
-        """Of a future that has ended. One that failed through its worker is sent again, and other faults are raised."""
+        """Of a future that has ended. One that has failed is sent again, unless its input is bad or nothing helps."""
         from distributed import KilledWorker
 
         if future.status == "finished":
@@ -135,11 +158,11 @@ class Flight:
         if future.status not in ("error", "cancelled"):  # its worker died with the answer, so Dask repeats it
             future.add_done_callback(self._ended.put)
             return False
-        errand = self._errand_of[future]
+        errand, failure = self._errand_of[future], None
         try:
             future.result()
-        except Unfit as unfit:
-            self._blame(unfit)
+        except InputError:
+            raise
         except KilledWorker:
             errand.deaths += 1
             if errand.deaths >= _MOST_DEATHS:
@@ -147,17 +170,48 @@ class Flight:
                     f"workers keep dying under {self._phase} task {errand.index}. They may be short of memory or "
                     "walltime: see `threepcf plan`. Finished work is kept."
                 ) from None
-        except ImportError as error:  # it lacks this package, so it cannot say which worker it is
-            raise RunError(f"a worker cannot run our tasks: {error}. Give it the driver's environment") from None
-        except MemoryError:
-            raise RunError(f"{self._phase} task {errand.index} ran out of memory: see `threepcf plan`") from None
         except CancelledError:
             self._workers.check()
             raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
+        except Exception as error:
+            failure = failure_of(error)
+        if isinstance(failure, Unfit):
+            self._reject(failure)
+        elif failure:
+            self._forget(future)
+            self._retry(errand, failure)
+            return False
         self._replace(future)
         return False
 
-    def _blame(self, unfit: Unfit) -> None:
+    def _retry(self, errand: _Errand, failure: Failure) -> None:
+        self._workers.failed(failure.address, failure.host, failure.fault)
+        if errand in self._resting:  # another copy has just failed too
+            return
+        errand.retries, errand.last_failure = errand.retries or Retries(), failure
+        errand.retries.add(failure)
+        others = self._workers.others(errand.retries.tried)
+        if (pause := errand.retries.pause(bool(others))) is None:
+            raise errand.retries.last_error(f"{self._phase} task {errand.index}")
+        if pause:
+            self._resting[errand] = time.monotonic() + pause
+        else:
+            self._send([errand], others)
+
+    def _tell_of_failures(self, errand: _Errand) -> None:
+        """It has succeeded, so the fault was with the workers that it has just left, or else one that has passed."""
+        if not (errand.retries and (last := errand.last_failure)):
+            return
+        if type(last.error) not in self._told:
+            self._told.add(type(last.error))
+            where = f" on host {last.host}, in {self._workers.title(last.address)}," * bool(last.address)
+            log.warning(
+                "%s task %d failed%s with %s. Another try succeeded", self._phase, errand.index, where, last.fault
+            )
+        for address in errand.retries.tried:
+            self._workers.blame(address)
+
+    def _reject(self, unfit: Unfit) -> None:
         """The worker is at fault only if the driver can do what it cannot."""
         if unfit.path and (fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path)):
             raise unfit.error or RunError(f"the driver {fault}. Was it moved or removed?") from None
@@ -200,7 +254,7 @@ class Flight:
         if not good:
             return
         stranded, overdue, slow = [], [], set[str]()
-        for errand in sorted(self._errands, key=lambda errand: errand.index):
+        for errand in sorted(self._errands - self._resting.keys(), key=lambda errand: errand.index):
             for future, where in list(errand.futures.items()):
                 if where and future.status == "pending" and future.key not in holder and good.isdisjoint(where):
                     self._forget(future)

@@ -15,7 +15,7 @@ from ..statistics.mesh import Mesh
 from ..statistics.recipe import recipe_of
 from .checking import check_together
 from .counting import count_tasks
-from .discarding import sweep
+from .discarding import tidy
 from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, write_products
@@ -40,11 +40,13 @@ def measure_scanned(
     config: Config, data: list[Scanned], randoms: Stager | None, executor: Executor, overwrite: bool
 ) -> products.Result:
     """The phases after the scan. A suite enters here, so that its mocks can share their randoms."""
-    sweep([config.output], executor)
     store, resumed = _plan(config, data, randoms, executor, overwrite)
+    tidy(config.output, executor)
     galaxies = Stager.unsplit(data, config.output)
     summed = _stage_and_count(store, resumed, [galaxies, randoms] if randoms else [galaxies], executor, config.plots)
-    return _reduce(config, store, summed, executor)
+    result = _reduce(config, store, summed, executor)
+    tidy(config.output, executor)  # after any worker that has died in this run
+    return result
 
 
 def randoms_stager(

@@ -19,7 +19,7 @@ from ..config.parts import Catalogues
 from ..config.tracers import Placement
 from ..display import Report
 from ..errors import InputError
-from .discarding import sweep
+from .discarding import tidy
 from .execute import Executor
 from .folder import mock_folder
 from .pace import Pace
@@ -96,7 +96,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
     mocks, separate = mock_configs(config), _has_separate_randoms(config)
     first, others = scan([find_sources(mocks[0], "data"), find_sources(mocks[0], "randoms")], executor)
     shared = randoms_stager(mocks[0] if separate else config, first, others)
-    sweep([config.output], executor)
+    tidy(config.output, executor)
     if overwrite:
         clear(config.output, executor)
     require_same_suite(config.output, len(mocks))
@@ -125,6 +125,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
             pool.shutdown(cancel_futures=True)
             raise
     write_products(result, config, executor)
+    tidy(config.output, executor)
     return result
 
 

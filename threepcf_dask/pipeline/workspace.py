@@ -35,7 +35,7 @@ def disk_errors(output: Path) -> Iterator[None]:
         raise RunError(f"{cause}. {mend} and run the same command again. Finished work is kept") from error
 
 
-def _lock(output: Path, seconds: float) -> FileLock:
+def folder_lock(output: Path, seconds: float) -> FileLock:
     """Never a marker file in place of a real lock, since that would outlive a killed process."""
     return FileLock(output / _LOCK, timeout=seconds, fallback_to_soft=False)
 
@@ -60,7 +60,7 @@ def _acquire(lock: FileLock, output: Path) -> None:
 @contextmanager
 def holding(output: Path) -> Iterator[Path]:
     """Lock the folder, and yield a mark in it that only this run has. The system frees the lock however we end."""
-    made, lock, mark = not output.exists(), _lock(output, 1), output / f"{_MARK}{uuid.uuid4().hex}"
+    made, lock, mark = not output.exists(), folder_lock(output, 1), output / f"{_MARK}{uuid.uuid4().hex}"
     _acquire(lock, output)
     try:
         for old in output.glob(f"{_MARK}*"):
@@ -69,10 +69,12 @@ def holding(output: Path) -> Iterator[Path]:
         mark.write_text(f"{socket.gethostname()} {os.getpid()}")
         yield mark
     except InputError:
-        if made and {entry.name for entry in output.iterdir()} <= {_LOCK, _PROGRESS, mark.name}:
-            for name in (_PROGRESS, _LOCK, mark.name):
-                (output / name).unlink(missing_ok=True)
-            output.rmdir()
+        lock.release()  # first, since NFS only renames a file that is removed while it is open
+        with suppress(OSError):  # tidying up must not hide the refusal
+            if made and {entry.name for entry in output.iterdir()} <= {_LOCK, _PROGRESS, mark.name}:
+                for name in (_PROGRESS, _LOCK, mark.name):
+                    (output / name).unlink(missing_ok=True)
+                output.rmdir()
         raise
     finally:
         with suppress(OSError):
@@ -95,7 +97,7 @@ def _may_be_alive(mark: Path) -> bool:
 def is_held(output: Path) -> bool:
     if (output / _LOCK).exists():
         try:
-            with _lock(output, 0):
+            with folder_lock(output, 0):
                 return False
         except Timeout:
             return True

@@ -12,12 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ...errors import RunError
 from ...files import atomic_path, is_damage
 
 _CHUNK = "c.0.0"
 
 
-class DamagedStage(Exception):
+class DamagedStage(RunError):
     """Staged rows are missing or are not what was written. They can be made again from the catalogue."""
 
 

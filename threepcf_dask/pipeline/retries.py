@@ -1,0 +1,52 @@
+"""Where and when a task that has failed is tried again, and what the run ends with if it fails everywhere."""
+
+import time
+from dataclasses import dataclass, field
+
+from ..errors import InputError, RunError
+from .sight import Failure
+
+_WORKERS_IN_A_ROUND = 8
+_PAUSES = (1.0, 3.0, 9.0)  # seconds between rounds, for a fault that all workers share to pass
+_FEWEST_TRIES, _LONGEST = 3, 30.0  # seconds from the first failure, after which so many tries are enough
+
+
+@dataclass
+class Retries:
+    """Of one task. In a round it goes to one worker after another. When none is left it waits, and starts again."""
+
+    in_round: list[Failure] = field(default_factory=list)
+    tries: int = 0
+    rounds: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+    @property
+    def tried(self) -> set[str]:
+        return {failure.address for failure in self.in_round}
+
+    def add(self, failure: Failure) -> None:
+        self.in_round.append(failure)
+        self.tries += 1
+
+    def pause(self, others_left: bool) -> float | None:
+        """The seconds until the next try, or None if there is to be none."""
+        if self.tries >= _FEWEST_TRIES and time.monotonic() - self.began > _LONGEST:
+            return None
+        if others_left and len(self.in_round) < _WORKERS_IN_A_ROUND:
+            return 0.0
+        # Waiting does not change a verdict of our own, such as that a tile is damaged.
+        if self.rounds == len(_PAUSES) or isinstance(self.in_round[-1].error, RunError):
+            return None
+        self.in_round, self.rounds = [], self.rounds + 1
+        return _PAUSES[self.rounds - 1]
+
+    def last_error(self, task: str) -> Exception:
+        failure = self.in_round[-1]
+        if isinstance(failure.error, InputError | RunError | OSError):  # each has its own message and mend
+            return failure.error
+        if isinstance(failure.error, MemoryError):
+            return RunError(f"{task} ran out of memory: see `threepcf plan`")
+        where = f", last on host {failure.host}" * bool(failure.host)
+        error = RunError(f"{task} failed {self.tries} times{where}, with {failure.fault}. Finished work is kept")
+        error.__cause__ = failure
+        return error
