@@ -1,6 +1,7 @@
 """Weighted samples of a catalogue, and how far chance and clustering let two of them differ."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +77,14 @@ def independent_points(galaxies: Cloud, randoms: Cloud) -> float:
         if (excess := np.sum(np.square(a - b)[b > 0] / b[b > 0])) > 0:
             least = min(least, (np.count_nonzero(b) - 1) / excess)
     return float(least)
+
+
+def surprise_of_excess(count: float, other: float, odds: float) -> float:
+    """At least -ln of the chance that one Poisson count is so far above another, if its mean is `odds` times that."""
+    if count <= odds * other:
+        return 0.0
+    means = np.array([odds, 1]) * (count + other) / (odds + 1)
+    return sum(found * math.log(found / mean) for found, mean in zip((count, other), means, strict=True) if found)
 
 
 def cell_keys(points: np.ndarray, low: np.ndarray, size: float) -> np.ndarray:

@@ -1,0 +1,126 @@
+"""Points that lie outside the volume that a sample of randoms outlines.
+
+A sample leaves gaps at its corners and where it thins out, and some sound galaxies fall in them. So do some of the
+randoms themselves, which shows how many to expect.
+"""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError
+from ..faults import row_name
+from ..summary import Summary
+from ..table import label
+from .clouds import NEIGHBOURS, cell_keys, cell_size, surprise_of_excess
+
+log = logging.getLogger(__name__)
+
+_ENOUGH_RANDOMS = 1000  # to outline a volume
+_MOST_SAMPLED = 100_000
+_FEWEST_RANDOMS = 100  # to tell one volume from another
+_SURPRISE = 9  # -ln of the chance that sound galaxies stray to so many places
+_FAR = 4  # times the size of cell at which no random is alone
+
+
+class _Outline:
+    """Some randoms in cubic cells. A point is outside if the 27 cells around it hold none."""
+
+    def __init__(self, sample: np.ndarray, low: np.ndarray, size: float) -> None:
+        self.sample, self.low, self.size = sample, low, size
+        self.cells, self.counts = np.unique(self.keys(sample), return_counts=True)
+
+    @classmethod
+    def of(cls, randoms: Summary) -> "_Outline":
+        sample = randoms.sample[:, :3]
+        if len(sample) > _MOST_SAMPLED:
+            sample = sample[np.random.default_rng(0).choice(len(sample), _MOST_SAMPLED, replace=False)]
+        extent = float(np.max(randoms.high - randoms.low)) or 1.0
+        return cls(sample, randoms.low, cell_size(sample, randoms.low, extent))
+
+    def keys(self, points: np.ndarray) -> np.ndarray:
+        return cell_keys(points, self.low, self.size)
+
+    def coarser(self, factor: float) -> "_Outline":
+        return _Outline(self.sample, self.low, factor * self.size)
+
+    def _around(self, centres: np.ndarray) -> np.ndarray:
+        total = np.zeros(len(centres), np.int64)
+        for step in NEIGHBOURS:
+            wanted = centres + step
+            at = np.minimum(np.searchsorted(self.cells, wanted), len(self.cells) - 1)
+            total += np.where(self.cells[at] == wanted, self.counts[at], 0)
+        return total
+
+    def outside(self, points: np.ndarray) -> np.ndarray:
+        centres, which = np.unique(self.keys(points), return_inverse=True)
+        return (self._around(centres) == 0)[which]
+
+    @cached_property
+    def alone(self) -> int:
+        """How many of the randoms are outside the others."""
+        return int(np.count_nonzero(self._around(self.cells) == 1))
+
+    @property
+    def by_chance(self) -> float:
+        return self.alone / len(self.sample)
+
+    def explains(self, strays: np.ndarray, sampled: int) -> bool:
+        """Whether chance could put these of so many galaxies outside. A clump strays as one, so places are counted."""
+        if surprise_of_excess(len(np.unique(self.keys(strays))), self.alone, sampled / len(self.sample)) > _SURPRISE:
+            return False
+        whole = self
+        while whole.alone:
+            whole = whole.coarser(2**0.5)
+        return not whole.coarser(_FAR).outside(strays).any()
+
+
+def column_ranges(summary: Summary) -> str:
+    columns = list(summary.ranges.items())[:3]
+    return f"In the {summary.source.title}, " + ", ".join(f"{name} is {a:.6g} to {b:.6g}" for name, (a, b) in columns)
+
+
+def check_volume(data: Summary, randoms: Summary) -> None:
+    points, extent = data.sample[:, :3], randoms.high - randoms.low
+    outline = _Outline.of(randoms) if len(randoms.sample) >= _ENOUGH_RANDOMS else None
+    if outline:
+        outside, by_chance = outline.outside(points), outline.by_chance
+        margin, (near, far) = 0.02 * extent.max(), randoms.depth
+        if data.source.pieces[0].conversion.on_sky:
+            distance = np.linalg.norm(points, axis=1)
+            outside |= (distance < near - 0.02 * (far - near)) | (distance > far + 0.02 * (far - near))
+        refuse_above = max(0.05 + 5 * by_chance, 9.5 / len(points))
+    else:
+        outside, by_chance = np.zeros(len(points), bool), 0.0
+        margin, refuse_above = 0.5 * extent.max(), 0.5 if randoms.rows >= 20 else 1.0
+    outside |= np.any((points < randoms.low - margin) | (points > randoms.high + margin), axis=1)
+    count = float(data.sample_share[outside].sum())
+    refused = count > refuse_above * data.rows
+    if count <= 3 * by_chance * data.rows:
+        return
+    if outline and not refused and outline.explains(points[outside], len(points)):
+        return
+    file, row = data.sample_origin[outside.argmax()]
+    path, exact = data.source.files[file], len(points) == data.rows
+    message = (
+        f"{data.source.label}: {'' if exact else 'about '}{count:,.0f} of {data.rows:,} rows lie outside the volume "
+        f"of the randoms ({randoms.source.label}); {'the first' if exact else 'one'} is {row_name(path, row)}"
+        f"{f' of {label(path)}' if data.source.files[1:] else ''}. {column_ranges(data)}; {column_ranges(randoms)}. "
+        "Check that both have the same footprint, `select`, `columns` and `units`"
+    )
+    if refused:
+        raise InputError(message)
+    log.warning("%s", message)
+
+
+def warn_of_other_volume(first: Summary, other: Summary) -> None:
+    """For the separate randoms of two mocks of a suite, which should be of one survey."""
+    if len(first.sample) >= _FEWEST_RANDOMS and not first.source.pieces[0].conversion.box:
+        outline = _Outline.of(first)
+        if outline.outside(other.sample[:, :3]).mean() > 0.2 + 5 * outline.by_chance:
+            log.warning(
+                "suite: %s covers another volume than %s. If these are caps of one survey and not mocks, give "
+                "them as `parts`",
+                other.source.label, first.source.label,
+            )  # fmt: skip
