@@ -143,6 +143,23 @@ def test_clustering_sets_off_nothing(told, model, region):
         assert told(data, randoms, **region.configuration()) == ""
 
 
+def test_galaxies_in_the_gaps_of_few_randoms_are_not_outside(told):
+    """Their redshifts thin out at both ends. About one such survey in a thousand may draw a warning."""
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        data, randoms = (
+            PATCH.columns(PATCH.scatter(rows, rng)) | {"REDSHIFT": rng.normal(0.5, 0.06, rows)} for rows in (600, 1200)
+        )
+        assert told(data, randoms) == ""
+
+
+@pytest.mark.parametrize(("rows", "redshift"), [(1, 0.3), (40, 0.15)], ids=["one far", "some near"])
+def test_a_few_galaxies_outside_the_randoms_are_named(told, rows, redshift):
+    data, randoms = (PATCH.columns(PATCH.scatter(count, count)) for count in (2000, 4000))
+    data["REDSHIFT"][:rows] = redshift
+    assert f"{rows} of 2,000 rows lie outside the volume" in told(data, randoms)
+
+
 def test_gama_sets_off_nothing(told):
     assert told(public_file("gama_g15_galaxies.tsv"), public_file("gama_g15_randoms.tsv")) == ""
 

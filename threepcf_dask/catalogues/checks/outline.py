@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..faults import row_name
 from ..summary import Summary
 from ..table import label
-from .clouds import NEIGHBOURS, cell_keys, cell_size, surprise_of_excess
+from .clouds import NEIGHBOURS, Cloud, cell_keys, cell_size, surprise_of_excess
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,12 @@ _ENOUGH_RANDOMS = 1000  # to outline a volume
 _MOST_SAMPLED = 100_000
 _FEWEST_RANDOMS = 100  # to tell one volume from another
 _SURPRISE = 9  # -ln of the chance that sound galaxies stray to so many places
+_PLACE = 0.5  # of a cell's side
 _FAR = 4  # times the size of cell at which no random is alone
+
+
+def _directions(points: np.ndarray) -> np.ndarray:
+    return Cloud(points, np.ones(len(points))).on_sphere.points
 
 
 class _Outline:
@@ -38,6 +43,11 @@ class _Outline:
             sample = sample[np.random.default_rng(0).choice(len(sample), _MOST_SAMPLED, replace=False)]
         extent = float(np.max(randoms.high - randoms.low)) or 1.0
         return cls(sample, randoms.low, cell_size(sample, randoms.low, extent))
+
+    def on_sphere(self) -> "_Outline":
+        directions = _directions(self.sample)
+        low = directions.min(axis=0)
+        return _Outline(directions, low, cell_size(directions, low, np.ptp(directions, axis=0).max() or 1.0))
 
     def keys(self, points: np.ndarray) -> np.ndarray:
         return cell_keys(points, self.low, self.size)
@@ -68,12 +78,21 @@ class _Outline:
 
     def explains(self, strays: np.ndarray, sampled: int) -> bool:
         """Whether chance could put these of so many galaxies outside. A clump strays as one, so places are counted."""
-        if surprise_of_excess(len(np.unique(self.keys(strays))), self.alone, sampled / len(self.sample)) > _SURPRISE:
+        places = len(np.unique(np.floor(strays / (_PLACE * self.size)), axis=0))
+        if surprise_of_excess(places, self.alone, sampled / len(self.sample)) > _SURPRISE:
             return False
         whole = self
         while whole.alone:
             whole = whole.coarser(2**0.5)
         return not whole.coarser(_FAR).outside(strays).any()
+
+
+def _explained(outline: _Outline, points: np.ndarray, outside: np.ndarray) -> bool:
+    """A survey that fades with distance still has a sharp edge on the sky, so both outlines are asked."""
+    sky, directions = outline.on_sphere(), _directions(points)
+    return outline.explains(points[outside], len(points)) and sky.explains(
+        directions[sky.outside(directions)], len(points)
+    )
 
 
 def column_ranges(summary: Summary) -> str:
@@ -99,7 +118,7 @@ def check_volume(data: Summary, randoms: Summary) -> None:
     refused = count > refuse_above * data.rows
     if count <= 3 * by_chance * data.rows:
         return
-    if outline and not refused and outline.explains(points[outside], len(points)):
+    if outline and not refused and _explained(outline, points, outside):
         return
     file, row = data.sample_origin[outside.argmax()]
     path, exact = data.source.files[file], len(points) == data.rows
