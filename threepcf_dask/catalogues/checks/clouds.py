@@ -40,6 +40,12 @@ class Cloud:
         return Cloud(some.points, some.weights * (self.weights.sum() / some.weights.sum()))
 
     @property
+    def distinct(self) -> "Cloud":
+        """One point for each position."""
+        _, rows, which = np.unique(self.points @ [1, math.e, math.pi], return_index=True, return_inverse=True)
+        return Cloud(self.points[rows], np.bincount(which, self.weights))
+
+    @property
     def distances(self) -> np.ndarray:
         return np.linalg.norm(self.points, axis=1)
 

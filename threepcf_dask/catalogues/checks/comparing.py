@@ -9,6 +9,7 @@ from ..summary import Summary
 from .areas import ratio, unequal_areas
 from .box import check_filled, check_shared, check_unit, in_box
 from .clouds import Cloud, independent_points, joint_worth, whereabouts
+from .dimensions import warn_of_lost_dimension
 from .outline import check_volume, column_ranges
 from .voids import plain_void
 
@@ -74,6 +75,8 @@ def compare(data: Summary, randoms: Summary | None, box: Sides | None) -> None:
     """Refuse catalogues that cannot belong together, and warn of those that may not."""
     place = data.source.place
     name = f"{place.title}: " * bool(place.title)
+    for summary in filter(None, (data, randoms)):
+        warn_of_lost_dimension(summary)
     if box:
         for summary in filter(None, (data, randoms)):
             check_unit(summary, box)

@@ -43,7 +43,7 @@ def surprises(galaxies: Cloud, randoms: Cloud, periodic: bool, on_sky: bool) -> 
         if for_each_point * galaxies.worth < _SURPRISE:
             return
         if left < 0.02:  # with hardly a random to compare with, only the galaxies' own number can be told
-            yield for_each_point * galaxies.worth * (regions == 1), void
+            yield for_each_point * galaxies.worth, void
             return
         region = largest_empty_region(galaxies, randoms, periodic, math.inf)
         following = max(randoms.weights @ region.randoms / randoms.weights.sum(), 5 / len(randoms))
