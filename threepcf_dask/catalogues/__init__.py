@@ -4,7 +4,8 @@
 process. `summarise` and `compare` turn the scans into refusals and warnings.
 """
 
-from .checks import check_split_files, compare, warn_of_near_copies, warn_of_other_volume
+from . import checks
+from .checks import check_split_files, compare, warn_of_other_volume
 from .doubts import warn_of_shared_points
 from .objects import with_files
 from .reading import Page, read_piece
@@ -20,12 +21,12 @@ __all__ = [
     "Summary",
     "catalogue_files",
     "check_split_files",
+    "checks",
     "compare",
     "read_piece",
     "resolve",
     "scan_piece",
     "summarise",
-    "warn_of_near_copies",
     "warn_of_other_volume",
     "warn_of_shared_points",
     "with_files",

@@ -1,18 +1,41 @@
 """The checks of scanned catalogues against each other and the configuration. `plan` makes them as `run` does."""
 
-from itertools import product, zip_longest
+from functools import partial
+from itertools import combinations, product, zip_longest
 
-from ..catalogues import compare, warn_of_near_copies
+from ..catalogues import Summary, checks
 from ..config import Config
-from ..statistics.recipe import recipe_of
+from ..statistics.recipe import Recipe, recipe_of
 from .counting import tolerance
-from .scanning import Scanned, by_tracer
+from .scanning import Scanned
+
+
+def _of(tracer: str, parts: list[Scanned]) -> list[Summary]:
+    return [part.summary for part in parts if part.source.place.tracer == tracer]
+
+
+def _uncounted(recipe: Recipe, *names: str) -> tuple[float, float]:
+    """As `tolerance`, for any two tracers. Only those in the two shells make pairs nearer than the first shell."""
+    limit, share = tolerance(recipe)
+    in_shells = sorted(names) == sorted(recipe.tracers[vertex] for vertex in recipe.vertices[1:])
+    return limit if in_shells else max(limit, min(low for low, _ in recipe.binning.shells)), share
 
 
 def check_together(config: Config, data: list[Scanned], randoms: list[Scanned]) -> None:
     for galaxies, own in zip_longest(data, randoms):
-        compare(galaxies.summary, own.summary if own else None, config.box)
+        checks.compare(galaxies.summary, own.summary if own else None, config.box)
     recipe = recipe_of(config)
-    if recipe.binning.ordered and not recipe.box:
-        for one, other in product(*(by_tracer(data)[vertex] for vertex in recipe.vertices[1:])):
-            warn_of_near_copies(one.summary, other.summary, *tolerance(recipe))
+    tracers = [checks.TracerParts(_of(name, data), _of(name, randoms)) for name in recipe.tracers]
+    if randoms and tracers[1:]:
+        checks.warn_of_little_overlap(tracers, recipe.binning.r_max, config.box)
+    if config.box:
+        for pair in combinations(tracers, 2):
+            checks.warn_of_other_origin(*pair, config.box)
+        return
+    if recipe.binning.ordered:
+        for one, other in product(*(tracers[vertex].data for vertex in recipe.vertices[1:])):
+            checks.warn_of_near_copies(one, other, *tolerance(recipe))
+    catalogues = [part.summary for part in randoms + data]
+    checks.warn_of_shared_directions(catalogues, partial(_uncounted, recipe), recipe.binning.r_max)
+    if config.statistic and config.sight:
+        checks.warn_of_unlikely_sight(tracers[0], config.line_of_sight)

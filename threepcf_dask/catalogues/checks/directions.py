@@ -1,0 +1,75 @@
+"""Randoms with the sky positions of another catalogue, but other distances.
+
+Each such point makes a pair along the line of sight that chance would not, in every shell.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..summary import Summary
+from .clouds import surprise_of_excess
+
+log = logging.getLogger(__name__)
+
+_CELL = 1e-5  # radians, or 2 arcseconds: far more than single precision moves a direction
+_SURPRISE = 15  # -ln of the chance
+_LEAST_SHARE = 0.01  # of the smaller catalogue
+
+
+class _Directions:
+    """A catalogue's sample, sorted by small cells on the sky."""
+
+    def __init__(self, summary: Summary) -> None:
+        distances = np.linalg.norm(summary.sample[:, :3], axis=1)
+        kept = (distances > 0) & (summary.sample[:, 3] != 0)
+        cells = np.rint(summary.sample[kept, :3] / (_CELL * distances[kept, None])).astype(np.int64)
+        keys = cells @ [1 << 40, 1 << 20, 1]
+        order = keys.argsort()
+        self.summary, self.keys = summary, keys[order]
+        self.distances, self.shares = distances[kept][order], summary.sample_share[kept][order]
+        self.company = np.searchsorted(self.keys, self.keys, "right") - np.searchsorted(self.keys, self.keys)
+
+    def beaten_by(self, matches: int, pairs: int) -> bool:
+        """Whether so many of the pairs with another catalogue are far more than it has in one cell itself.
+
+        Its own pairs show what chance does, also where the angles are rounded.
+        """
+        own, rows = int((self.company - 1).sum()) // 2, len(self.keys)
+        return rows > 1 and surprise_of_excess(matches, own, 2 * pairs / (rows * (rows - 1) / 2)) > _SURPRISE
+
+
+def _shared(one: _Directions, other: _Directions, limit: float, share: float) -> float:
+    """The share of the smaller catalogue that has a direction of the other at another distance, if chance has less."""
+    if not len(other.keys):
+        return 0.0
+    at = np.minimum(np.searchsorted(other.keys, one.keys), len(other.keys) - 1)
+    apart = np.abs(one.distances - other.distances[at]) > np.maximum(limit, share * one.distances)
+    partners = other.company[at] * (apart & (other.keys[at] == one.keys))
+    if not any(each.beaten_by(int(partners.sum()), len(one.keys) * len(other.keys)) for each in (one, other)):
+        return 0.0
+    return min(float(partners * one.shares @ other.shares[at]) / min(one.summary.rows, other.summary.rows), 1.0)
+
+
+def warn_of_shared_directions(
+    catalogues: Sequence[Summary], harmless: Callable[[str, str], tuple[float, float]], reach: float
+) -> None:
+    """Between any randoms and any other catalogue that comes within `reach` of their distances.
+
+    For two tracers' names, `harmless` gives the length, or share of the distance, within which no pair is counted.
+    """
+    for one, other in combinations(map(_Directions, catalogues), 2):
+        sources = one.summary.source, other.summary.source
+        near, far = zip(one.summary.depth, other.summary.depth, strict=True)
+        if all(source.role == "data" for source in sources) or max(near) - min(far) > reach:
+            continue
+        if (share := _shared(one, other, *harmless(*(source.place.tracer for source in sources)))) > _LEAST_SHARE:
+            log.warning(
+                "the %s (%s) and the %s (%s) share directions on the sky, but not distances: about %.0f%% of the "
+                "smaller one's rows. Those make false pairs along the line of sight, which bias xi, Q and above all "
+                "the anisotropic multipoles. Give each catalogue of randoms its own sky positions, as from other files",
+                sources[0].title, sources[0].label, sources[1].title, sources[1].label, 100 * share,
+            )  # fmt: skip
+            return
