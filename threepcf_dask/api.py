@@ -6,8 +6,8 @@ import logging
 import math
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -16,20 +16,20 @@ import numpy as np
 
 from . import products
 from .catalogues import with_files
-from .clusters import Cluster, open_cluster, taking_part
-from .config import Config, load_config, parse_config
-from .config.loading import hubble, read_mapping, validate, with_overrides
+from .clusters import Cluster, check_cluster, open_cluster, taking_part
+from .config import Config, doubts, parse_config
+from .config.loading import hubble, validate, with_overrides
 from .config.measurement import LineOfSight, Measurement, Method, Precision, StatisticName
 from .config.quantities import in_mpc_h
-from .display import Display, Progress, Report, duration, progress_display
+from .config.yaml_text import read_mapping
+from .display import Display, Progress, Report, duration, showing
 from .errors import InputError
 from .pipeline.execute import Executor
 from .pipeline.folder import RESULT
-from .pipeline.forecast import described_survey, forecast, read_by_one_core
-from .pipeline.phases import run_one
-from .pipeline.planning import weigh_catalogues
-from .pipeline.reducing import reduce_stored
-from .pipeline.scanning import choose_splittings, find_sources, scan
+from .pipeline.forecast import described_survey, forecast
+from .pipeline.phases import run_one, sources_of
+from .pipeline.reducing import reduce_stored, require_room, sizes_of
+from .pipeline.rehearsal import rehearse, warn_of_room
 from .pipeline.scratch import scratch_folder
 from .pipeline.status import run_status
 from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of
@@ -43,8 +43,20 @@ Location = str | PathLike[str]
 Settings = Mapping[str, Any]
 
 
-def _configuration(config: Location | Settings, overrides: Settings | None) -> Config:
-    return parse_config(config, overrides) if isinstance(config, Mapping) else load_config(Path(config), overrides)
+def _given(config: Location | Settings) -> tuple[Settings, Path | None]:
+    return (config, None) if isinstance(config, Mapping) else (read_mapping(Path(config)), Path(config))
+
+
+def _configuration(config: Location | Settings, overrides: Settings | None) -> tuple[Config, list[str]]:
+    """With the doubts of its keys."""
+    given, file = _given(config)
+    settings = parse_config(given, overrides, file)
+    return settings, [*doubts.of_keys(given, overrides or {}), *doubts.of_run(settings)]
+
+
+def _warn(doubted: Iterable[str]) -> None:
+    for doubt in doubted:
+        log.warning("%s", doubt)
 
 
 def run(
@@ -86,30 +98,21 @@ def run(
     --------
     >>> result = tp.run("survey.yaml", overrides={"ell_max": 4}, progress=True)
     """
-    settings = _configuration(config, overrides)
+    settings, doubted = _configuration(config, overrides)
     with (
         taking_part(settings.cluster, settings.output) if client is None else nullcontext(),
-        _shown(progress) as display,
+        showing(progress) as display,
     ):
+        _warn(doubted)  # only here, since the workers of an allocation share its log
         return _drive(settings, overwrite, client, display)
 
 
-def _shown(progress: bool | Progress | Display | None) -> AbstractContextManager[Progress | Display | None]:
-    if isinstance(progress, Display) or callable(progress):
-        return nullcontext(progress)
-    return progress_display(at_once=True) if progress else nullcontext()
-
-
-def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | Display | None) -> products.Result:
+def _drive(settings: Config, overwrite: bool, client: Any, display: Callable[[Report], None]) -> products.Result:
     output, began = settings.output, time.monotonic()
-    for doubt in settings.doubts():
-        log.warning("%s", doubt)
     # What can be refused without a cluster is refused before any job is queued.
     power_table(settings.covariance)
-    if settings.suite:
-        mocks = len(mock_configs(settings))
-    else:
-        sources = find_sources(settings, "data"), find_sources(settings, "randoms")
+    mocks, sources = (len(mock_configs(settings)), []) if settings.suite else (0, sources_of(settings))
+    require_room(sizes_of(settings, recipe_of(settings), mocks), output)
     with disk_errors(output), holding(output) as mark, ExitStack() as stack:
         if not overwrite and settings.suite:
             require_same_suite(output, mocks)
@@ -121,16 +124,13 @@ def _drive(settings: Config, overwrite: bool, client: Any, progress: Progress | 
         def show(report: Report) -> None:
             notes.update(report.phase, note=report.note, threads=cluster.threads())
             cluster.shown[report.phase] = report
-            if isinstance(progress, Display):
-                progress.show(report)
-            elif progress:
-                progress(*report[:4])
+            display(report)
 
         executor = Executor(cluster, show, mark)
         if settings.suite:
             result = run_suite(settings, executor, overwrite)
         else:
-            result = run_one(settings, *sources, executor, overwrite)
+            result = run_one(settings, sources, executor, overwrite)
         notes.update("done", seconds=executor.seconds)
         hours = cluster.roster.thread_seconds / 3600
     cost = f"{hours:,.0f}" if hours >= 10 else np.format_float_positional(hours, 2, fractional=False, trim="-")
@@ -252,7 +252,9 @@ def measure(
         return run(config, overwrite=overwrite, client=client, progress=progress)
 
 
-def reduce(directory: Location, *, overrides: Settings | None = None) -> products.Result:
+def reduce(
+    directory: Location, *, overrides: Settings | None = None, progress: bool | Progress | Display | None = None
+) -> products.Result:
     """Rebuild the result of a finished run from its stored counts. Nothing is written: see `Result.write`.
 
     Parameters
@@ -261,6 +263,8 @@ def reduce(directory: Location, *, overrides: Settings | None = None) -> product
         The run's output folder.
     overrides : mapping, optional
         Dotted keys. They may lower `ell_max` or change the third bins of an SHD run, and change the `covariance`.
+    progress : bool or callable, optional
+        As for `run`. It counts the samples of a jackknife or bootstrap, or a suite's mocks.
 
     Returns
     -------
@@ -270,7 +274,8 @@ def reduce(directory: Location, *, overrides: Settings | None = None) -> product
     --------
     >>> tp.reduce("results", overrides={"ell_max": 1}).write("low.fits")
     """
-    return reduce_stored(Path(directory), overrides or {})
+    with showing(progress) as display:
+        return reduce_stored(Path(directory), overrides or {}, Executor(progress=display))
 
 
 def status(directory: Location) -> dict[str, Any]:
@@ -311,6 +316,9 @@ def plan(
 ) -> dict[str, Any]:
     """Forecast tasks, core-hours, memory and disk, without counting. For a suite, those of its first mock.
 
+    It makes the checks that `run` makes before it counts. What is wrong only with this machine, or with what the output
+    folder holds now, is a warning.
+
     Parameters
     ----------
     config, overrides
@@ -336,16 +344,12 @@ def plan(
     if galaxies is None:
         if randoms is not None or volume is not None:
             raise InputError("a described survey needs its number of galaxies too")
-        whole = _configuration(config, overrides)
-        one, executor = mock_configs(whole)[0] if whole.suite else whole, Executor()
-        data, others = scan([find_sources(one, "data"), find_sources(one, "randoms")], executor, one.regions)
-        # A mesh ignores `splits`, so files that could not be splits must not stop its forecast.
-        split = one.model_copy(update={"splits": "auto"}) if one.window and one.splits == "files" else one
-        splits = choose_splittings(split, data, others)[0].count if others else 0
-        work = weigh_catalogues(recipe_of(one), data, others, splits)
-        return forecast(one, recipe_of(one), work) | read_by_one_core(data + others, executor.seconds["scan"])
+        settings, doubted = _configuration(config, overrides)
+        _warn(doubted)
+        check_cluster(settings.cluster, settings.output)
+        return rehearse(settings)
 
-    mapping = with_overrides(config if isinstance(config, Mapping) else read_mapping(Path(config)), overrides)
+    mapping = with_overrides(_given(config)[0], overrides)
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()
     wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
     if randoms is None:
@@ -357,4 +361,7 @@ def plan(
     )
     if not (1 <= galaxies < 1e13 and (0 if wanted.box else 1) <= randoms < 1e13 and 0 < (volume or 0) < 1e18):
         raise InputError("a described survey needs a positive number of galaxies and randoms, and a volume or a box")
-    return forecast(wanted, *described_survey(wanted, round(galaxies), round(randoms), volume or 0), volume)
+    _warn(doubts.of_measurement(wanted, randoms >= 1))
+    made = forecast(wanted, *described_survey(wanted, round(galaxies), round(randoms), volume or 0), volume)
+    warn_of_room(made, None)
+    return made

@@ -37,6 +37,12 @@ def duration(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
+def size_in_words(count: float) -> str:
+    """Of so many bytes."""
+    unit, size = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
+    return f"{count / size:.3g} {unit}"
+
+
 class Display(ABC):
     @abstractmethod
     def show(self, report: Report) -> None: ...
@@ -100,3 +106,17 @@ def progress_display(at_once: bool = False) -> Iterator[Display]:
     console = Console(stderr=True, soft_wrap=True)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         yield _Bar(bar)
+
+
+@contextmanager
+def showing(progress: bool | Progress | Display | None) -> Iterator[Callable[[Report], None]]:
+    """What to do with each report, for a user's `progress` argument."""
+    if isinstance(progress, Display):
+        yield progress.show
+    elif callable(progress):
+        yield lambda report: progress(*report[:4])
+    elif progress:
+        with progress_display(at_once=True) as display:
+            yield display.show
+    else:
+        yield lambda report: None

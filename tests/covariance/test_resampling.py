@@ -3,7 +3,9 @@ import pytest
 from estimators.reference import survey_counts
 
 from threepcf_dask.binning import Binning
-from threepcf_dask.covariance.resampling import sample_covariance
+from threepcf_dask.config.covariance import Covariance
+from threepcf_dask.covariance.resampling import sample_covariance, stacked
+from threepcf_dask.pipeline.execute import Executor
 from threepcf_dask.pipeline.reducing.results import resampled_zetas
 from threepcf_dask.statistics import STATISTICS
 
@@ -16,7 +18,8 @@ def region(nnn, rrr):
 
 def resample(regions, method="direct", *, kind, samples, seed):
     whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
-    found, _ = resampled_zetas(STATISTICS[method], whole, regions, kind, samples, seed)
+    wanted = Covariance(kind=kind, regions=len(regions), samples=samples)
+    found, _ = resampled_zetas(STATISTICS[method], whole, stacked(regions, len(regions)), wanted, seed, Executor())
     return {name: sample_covariance(values, kind) for name, values in found.items()}, found
 
 

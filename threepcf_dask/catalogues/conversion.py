@@ -92,6 +92,12 @@ class Conversion:
             )
         )
 
+    @property
+    def takes_cosmology(self) -> bool:
+        """For distances, a shift into redshift space, or the h of a unit."""
+        lengths = filter(None, (units.megaparsecs_in(coordinate.unit) for coordinate in self.coordinates))
+        return bool(self.distances or self.shift or not all(per_h for _, per_h in lengths))
+
     def positions(self, values: list[np.ndarray]) -> np.ndarray:
         """An (n, 3) array in Mpc/h, before any shift. On the sky, x points to RA 0 and z to the north pole."""
         first, second, third = (v * c.scale for v, c in zip(values, self.coordinates, strict=True))

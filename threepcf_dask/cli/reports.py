@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..display import duration
+from ..display import duration, size_in_words
 from .run import set_option
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -14,13 +14,6 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON."
 
 def _table(rows: dict[str, Any]) -> str:
     return "\n".join(f"{name:<16}{value}" for name, value in rows.items() if value is not None)
-
-
-def _size(count: float) -> str:
-    unit, size = next(
-        pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if count >= pair[1] or pair[0] == "kB"
-    )
-    return f"{count / size:.3g} {unit}"
 
 
 def _core_time(hours: float) -> str:
@@ -72,9 +65,11 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
             if name != made["window"]
         },
         "Euclid's code": f"{_core_time(made['paper_core_hours'])}, by its paper's cost model of the 3PCF",
-        "memory": f"{_size(made['memory_per_thread_bytes'])} for a worker of one thread",
-        "disk": f"{_size(made['counts_bytes'])} of counts and {_size(made['staged_bytes'])} staged "
-        f"({_size(made['peak_staged_bytes'])} while staging), in {made['files']:,} files",
+        "memory": f"{size_in_words(made['memory_per_thread_bytes'])} for a worker of one thread, and "
+        f"{size_in_words(made['driver_memory_bytes'])} for the driver",
+        "disk": f"{size_in_words(made['counts_bytes'])} of counts and {size_in_words(made['staged_bytes'])} staged "
+        f"({size_in_words(made['peak_staged_bytes'])} while staging), in {made['files']:,} files",
+        "result": size_in_words(made["result_bytes"]),
     }
     click.echo(json.dumps(made, indent=2) if as_json else _table(rows))
 

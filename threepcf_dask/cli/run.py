@@ -42,7 +42,8 @@ def reduce(directory: Path, assignments: tuple[str, ...], output: Path | None) -
     from ..pipeline.reducing import replace_products
     from ..pipeline.workspace import disk_errors
 
-    result = api.reduce(directory, overrides=parse_overrides(assignments))
+    with progress_display() as progress:
+        result = api.reduce(directory, overrides=parse_overrides(assignments), progress=progress)
     with disk_errors(output or directory):
         if output:
             result.write(output)

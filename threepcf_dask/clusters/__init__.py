@@ -3,10 +3,10 @@
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from ..config.cluster import ClusterConfig
+from ..config.cluster import BATCH_SYSTEMS, ClusterConfig
 from .base import Cluster
 
-__all__ = ["Cluster", "open_cluster", "taking_part"]
+__all__ = ["Cluster", "check_cluster", "open_cluster", "taking_part"]
 
 
 def open_cluster(config: ClusterConfig, folder: Path) -> AbstractContextManager[Cluster]:
@@ -26,6 +26,14 @@ def open_cluster(config: ClusterConfig, folder: Path) -> AbstractContextManager[
     from .batch import open_batch
 
     return open_batch(config, folder)
+
+
+def check_cluster(config: ClusterConfig, folder: Path) -> None:
+    """Refuse keys that would be refused when the cluster is opened, on whatever machine."""
+    if config.kind in BATCH_SYSTEMS:
+        from .batch.scripts import Scripts
+
+        Scripts(config, folder)
 
 
 def taking_part(config: ClusterConfig, folder: Path) -> AbstractContextManager[None]:

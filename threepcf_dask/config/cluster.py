@@ -33,12 +33,14 @@ class ClusterConfig(Section):
     start_timeout: Positive = 600.0
     jobqueue: dict[str, Any] = Field(default={})
 
+    @classmethod
+    def long_form(cls, given: Any) -> Any:
+        return {"address" if ":" in given else "kind": given} if isinstance(given, str) else given
+
     @model_validator(mode="before")
     @classmethod
     def _sort_keys(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            given = {"address" if ":" in given else "kind": given}
-        if not isinstance(given, dict):
+        if not isinstance(given := cls.long_form(given), dict):
             return given
         keys = {str(key).replace("-", "_"): value for key, value in given.items() if value is not None}
         if "n_workers" in keys and "workers" not in keys:  # Dask's name for it

@@ -26,12 +26,14 @@ class CosmologyConfig(Section):
     Neff: NotNegative | None = None
     m_nu: tuple[NotNegative, ...] | None = None
 
+    @classmethod
+    def long_form(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
     @model_validator(mode="before")
     @classmethod
     def _plain_name(cls, given: Any) -> Any:
-        if isinstance(given, str):
-            given = {"name": given}
-        if isinstance(given, dict):
+        if isinstance(given := cls.long_form(given), dict):
             if isinstance(given.get("name"), str):
                 given = given | {"name": as_spelled(given["name"], NAMES)}
             if "h" in given:

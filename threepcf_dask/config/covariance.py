@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..limits import MAX_REGIONS
+from ..limits import BOOTSTRAP_SAMPLES, MAX_REGIONS
 from .section import Integer, Location, Positive, Section
 
 
@@ -17,6 +17,10 @@ class Covariance(Section):
     density: Positive | None = None
     regions: Annotated[Integer, Field(ge=2, le=MAX_REGIONS)] | None = None
     samples: Annotated[Integer, Field(ge=2, le=MAX_REGIONS)] | None = None
+
+    @property
+    def sample_count(self) -> int:
+        return (self.samples or BOOTSTRAP_SAMPLES) if self.kind == "bootstrap" else (self.regions or 0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -21,7 +21,7 @@ from ..limits import (
     MAX_TASKS,
 )
 from .covariance import Covariance
-from .fourpoint import NEEDS_RANDOMS, check_fourpoint
+from .fourpoint import NEEDS_RANDOMS, check_fourpoint, fourpoint_rows
 from .section import Integer, Positive, Section
 from .tracers import three_names
 from .triangles import Triangles
@@ -118,16 +118,26 @@ class Measurement(Section):
             return "for direct counts"
         return f"above ell_max {MAX_ELL_MIXED}" if self.ell_max > MAX_ELL_MIXED else None
 
+    @cached_property
+    def table_rows(self) -> dict[str, int]:
+        """Of each table that the run makes. Those of pairs may have fewer."""
+        binning, size = self.binning, self.ell_max + 1
+        pairs, shells, triangles = len(binning.shell_pairs()), len(binning.shells), len(binning.triangle_bins())
+        sides = shells * len(set(binning.vertices or [""])) + triangles * binning.single
+        rows = {"triangles": triangles, "xi": sides} | ({"multipoles": pairs * size} if self.method == "shd" else {})
+        if self.statistic == "anisotropic":
+            labels = sum(n * n for n in range(size + 1))
+            rows |= {"anisotropic": pairs * labels, "xi_multipoles": shells * size * (1 + binning.ordered)}
+        return rows | ({"fourpoint": fourpoint_rows(shells, size)} if self.statistic == "fourpoint" else {})
+
     @property
     def output_rows(self) -> int:
         """The rows of the longest isotropic table."""
-        multipoles = len(self.binning.shell_pairs()) * (self.ell_max + 1) if self.method == "shd" else 0
-        return max(multipoles, len(self.binning.triangle_bins()))
+        return max(self.table_rows.get("multipoles", 0), self.table_rows["triangles"])
 
     @property
     def anisotropic_rows(self) -> int:
-        labels = sum(n * n for n in range(self.ell_max + 2)) if self.statistic == "anisotropic" else 0
-        return len(self.binning.shell_pairs()) * labels
+        return self.table_rows.get("anisotropic", 0)
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:

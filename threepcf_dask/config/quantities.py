@@ -73,8 +73,10 @@ def in_mpc_h(given: Any, key: str, power: int = 1, hubble: Hubble = lambda: None
     return np.multiply(values, h ** (of_h + power)).tolist()
 
 
-def _parameters(model: Any) -> Any:
-    """The name or the parameters of an Astropy cosmology."""
+def plain_cosmology(model: Any) -> Any:
+    """The name or the parameters of an Astropy cosmology. Anything else is left as it is."""
+    if not comes_from(model, "astropy.cosmology"):
+        return model
     from astropy import cosmology
 
     if model.name in cosmology.available and model == getattr(cosmology, model.name):
@@ -112,9 +114,7 @@ def _plain(given: Any, key: str, third: str, hubble: Hubble) -> Any:
 def plain_settings(settings: dict[str, Any], hubble: Callable[[Any], float | None]) -> dict[str, Any]:
     """`hubble` gives the h of a plain `cosmology` section."""
     model, triangles = settings.get("cosmology"), settings.get("triangles")
-    model = (
-        _parameters(model) if comes_from(model, "astropy.cosmology") else _plain(model, "cosmology", "", lambda: None)
-    )
+    model = _plain(plain_cosmology(model), "cosmology", "", lambda: None)
     third = str(triangles.get("parametrisation")).lower() if isinstance(triangles, Mapping) else ""
     others = {key: value for key, value in settings.items() if key != "cosmology"}
     plain = _plain(others, "", third, lambda: hubble(model))

@@ -1,6 +1,5 @@
 """The whole configuration of a run, and the rules that span its sections."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -72,25 +71,16 @@ class Config(Measurement):
     def has_randoms(self) -> bool:
         return any(each.randoms for each in self.catalogues.values())
 
-    def _moved_along(self) -> set[str]:
+    def moved_along(self) -> set[str]:
+        """The axes of redshift space."""
         spaces = [each.data and each.data.redshift_space for each in self.catalogues.values()]
         return {space.axis for space in spaces if isinstance(space, RedshiftSpace)}
 
     def _axis_of_box(self) -> str:
-        axes = self._moved_along()
+        axes = self.moved_along()
         if len(axes) > 1:
             raise ValueError("redshift_space: the catalogues are moved along different axes. Give them one")
         return axes.pop() if axes else "z"
-
-    def doubts(self) -> Iterator[str]:
-        """Of keys that are allowed, but will not do what was likely meant."""
-        if self.precision == "mixed" and self.beyond_mixed:
-            yield f"precision: mixed is not offered {self.beyond_mixed}, so this run uses double"
-        if self.line_of_sight and not self.sight:
-            which = "4PCF" if self.statistic else "isotropic 3PCF"
-            yield f"line_of_sight: the {which} takes no notice of it. It is for `statistic: anisotropic`"
-        elif self.line_of_sight and (axes := self._moved_along() - {self.line_of_sight}):
-            yield f"line_of_sight is {self.line_of_sight}, but redshift_space moves the points along {min(axes)}"
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

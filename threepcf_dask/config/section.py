@@ -36,9 +36,15 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @classmethod
+    def long_form(cls, given: Any) -> Any:
+        """The keys that a section's short form stands for, such as `{kind: mesh}` for `mesh`."""
+        return given
+
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
+        given = cls.long_form(given)
         if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
             for key in given:
                 if isinstance(key, int) and given[key] is None:

@@ -29,9 +29,8 @@ class Shells(Section):
     spacing: Literal["linear", "log"] = "linear"
     edges: Annotated[tuple[Number, ...], Field(max_length=MAX_SHELLS + 1)] | None = None
 
-    @model_validator(mode="before")
     @classmethod
-    def _list_means_edges(cls, given: Any) -> Any:
+    def long_form(cls, given: Any) -> Any:
         return {"edges": list(given)} if isinstance(given, list | tuple | np.ndarray) else given
 
     @model_validator(mode="after")

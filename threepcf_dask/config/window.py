@@ -14,12 +14,16 @@ class Window(Section):
     cell: Positive | None = None
     primaries: Positive | None = None
 
+    @classmethod
+    def long_form(cls, given: Any) -> Any:
+        return {"kind": given} if isinstance(given, str) else given
+
     @model_validator(mode="before")
     @classmethod
-    def _word_means_kind(cls, given: Any) -> Any:
+    def _known_word(cls, given: Any) -> Any:
         if isinstance(given, str) and given.strip().lower() not in ("splits", "mesh"):
             raise ValueError(f"give splits or mesh, not {given!r}")
-        return {"kind": given} if isinstance(given, str) else given
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,31 +1,35 @@
 """Jackknife and bootstrap covariances from the counts of regions. A triplet belongs to the region of its primary."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..estimators.counts import Arrays
-from ..limits import BOOTSTRAP_SAMPLES
 
 
-def resample(
-    by_region: Sequence[Arrays], estimate: Callable[[Arrays], Arrays], *, kind: str, samples: int | None, seed: int
-) -> Arrays:
-    """The [sample, row] of each vector that `estimate` makes of sums of the regions' counts.
+def stacked(each: Iterable[Arrays], count: int) -> Arrays:
+    """`count` sets of like arrays, along a new first axis. Only one set is held beside the stacks."""
+    stacks: Arrays = {}
+    for index, arrays in enumerate(each):
+        stacks = stacks or {name: np.empty((count, *np.shape(own)), own.dtype) for name, own in arrays.items()}
+        for name, stack in stacks.items():
+            stack[index] = arrays[name]
+    return stacks
+
+
+def resampled(by_region: Arrays, kind: str, samples: int, seed: int) -> Iterator[Arrays]:
+    """Each sample's sums of the counts [region, ...].
 
     Jackknife sample i leaves out region i. A bootstrap sample draws N regions with replacement.
     """
-    regions = len(by_region)
-    if kind == "jackknife":
-        weights = 1 - np.eye(regions)
-    else:
-        draws = np.random.default_rng(seed).multinomial(regions, [1 / regions] * regions, samples or BOOTSTRAP_SAMPLES)
-        weights = draws.astype(float)
-
-    # Samples are sums, never the total less a region, so that what is empty stays exactly zero.
-    stacks = {name: np.array([region[name] for region in by_region]) for name in by_region[0]}
-    found = [estimate({name: np.tensordot(weight, stack, 1) for name, stack in stacks.items()}) for weight in weights]
-    return {name: np.array([sample[name] for sample in found]) for name in found[0]}
+    regions, rng = len(next(iter(by_region.values()))), np.random.default_rng(seed)
+    for index in range(samples):
+        if kind == "jackknife":
+            times = 1.0 * (np.arange(regions) != index)
+        else:
+            times = 1.0 * rng.multinomial(regions, np.full(regions, 1 / regions))
+        # Samples are sums, never the total less a region, so that what is empty stays exactly zero.
+        yield {name: np.tensordot(times, stack, 1) for name, stack in by_region.items()}
 
 
 def sample_covariance(samples: np.ndarray, kind: str, whole: bool = True) -> np.ndarray:
@@ -35,7 +39,7 @@ def sample_covariance(samples: np.ndarray, kind: str, whole: bool = True) -> np.
     A row that is NaN in any sample is NaN in its own row and column, and nowhere else.
     """
     count, deviations = len(samples), samples - samples.mean(axis=0)
-    scatter = deviations.T @ deviations if whole else np.square(deviations).sum(axis=0)
+    scatter = deviations.T @ deviations if whole else np.square(deviations, out=deviations).sum(axis=0)
     if kind == "mocks":  # the last bits of a stored result depend on how this is rounded
         return scatter / ((count - 1) or np.nan)
     return scatter * ((count - 1) / count if kind == "jackknife" else 1 / (count - 1))

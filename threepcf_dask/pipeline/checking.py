@@ -1,13 +1,16 @@
 """The checks of scanned catalogues against each other and the configuration. `plan` makes them as `run` does."""
 
+import logging
 from functools import partial
 from itertools import combinations, product, zip_longest
 
-from ..catalogues import Summary, checks
+from ..catalogues import Source, Summary, checks
 from ..config import Config
 from ..statistics.recipe import Recipe, recipe_of
 from .counting import tolerance
 from .scanning import Scanned
+
+log = logging.getLogger(__name__)
 
 
 def _of(tracer: str, parts: list[Scanned]) -> list[Summary]:
@@ -19,6 +22,11 @@ def _uncounted(recipe: Recipe, *names: str) -> tuple[float, float]:
     limit, share = tolerance(recipe)
     in_shells = sorted(names) == sorted(recipe.tracers[vertex] for vertex in recipe.vertices[1:])
     return limit if in_shells else max(limit, min(low for low, _ in recipe.binning.shells)), share
+
+
+def warn_of_idle_cosmology(config: Config, sources: list[Source]) -> None:
+    if config.cosmology and not any(piece.conversion.takes_cosmology for each in sources for piece in each.pieces):
+        log.warning("cosmology: it moves no point, since all are read in Mpc/h. If they are in Mpc, say so in `units`")
 
 
 def check_together(config: Config, data: list[Scanned], randoms: list[Scanned]) -> None:

@@ -15,11 +15,11 @@ from ..statistics.recipe import Recipe
 from .counting import load_kernels
 from .execute import stop_if_unwanted
 from .planning import Plan, Sample, Workload, about_mesh, make_plan, weigh, with_mesh
+from .reducing import PROCESS_BYTES, sizes_of
 from .scanning import Scanned, count_splits, total_rows
 from .staging import count_tiles
 from .store import RECORD, stored_arrays
 
-_PROCESS_BYTES = 350e6  # Python and its libraries
 _READ_SECONDS_PER_ROW = 4e-8  # a task's reading and sorting of its halo, on a nominal core
 _STAGE_SECONDS_PER_ROW = 1.5e-6
 _SCATTER_SECONDS_PER_ROW = 0.3e-6  # the part of that in which a piece is sorted
@@ -121,7 +121,7 @@ def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, vol
     painted = randoms / mesh.stratum if mesh else 0
     if mesh and mesh.cell:
         painted += randoms / mesh.one_in + min(10 * volume / mesh.cell**3, 9 * randoms)
-    memory = _PROCESS_BYTES + (_MESH_BYTES if mesh and mesh.cell else 0) + 200 * loaded.max() + 80 * values
+    memory = PROCESS_BYTES + (_MESH_BYTES if mesh and mesh.cell else 0) + 200 * loaded.max() + 80 * values
     staging = _STAGE_SECONDS_PER_ROW * (galaxies + randoms) + (_PAINT_SECONDS_PER_ROW * randoms if mesh else 0)
     return {
         "splits": work.splits,
@@ -138,7 +138,9 @@ def _route(recipe: Recipe, work: Workload, chunks: int | None, speed: float, vol
     } | (about_mesh(recipe, *work.rows(0)) if mesh else {})
 
 
-def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float | None = None) -> dict[str, Any]:
+def forecast(
+    config: Measurement, recipe: Recipe, work: Workload, volume: float | None = None, mocks: int = 0
+) -> dict[str, Any]:
     """`recipe` and `work` are those of splits. `windows` has the figures of each window that could serve.
 
     Without a volume, the one that the galaxies would fill at their mean number of neighbours stands for it. With
@@ -153,12 +155,15 @@ def forecast(config: Measurement, recipe: Recipe, work: Workload, volume: float 
         routes["mesh"] = with_mesh(recipe, work, config.window)
     windows = {name: _route(*route, config.chunks, speed, volume) for name, route in routes.items()}
     window = "mesh" if config.window and randoms else "splits"
+    sizes = sizes_of(config, routes[window][0], mocks)
     return {
         "galaxies": galaxies,
         "randoms": randoms,
         "neighbours": neighbours,
         "volume": volume,
         **windows[window],
+        "driver_memory_bytes": sizes.driver,
+        "result_bytes": sizes.result,
         "machine_factor": speed,
         "paper_core_hours": paper_core_hours(recipe, galaxies / volume, volume, randoms / galaxies, work.splits),
         "window": window,

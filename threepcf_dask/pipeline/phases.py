@@ -13,13 +13,13 @@ from ..config import Config
 from ..errors import RunError
 from ..statistics.mesh import Mesh
 from ..statistics.recipe import recipe_of
-from .checking import check_together
+from .checking import check_together, warn_of_idle_cosmology
 from .counting import count_tasks
 from .discarding import tidy
 from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
-from .reducing import make_result, write_products
-from .scanning import Scanned, choose_splittings, fewest_splits, scan
+from .reducing import make_result, require_room, sizes_of, write_products
+from .scanning import Scanned, choose_splittings, fewest_splits, find_sources, scan
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
@@ -28,11 +28,16 @@ log = logging.getLogger(__name__)
 _ATTEMPTS = 4
 
 
-def run_one(
-    config: Config, data: list[Source], randoms: list[Source], executor: Executor, overwrite: bool
-) -> products.Result:
+def sources_of(config: Config) -> list[list[Source]]:
+    """The data and the randoms, from their headers alone."""
+    sources = [find_sources(config, "data"), find_sources(config, "randoms")]
+    warn_of_idle_cosmology(config, [*sources[0], *sources[1]])
+    return sources
+
+
+def run_one(config: Config, sources: list[list[Source]], executor: Executor, overwrite: bool) -> products.Result:
     """The catalogues are lists throughout, with an entry for each part of each tracer."""
-    galaxies, others = scan([data, randoms], executor, config.regions)
+    galaxies, others = scan(sources, executor, config.regions)
     return measure_scanned(config, galaxies, randoms_stager(config, galaxies, others), executor, overwrite)
 
 
@@ -40,11 +45,16 @@ def measure_scanned(
     config: Config, data: list[Scanned], randoms: Stager | None, executor: Executor, overwrite: bool
 ) -> products.Result:
     """The phases after the scan. A suite enters here, so that its mocks can share their randoms."""
-    store, resumed = _plan(config, data, randoms, executor, overwrite)
+    store, resumed = planned_store(config, data, randoms, executor, afresh=overwrite)
+    require_room(sizes_of(config, store.recipe), config.output)  # a mesh adds to what was known before
+    if overwrite:  # only now that the inputs have passed their checks
+        clear(config.output, executor)
     tidy(config.output, executor)
     galaxies = Stager.unsplit(data, config.output)
     summed = _stage_and_count(store, resumed, [galaxies, randoms] if randoms else [galaxies], executor, config.plots)
-    result = _reduce(config, store, summed, executor)
+    with executor.timed("products"):
+        result = make_result(store, summed, executor)
+    write_products(result, config, executor)
     tidy(config.output, executor)  # after any worker that has died in this run
     return result
 
@@ -65,22 +75,20 @@ def randoms_stager(
     return Stager.unsplit(randoms, config.output, config.seed, mesh)
 
 
-def _plan(
-    config: Config, data: list[Scanned], randoms: Stager | None, executor: Executor, overwrite: bool
+def planned_store(
+    config: Config, data: list[Scanned], randoms: Stager | None, executor: Executor, afresh: bool
 ) -> tuple[Store, bool]:
-    """The store that holds the plan, and whether it was there already."""
+    """The store that holds the plan, and whether it was there already. It writes nothing."""
     others, splittings = (randoms.parts, randoms.splittings) if randoms else ([], [])
     check_together(config, data, others)
     with executor.timed("plan"):
         recipe = recipe_of(config, randoms.mesh if randoms else None)
         run = describe_run(config, recipe, data, others, splittings)
-        if not overwrite and (store := resumed_store(config, run)):
+        if not afresh and (store := resumed_store(config, run)):
             return store, True
         if config.reuse_rrr:
             recipe, run = with_reused_rrr(config.reuse_rrr, recipe, run)
         plan = plan_run(config, recipe, data, others, run["info"]["splits"])
-    if overwrite:  # only now that the inputs have passed their checks
-        clear(config.output, executor)
     return Store.new(config.output, recipe, plan, **run), False
 
 
@@ -110,10 +118,3 @@ def _stage_and_count(store: Store, resumed: bool, stagers: list[Stager], executo
         f"{store.output}: what the workers wrote does not read back. "
         "Check that they all share this folder with the driver, and that the disk is sound"
     )
-
-
-def _reduce(config: Config, store: Store, summed: Tally, executor: Executor) -> products.Result:
-    with executor.timed("products"):
-        result = make_result(store, summed)
-    write_products(result, config, executor)
-    return result

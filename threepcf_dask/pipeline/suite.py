@@ -23,7 +23,7 @@ from .discarding import tidy
 from .execute import Executor
 from .folder import mock_folder
 from .pace import Pace
-from .phases import measure_scanned, randoms_stager
+from .phases import measure_scanned, randoms_stager, sources_of
 from .reducing import suite_result, write_products
 from .scanning import find_sources, scan
 from .staging import Stager
@@ -94,7 +94,7 @@ def _only_warnings() -> Iterator[None]:
 def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.Result:
     """The first mock runs alone and logs its choices; `splits: auto` follows its size. The rest run side by side."""
     mocks, separate = mock_configs(config), _has_separate_randoms(config)
-    first, others = scan([find_sources(mocks[0], "data"), find_sources(mocks[0], "randoms")], executor)
+    first, others = scan(sources_of(mocks[0]), executor)
     shared = randoms_stager(mocks[0] if separate else config, first, others)
     tidy(config.output, executor)
     if overwrite:

@@ -144,7 +144,8 @@ class Result:
         >>> chosen = result.select(xi="R_MIN >= 10", multipoles="R12_MIN >= 15 and ELL <= 1")
         >>> against_zero = chosen.chi2(0)
         """
-        return select(self.tables, self._images(*fits_file.IMAGES), self.covariance_info.get("kind"), conditions)
+        kind = self.covariance_info.get("kind")
+        return select(self.tables, self._images(*fits_file.IMAGES), kind, conditions, self.config)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Result":

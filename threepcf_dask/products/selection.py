@@ -1,12 +1,15 @@
 """Chosen rows of a result as one vector, with their covariance."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from astropy.table import Table, vstack
 
+from ..config.likeness import unlike_settings
 from ..covariance.resampling import hartlap, sample_covariance
 from ..errors import InputError
 from ..estimators.counts import Arrays
@@ -19,6 +22,12 @@ log = logging.getLogger(__name__)
 
 _ROUNDING = 1e-5  # of the largest error in the same shells. It allows for mixed precision.
 _MOST_EXCESS = 1.2  # of a resampled chi-square over its due, without a warning
+# Where two vertices hold one tracer, swapping them gives a row again. Each of these keeps one row of such a pair.
+_ONE_OF_EACH = ("R12_MIN < R13_MIN or L1 <= L2", "R13_MIN <= THIRD_MIN", "R12_MIN <= THIRD_MIN")
+_AGAINST_SUMS = (
+    "Leave out triangles beside their multipoles, more third bins than a pair of shells has multipoles, and shells of "
+    "xi that others fill"
+)
 
 
 class Measured(Protocol):
@@ -46,6 +55,7 @@ class Selection:
     covariance: np.ndarray
     rows: Table
     hartlap: float
+    _config: dict[str, Any] = field(default_factory=dict)  # of the result that the covariance is from
 
     def __repr__(self) -> str:
         names = list(self.rows["NAME"])
@@ -56,6 +66,7 @@ class Selection:
         """The same rows and covariance, with the values of another result that has the same bins.
 
         Use it to fit a survey with the covariance of its mocks: `suite.select(xi=True).with_values_of(survey)`.
+        A warning names any other setting that differs, such as the cosmology.
         """
         if not hasattr(result, "tables"):
             raise InputError(f"give a Result, such as `Result.read(path)`, and not a {type(result).__name__}")
@@ -63,6 +74,11 @@ class Selection:
         for name in np.unique(self.rows["NAME"]):
             own = self.rows["NAME"] == name
             values[own] = _matching(str(name), self.rows[own], result.tables)
+        if unlike := unlike_settings(self._config, getattr(result, "config", {})):
+            log.warning(
+                "with_values_of: the two measurements differ in %s. This covariance may not suit those values: "
+                "measure both alike", ", ".join(unlike),
+            )  # fmt: skip
         return replace(self, values=values)
 
     def chi2(self, model: Any) -> float:
@@ -79,14 +95,29 @@ class Selection:
         if not np.isfinite(model).all():
             raise InputError("the model holds NaN or infinity. Select only the rows that it predicts")
         errors = np.sqrt(np.where(self.covariance.diagonal() > 0, self.covariance.diagonal(), np.inf))
-        variances, modes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
+        variances, modes = np.linalg.eigh(correlation := self.covariance / np.outer(errors, errors))
         if variances[0] * WORST_CONDITION <= variances[-1]:
+            mend = "; ".join(_against_repeats(self.rows, correlation))
             raise InputError(
-                "this covariance is singular, since some rows follow from others. Leave out triangles beside their "
-                "multipoles, shells of xi that others fill, and repeats: for ANISOTROPIC, add "
-                "`and (R12_MIN < R13_MIN or L1 <= L2)`"
+                "this covariance is singular, since some rows follow from others. "
+                + (f"Some repeat others: {mend}" if mend else _AGAINST_SUMS)
             )
         return self.hartlap * float((((self.values - model) / errors @ modes) ** 2 / variances).sum())
+
+
+def _against_repeats(rows: Table, correlation: np.ndarray) -> Iterator[str]:
+    """For each name that has rows twice, the condition that drops only such rows, and leaves none twice."""
+    repeats = (abs(correlation) > 1 - _ROUNDING**2) & ~np.eye(len(rows), dtype=bool)
+    for name in dict.fromkeys(rows["NAME"]):
+        own = np.flatnonzero(rows["NAME"] == name)
+        twins, table = repeats[np.ix_(own, own)], rows[own]
+        table = table[[key for key in table.colnames if not np.ma.is_masked(table[key])]]
+        for condition in _ONE_OF_EACH if twins.any() else ():
+            with suppress(InputError):  # it is for another table
+                kept = _chosen(name, table, condition)
+                if twins[~kept][:, kept].any(axis=1).all() and not twins[np.ix_(kept, kept)].any():
+                    yield f"for {name}, add `and ({condition})`"
+                    break
 
 
 def _keys(table: Table) -> list[str]:
@@ -204,7 +235,9 @@ def _from_samples(samples: np.ndarray, kind: str, regions: int | None) -> tuple[
     return sample_covariance(samples, kind), hartlap(count, rows) if kind == "mocks" else 1.0
 
 
-def select(tables: Tables, images: Arrays, kind: str | None, conditions: dict[str, Any]) -> Selection:
+def select(
+    tables: Tables, images: Arrays, kind: str | None, conditions: dict[str, Any], config: dict[str, Any]
+) -> Selection:
     names = list(dict.fromkeys(image.partition("_")[2] for image in images))
     if not (kind and names):
         raise InputError("select: this result has no covariance. Measure with `covariance`, or as a suite")
@@ -224,4 +257,4 @@ def select(tables: Tables, images: Arrays, kind: str | None, conditions: dict[st
         covariance, factor = _from_samples(samples, kind, len(tables["regions"]) if "regions" in tables else None)
     else:
         covariance, factor = _gaussian(images, chosen), 1.0
-    return Selection(np.concatenate(values), covariance, vstack(keys), factor)
+    return Selection(np.concatenate(values), covariance, vstack(keys), factor, config)

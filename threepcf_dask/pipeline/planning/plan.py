@@ -103,18 +103,22 @@ def plan_run(config: Config, recipe: Recipe, data: list[Scanned], randoms: list[
 
 
 def _warn_about_regions(config: Config, plan: Plan, work: Workload) -> None:
-    if config.regions <= (rows := max(config.output_rows, config.anisotropic_rows)) + 1:
-        log.warning(
-            "covariance: %d regions are too few to invert the covariance of %d values. Its diagonal is still usable",
-            config.regions, rows,
-        )  # fmt: skip
     randoms = work.points[~work.is_data & (work.tracer == 0)]
     # The side of a uniform slab is sqrt(12) standard deviations. A thin survey is not the regions' fault.
     filled = [points for box in plan.regions if len(points := inside(randoms, box)) > 1]
     side = np.median([np.sort(points[:, :3].std(axis=0))[1] for points in filled] or [0]) * 12**0.5
-    if side < 2 * config.binning.r_max:
+    rows, reach = max(config.output_rows, config.anisotropic_rows), config.binning.r_max
+    few = f"{config.regions} regions are too few to invert the covariance of {rows} values"
+    small = (
+        f"the regions are about {side:.3g} Mpc/h across, less than twice the largest shell ({reach:g}), so they are "
+        "not independent and the errors are rough"
+    )
+    if config.regions <= rows + 1 and side < 2 * reach:
         log.warning(
-            "covariance: the regions are about %.3g Mpc/h across, less than twice the largest shell (%g), so they are "
-            "not independent and the errors are rough. Use fewer regions or smaller shells",
-            side, config.binning.r_max,
+            "covariance: %s. Yet %s. No number of regions mends both: use smaller shells and fit fewer rows, or take "
+            "the covariance from a suite of mocks", small, few,
         )  # fmt: skip
+    elif config.regions <= rows + 1:
+        log.warning("covariance: %s. Its diagonal is still usable", few)
+    elif side < 2 * reach:
+        log.warning("covariance: %s. Use %ssmaller shells", small, "fewer regions or " * (config.regions > 2 * rows))

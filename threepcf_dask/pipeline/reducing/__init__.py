@@ -3,5 +3,9 @@
 from .again import reduce_stored
 from .outputs import replace_products, write_products
 from .results import make_result, suite_result
+from .sizes import PROCESS_BYTES, Sizes, require_room, sizes_of
 
-__all__ = ["make_result", "reduce_stored", "replace_products", "suite_result", "write_products"]
+__all__ = [
+    "PROCESS_BYTES", "Sizes",
+    "make_result", "reduce_stored", "replace_products", "require_room", "sizes_of", "suite_result", "write_products",
+]  # fmt: skip

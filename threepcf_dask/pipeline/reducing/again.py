@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,26 +11,37 @@ from typing import Any
 import numpy as np
 
 from ... import products
+from ...binning import Binning
+from ...config import doubts
 from ...config.loading import with_overrides
 from ...errors import InputError
 from ...statistics import statistic_of
+from ..execute import Executor
 from ..folder import mock_folder
 from ..store import Store, complete_tally, differences, power_table, require_manifest
 from .results import make_result, measurement_of, suite_result
+from .sizes import require_room, sizes_of
+
+log = logging.getLogger(__name__)
 
 _CHANGEABLE = ("ell_max", "triangles", "covariance")
 
 
-def reduce_stored(output: Path, overrides: Mapping[str, Any]) -> products.Result:
+def reduce_stored(output: Path, overrides: Mapping[str, Any], executor: Executor) -> products.Result:
     """Rebuild the result of a finished run, or suite, from its store alone."""
     manifest = require_manifest(output)
     if "mocks" in manifest:
         if any(key.startswith("covariance") for key in overrides):
             raise InputError("covariance: a suite gives the covariance of its mocks. Reduce one mock's folder instead")
-        results = (reduce_stored(mock_folder(output, index), overrides) for index in range(manifest["mocks"]))
+        mocks = [(mock_folder(output, index), overrides, Executor()) for index in range(manifest["mocks"])]
+        results = executor.stream("mocks", reduce_stored, mocks, len(mocks))
         return suite_result(results, _json_ready(with_overrides(manifest["config"], overrides)))
     store = _changed(Store(output, manifest), overrides)
-    return make_result(store, complete_tally(store))
+    return make_result(store, complete_tally(store), executor)
+
+
+def _bins(binning: Binning) -> dict[str, Any]:
+    return {"triangles": "a single configuration" if binning.single else "all configurations", "shells": binning.shells}
 
 
 def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
@@ -42,8 +54,7 @@ def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
         if f"triangles.{given}" in overrides and f"triangles.{other}" not in overrides:
             mapping["triangles"].pop(other, None)
     config = measurement_of(mapping)
-    now: dict[str, Any] = {"shells": config.binning.shells, "kind of configuration": config.binning.single}
-    counted: dict[str, Any] = {"shells": recipe.binning.shells, "kind of configuration": recipe.binning.single}
+    now, counted = _bins(config.binning), _bins(recipe.binning)
     if statistic_of(recipe).THIRD_BINS_FIXED:
         now["third bins"], counted["third bins"] = config.binning, recipe.binning
     if config.counted_ell_max > recipe.ell_max:
@@ -52,6 +63,10 @@ def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
         now["covariance.regions"], counted["covariance.regions"] = config.regions, recipe.regions
     if changed := differences(counted, now):
         raise InputError(f"the counts in {store.output} differ in {', '.join(changed)}. That needs a new run")
+    for doubt in doubts.of_measurement(config, recipe.has_randoms):
+        if doubt.partition(":")[0] in overrides:
+            log.warning("%s", doubt)
+    require_room(sizes_of(config, recipe), None)
     power = store.manifest["power"]
     if config.covariance and config.covariance.power and {"covariance", "covariance.power"} & set(overrides):
         power, mapping["covariance"]["power"] = power_table(config.covariance), str(mapping["covariance"]["power"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from pathlib import Path
 
 from ... import products
@@ -12,13 +13,18 @@ from ..execute import Executor
 from ..folder import PLOTS, RESULT, STAGED
 
 
+def _content(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
 def replace_products(result: products.Result, output: Path, plot: bool) -> None:
     """Write result.fits, and the first plot if it is asked for or was there. Plots of an earlier result go."""
     kind = main_table(maker_of(result.tables))
     plot = plot or (output / f"{kind}.png").exists()
-    before = (output / RESULT).read_bytes() if (output / RESULT).exists() else None
+    before = _content(output / RESULT) if (output / RESULT).exists() else None
     result.write(output / RESULT)
-    if before is not None and before != (output / RESULT).read_bytes():
+    if before is not None and before != _content(output / RESULT):
         for name in PLOTS:
             (output / name).unlink(missing_ok=True)
     if plot:

@@ -15,18 +15,19 @@ from ...config.covariance import Covariance
 from ...config.loading import validate
 from ...config.measurement import Measurement
 from ...covariance.gaussian import GaussianModel
-from ...covariance.resampling import resample
+from ...covariance.resampling import resampled, stacked
 from ...estimators.counts import Arrays, Counts
 from ...statistics import statistic_of
 from ...statistics.protocol import Statistic
 from ...statistics.sampled import flags_of, sampled, sampled_in
 from ..digests import digest
+from ..execute import Executor
 from ..store import Store, Tally, all_fingerprints, to_counts
 
 log = logging.getLogger(__name__)
 
 
-def make_result(store: Store, summed: Tally) -> products.Result:
+def make_result(store: Store, summed: Tally, executor: Executor) -> products.Result:
     """The products that the manifest's configuration asks for."""
     manifest, config = store.manifest, measurement_of(store.manifest["config"])
     recipe = replace(store.recipe, binning=config.binning, ell_max=config.counted_ell_max)
@@ -40,20 +41,20 @@ def make_result(store: Store, summed: Tally) -> products.Result:
     if wanted.kind == "gaussian":
         covariances, keywords = statistic.gaussian(counts, _gaussian_model(wanted, manifest))
         return products.with_covariance(result, wanted.kind, covariances, keywords=keywords)
-    names = statistic.arrays(recipe)
     regions = (to_counts(store, values, recipe) for values in summed.sums)
-    by_region = [{name: region[name] for name in names} for region in regions]
-    samples, flags = resampled_zetas(statistic, counts, by_region, wanted.kind, wanted.samples, config.seed)
+    by_region = stacked(({name: own[name] for name in statistic.arrays(recipe)} for own in regions), len(summed.sums))
+    samples, flags = resampled_zetas(statistic, counts, by_region, wanted, config.seed, executor)
+    del by_region  # the covariances may need its memory
     _note_unstable_samples(result, flags)
     return products.with_samples(result, wanted.kind, samples, regions=store.plan.regions)
 
 
 def resampled_zetas(
-    statistic: Statistic, whole: Counts, by_region: list[Arrays], kind: str, samples: int | None, seed: int
+    statistic: Statistic, whole: Counts, by_region: Arrays, wanted: Covariance, seed: int, executor: Executor
 ) -> tuple[Arrays, dict[str, Arrays]]:
     """The samples of each `Sampled` column, and by its name, the rows that each flag is set for in any sample.
 
-    Every sample is estimated afresh.
+    Every sample is estimated afresh, in this process. The executor only shows the progress.
     """
     flags: dict[str, Arrays] = defaultdict(dict)
 
@@ -65,7 +66,9 @@ def resampled_zetas(
                 flags[name][flag] = tables[each.table][flag] | flags[name].get(flag, False)
         return found
 
-    return resample(by_region, zetas, kind=kind, samples=samples, seed=seed), flags
+    count = wanted.sample_count
+    sums = zip(resampled(by_region, wanted.kind, count, seed))
+    return stacked(replace(executor, workers=None).stream("resample", zetas, sums, count), count), flags
 
 
 def _note_unstable_samples(result: products.Result, flags: dict[str, Arrays]) -> None:

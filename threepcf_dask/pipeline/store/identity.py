@@ -71,7 +71,9 @@ def differences(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """A phrase for each key of `now` whose stored value is another."""
 
     def phrase(key: str) -> str:
-        before, after = str(stored.get(key)), str(now[key])
+        if isinstance(now[key], bool):
+            return f"{key} (only {'here' if now[key] else 'there'})"
+        before, after = ("none" if value is None else str(value) for value in (stored.get(key), now[key]))
         return f"{key} ({before} there, {after} here)" if len(before + after) < 60 else key
 
     return [phrase(key) for key in now if stored.get(key) != now[key]]

@@ -1,0 +1,61 @@
+"""All that a run checks before it counts, without a cluster and without writing: the work of `plan`."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..config import Config
+from ..errors import InputError
+from ..statistics.recipe import recipe_of
+from .execute import Executor
+from .folder import RESULT
+from .forecast import forecast, read_by_one_core
+from .phases import planned_store, randoms_stager, sources_of
+from .planning import weigh_catalogues
+from .reducing import Sizes, require_room
+from .scanning import choose_splittings, scan
+from .store import require_same_run, require_same_suite
+from .suite import mock_configs
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def _here_and_now() -> Iterator[None]:
+    """For checks of this machine and its folders. A run may be planned for another day or place, so these only warn."""
+    try:
+        yield
+    except InputError as error:
+        log.warning("a run here would now be refused: %s", error)
+
+
+def warn_of_room(made: dict[str, Any], output: Path | None) -> None:
+    with _here_and_now():
+        require_room(Sizes(made["driver_memory_bytes"], made["result_bytes"]), output)
+
+
+def rehearse(whole: Config) -> dict[str, Any]:
+    """The forecast. For a suite it is that of the first mock, but for the driver's memory and the result's size."""
+    mocks, executor = mock_configs(whole) if whole.suite else [], Executor()
+    one = mocks[0] if mocks else whole
+    data, others = scan(sources_of(one), executor, one.regions)
+    checked = one
+    if one.reuse_rrr and not (one.reuse_rrr / RESULT).exists():
+        log.warning("reuse_rrr: %s holds no finished run yet, and this one needs it", one.reuse_rrr)
+        checked = one.model_copy(update={"reuse_rrr": None})
+    store, _ = planned_store(checked, data, randoms_stager(checked, data, others), executor, afresh=True)
+    with _here_and_now():
+        if mocks:
+            require_same_suite(whole.output, len(mocks))
+        if checked is one:
+            require_same_run(one.output, store.manifest["settings"], store.manifest["fingerprints"])
+
+    # A mesh ignores `splits`, so files that could not be splits must not stop its forecast.
+    split = one.model_copy(update={"splits": "auto"}) if one.window and one.splits == "files" else one
+    splits = choose_splittings(split, data, others)[0].count if others else 0
+    work = weigh_catalogues(recipe_of(one), data, others, splits)
+    made = forecast(one, recipe_of(one), work, mocks=len(mocks))
+    warn_of_room(made, whole.output)
+    return made | read_by_one_core(data + others, executor.seconds["scan"])
