@@ -31,7 +31,7 @@ def test_columns_and_order_of_shd(warnings_of):
     result, said = warnings_of(result_of)
     assert said == []
     assert result.multipoles.colnames == [*SHELLS, "ELL", "NNN", "RRR", "ZETA", "UNSTABLE"]
-    assert result.triangles.colnames == [*TRIANGLES, "ZETA_DS", "ZETA_SE", "SLOW_SERIES"]
+    assert result.triangles.colnames == [*TRIANGLES, "ZETA_DS", "ZETA_SE", "SLOW_SERIES", "CORNER"]
     assert result.xi.colnames == ["R_MIN", "R_MAX", "NN", "RR", "XI"]
     for table, keys, rows in ((result.multipoles, 5, 18), (result.triangles, 6, 10), (result.xi, 2, 3)):
         found = [tuple(row)[:keys] for row in table]

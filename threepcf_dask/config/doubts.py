@@ -97,9 +97,7 @@ def of_measurement(config: Measurement, has_randoms: bool) -> Iterator[str]:
     unsplit = config.window and config.splits != "files"
     idle = {
         "ell_max": config.method == "direct" and "with method: direct",
-        "splits": "without randoms"
-        if not has_randoms
-        else unsplit and "with a mesh",
+        "splits": "without randoms" if not has_randoms else unsplit and "with a mesh",
         "seed": not draws and "where no splits, mesh or bootstrap are drawn",
         "reduced": not (has_randoms and (binning.single or binning.own_third_pairs)) and "where Q costs nothing more",
     }

@@ -48,7 +48,7 @@ def is_key(name: str, column: np.ndarray) -> bool:
 
 def flags_of(column: str) -> tuple[str, ...]:
     """The flags that cast doubt on a column, if its table has them."""
-    return _FLAGS.get(column, ("SLOW_SERIES", "UNSTABLE"))
+    return _FLAGS.get(column, ("SLOW_SERIES", "CORNER", "UNSTABLE"))
 
 
 def keywords_of(table: str) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from ..store import stored_arrays
 
 PROCESS_BYTES = 350e6  # Python and its libraries
 _BYTES_A_ROW = 90  # of a table
-_HEADER_BYTES = 30_000
+_HEADER_BYTES = 4500  # of an extension, with the padding of its values
 
 
 class Sizes(NamedTuple):
@@ -28,10 +28,11 @@ class Sizes(NamedTuple):
 def sizes_of(config: Measurement, recipe: Recipe, mocks: int = 0) -> Sizes:
     """The driver holds the sums of every region throughout. It copies them to resample, and the result to write it."""
     rows, samples = config.table_rows, mocks or (config.covariance.sample_count if config.covariance else 0)
-    result = _HEADER_BYTES + _BYTES_A_ROW * sum(rows.values())
+    result = _HEADER_BYTES * (3 + len(rows)) + _BYTES_A_ROW * sum(rows.values())
     for each in sampled_in(dict.fromkeys(rows, ("ZETA", "XI", "Q", "ZETA_CONNECTED"))).values():
         has_matrix = (mocks or config.covariance) and each.has_matrix and rows[each.table] <= MAX_COVARIANCE_ROWS
-        result += 8 * rows[each.table] * (samples + (rows[each.table] if has_matrix else 0))
+        images = samples, rows[each.table] if has_matrix else 0
+        result += sum(_HEADER_BYTES + 8 * rows[each.table] * lines for lines in images if lines)
     sums = 8 * config.regions * sum(math.prod(spec.shape) for spec in stored_arrays(recipe).values())
     return Sizes(round(PROCESS_BYTES + sums + result + max(sums, result)), result)
 

@@ -22,6 +22,7 @@ R12, R13, R23 = (f"{name} [Mpc/h]" for name in ("r₁₂", "r₁₃", "r₂₃")
 THIRD_LABELS = {"SIDE": R23, "THETA": "θ [rad]", "COSTHETA": "cos θ"}
 COLOURS = colormaps["RdBu_r"].with_extremes(bad="0.6")
 MOST_MARKERS = 2000
+_FLAG_LABELS = {"SLOW_SERIES": "r₂₃ can reach zero", "CORNER": "from a corner of its shells: biased"}
 
 
 class Plot(Figure):
@@ -58,7 +59,7 @@ def series(axes: Axes, x: np.ndarray, table: Table, column: str, **style: Any) -
     axes.errorbar(x, y, errors, elinewidth=0.7, **style)
     for flag in flags_of(column):
         if flag in table.colnames and (flagged := np.array(table[flag])).any():
-            label = "r₂₃ can reach zero" if flag == "SLOW_SERIES" else "unstable edge correction"
+            label = _FLAG_LABELS.get(flag, "unstable edge correction")
             known = label in axes.get_legend_handles_labels()[1]
             axes.plot(x[flagged], y[flagged], "kx", markersize=8, label=None if known else label)
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...binning import Binning
+from ...estimators.corners import series_over_direct
 from ...estimators.counts import Arrays, Counts
 from ...estimators.edge_correction import edge_corrected
 from ...estimators.legendre import bin_means, bin_shares, pair_of_each_row, third_bins, triangle_rows
@@ -14,6 +15,7 @@ from ..protocol import Estimate
 from .periodic import connected_multipoles
 
 VANISHING = 1e-10  # of the terms that it was summed from: an RRR below this is rounding
+_MOST_FROM_CORNERS = 0.1  # the error of a side bin that is not flagged, for a zeta like that of galaxies
 
 
 def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
@@ -33,7 +35,7 @@ def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
         "UNSTABLE": np.repeat(unstable, size),
     }
     triangles = _triangles(binning, nnn, rrr, zeta, pairs)
-    warnings = _of_flags(unstable & np.isfinite(zeta[:, 0]), triangles["SLOW_SERIES"])
+    warnings = _of_flags(unstable & np.isfinite(zeta[:, 0]), triangles["SLOW_SERIES"], triangles["CORNER"])
     tables = {"multipoles": multipoles, "triangles": triangles}
     return with_xi(binning, tables, pairs, warnings, "shd", ELL_MAX=size - 1)
 
@@ -52,7 +54,8 @@ def _triangles(binning: Binning, nnn: np.ndarray, rrr: np.ndarray, zeta: np.ndar
     positive = rrr_sum * np.sign(rrr[pair, 0]) > VANISHING * abs(rrr).sum(axis=1)[pair]
     zeta_ds = ratio(nnn_sum, np.where(positive, rrr_sum, 0))
     columns = triangle_columns(binning, shares * nnn_sum, shares * rrr_sum, zeta_ds, pairs)
-    return columns | {"ZETA_DS": zeta_ds, "ZETA_SE": zeta_se, "SLOW_SERIES": reaches_zero(binning)}
+    flags = {"SLOW_SERIES": reaches_zero(binning), "CORNER": abs(series_over_direct(binning) - 1) > _MOST_FROM_CORNERS}
+    return columns | {"ZETA_DS": zeta_ds, "ZETA_SE": zeta_se} | flags
 
 
 def _resummed(multipoles: np.ndarray, pair: np.ndarray, means: np.ndarray, step: int = 2**14) -> np.ndarray:
@@ -70,7 +73,7 @@ def reaches_zero(binning: Binning) -> np.ndarray:
     return touching & (high >= 1 if binning.parametrisation == "costheta" else low <= 0)
 
 
-def _of_flags(unstable: np.ndarray, slow: np.ndarray) -> list[str]:
+def _of_flags(unstable: np.ndarray, slow: np.ndarray, corner: np.ndarray) -> list[str]:
     warnings = []
     if unstable.any():
         warnings.append(
@@ -82,5 +85,11 @@ def _of_flags(unstable: np.ndarray, slow: np.ndarray) -> list[str]:
         warnings.append(
             f"The third side can reach zero in {slow.sum()} of {len(slow)} triangle bins (column SLOW_SERIES), where "
             "the sum over multipoles converges slowly. Use method: direct for those."
+        )
+    if corner.any():
+        warnings.append(
+            f"In {corner.sum()} of {len(corner)} side bins of TRIANGLES (column CORNER), mostly flattened ones, the "
+            "triangles come from a corner of their shells. There ZETA and Q can be far from the direct count, at any "
+            "ell_max. Leave those rows out, or use method: direct. MULTIPOLES is not affected."
         )
     return warnings
