@@ -99,6 +99,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Not": lambda operand: ~truth(operand),
     "Invert": lambda operand: ~truth(operand),
 }
+# The operands whose unit an operation's result has.
+_KEEP_THE_UNIT = {
+    **dict.fromkeys(("Add", "Sub", "USub", "UAdd", "Mod", "abs", "minimum", "maximum"), slice(1, None)),
+    "where": slice(2, None),
+}
 
 
 @dataclass(frozen=True)
@@ -109,6 +114,16 @@ class Expression:
     tree: Node
     fields: tuple[Field, ...]
     words: frozenset[Field] = frozenset()
+
+    @property
+    def column(self) -> Field | None:
+        """The field, if this is no more than one."""
+        return self.fields[0] if self.tree[0] == "field" else None
+
+    @property
+    def terms(self) -> list[Field]:
+        """The fields that enter at their own scale, as in a sum. The result has their unit."""
+        return [self.fields[slot] for slot in _terms(self.tree)]
 
     def uses(self, operation: str) -> bool:
         return _uses(self.tree, operation)
@@ -121,6 +136,12 @@ class Expression:
 
 def _uses(node: Node, operation: str) -> bool:
     return node[0] == operation or any(isinstance(operand, tuple) and _uses(operand, operation) for operand in node)
+
+
+def _terms(node: Node) -> list[int]:
+    if node[0] == "field":
+        return [node[1]]
+    return [slot for operand in node[_KEEP_THE_UNIT.get(node[0], slice(0))] for slot in _terms(operand)]
 
 
 def _value(node: Node, values: Sequence[np.ndarray]) -> Any:
@@ -139,7 +160,7 @@ def _is_text(node: ast.AST) -> bool:
 
 
 class _Translator:
-    def __init__(self, find: Callable[[str], Field], quoted: list[str]) -> None:
+    def __init__(self, find: Callable[[str], Expression], quoted: list[str]) -> None:
         self.find, self.quoted = find, quoted
         self.fields: dict[Field, bool] = {}
 
@@ -150,10 +171,20 @@ class _Translator:
         if not isinstance(node, ast.Name):
             raise InputError("text can only be compared with a column" if words else "only a column takes [0]")
         name = re.sub(r"^_quoted_(\d+)_$", lambda match: self.quoted[int(match[1])], node.id)
-        field = self.find(name + suffix)
-        if self.fields.setdefault(field, words) != words:
-            raise InputError(f"{name} is used both as text and as a number")
-        return ("field", list(self.fields).index(field))
+        found = self.find(name + suffix)
+        if words and found.column is None:
+            raise InputError("text can only be compared with a column")
+        for field in found.fields:
+            is_text = words or field in found.words
+            if self.fields.setdefault(field, is_text) != is_text:
+                raise InputError(f"{name} is used both as text and as a number")
+        return self.renumbered(found.tree, found.fields)
+
+    def renumbered(self, node: Node, fields: tuple[Field, ...]) -> Node:
+        """Another expression's tree, with the slots of this one."""
+        if node[0] in ("constant", "field"):
+            return node if node[0] == "constant" else ("field", list(self.fields).index(fields[node[1]]))
+        return (node[0], *(self.renumbered(operand, fields) for operand in node[1:]))
 
     def comparison(self, left: ast.expr, operator: ast.cmpop, right: ast.expr, depth: int) -> Node:
         name = type(operator).__name__
@@ -209,8 +240,8 @@ def _check_brackets(sides: list[ast.expr]) -> None:
             raise InputError("put each comparison in brackets, as in (Z > 0.4) & (Z < 0.6)")
 
 
-def parse(text: str, find: Callable[[str], Field]) -> Expression:
-    """Translate `text`, with `find` giving the field of each name."""
+def parse(text: str, find: Callable[[str], Expression]) -> Expression:
+    """Translate `text`, with `find` giving what each name stands for."""
     quoted: list[str] = []
 
     def hide(match: re.Match[str]) -> str:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 from ..config.catalogue import SYSTEMS, fits_system
 from ..errors import InputError
-from ..expressions import Field
+from ..expressions import Expression, Field, parse, single
 from .names import bare, meaning
 from .table import FileTable
 
-Choice = dict[str, Field]
+Choice = dict[str, Expression]
 
 
 def quoted(name: str) -> str:
@@ -20,13 +20,18 @@ def quoted(name: str) -> str:
     return name if plain else json.dumps(name, ensure_ascii=False)
 
 
-def columns_line(table: FileTable, choice: Mapping[str, Field]) -> str:
+def plain(table: FileTable, field: Field) -> Expression:
+    return single(field, table.title(field))
+
+
+def columns_line(table: FileTable, choice: Choice) -> str:
     """The line of configuration that makes this choice."""
     names = [column.name for column in table.columns]
     entries = []
-    for key, field in choice.items():
-        by_name = table.named and names.count(names[field.column]) == 1 and names[field.column]
-        entries.append(f"{key}: {quoted(table.title(field)) if by_name else field.column}")
+    for key, value in choice.items():
+        field = value.column
+        by_position = field and not (table.named and names.count(names[field.column]) == 1 and names[field.column])
+        entries.append(f"{key}: {value.fields[0].column if by_position else quoted(value.text)}")
     return f"columns: {{{', '.join(entries)}}}"
 
 
@@ -81,6 +86,36 @@ def find(table: FileTable, reference: str | int, key: str, *, vector: bool = Fal
     return field
 
 
+def arithmetic(table: FileTable, text: str, key: str, positions: Choice) -> Expression:
+    """A key of `positions` stands for that coordinate, unless a column has that name."""
+
+    def named(name: str) -> Expression:
+        if name in positions and lookup(table, name) is None:
+            return positions[name]
+        return plain(table, find(table, name, "in it"))
+
+    try:
+        return parse(text, named)
+    except InputError as error:
+        raise InputError(f"{key}: {text!r:.200}: {str(error).removeprefix('in it: ')}") from None
+
+
+def _given(table: FileTable, key: str, reference: str | int) -> Expression:
+    """A column's name or position; or else arithmetic."""
+    place = f"columns.{key}"
+    if isinstance(reference, int) or lookup(table, reference) or not re.search(r"[-+*/%(`]", reference):
+        return plain(table, find(table, reference, place, vector=key == "position"))
+    if key == "position":
+        raise InputError(
+            f"{place}: there is no column '{reference}'. For arithmetic give x, y and z, each with its component, "
+            f"as in `x: pos[0] / 1000`. {listing(table)}"
+        )
+    found = arithmetic(table, reference, place, {})
+    if not found.fields:
+        raise InputError(f"{place}: {reference!r:.200} uses no column. {listing(table)}")
+    return plain(table, found.column) if found.column else found
+
+
 def candidates(table: FileTable, wanted: str) -> list[Field]:
     """The columns whose name has this meaning."""
     vector = wanted in ("position", "velocity")
@@ -110,11 +145,12 @@ def _readings(table: FileTable, system: str, given: Choice) -> list[Choice]:
     for slot in SYSTEMS[system]:
         options = [(key, given[key]) for key in slot if key in given]
         if not options:
-            options = _radial_options(table) if len(slot) > 1 else [(slot[0], f) for f in candidates(table, slot[0])]
-            plain = [(key, field) for key, field in options if bare(table.title(field)) == key]
-            if slot[0] in ("ra", "dec") and plain:  # RA beside TARGET_RA, or DEC beside a density called delta
-                options = plain
-        readings = [{**reading, key: field} for reading in readings for key, field in options][:8]
+            found = _radial_options(table) if len(slot) > 1 else [(slot[0], f) for f in candidates(table, slot[0])]
+            options = [(key, plain(table, field)) for key, field in found]
+            exact = [(key, value) for key, value in options if bare(value.text) == key]
+            if slot[0] in ("ra", "dec") and exact:  # RA beside TARGET_RA, or DEC beside a density called delta
+                options = exact
+        readings = [{**reading, key: value} for reading in readings for key, value in options][:8]
     return readings
 
 
@@ -138,15 +174,15 @@ def _nothing_found(table: FileTable) -> InputError:
 
 
 def choose_positions(table: FileTable, columns: Mapping[str, str | int], *, periodic: bool, cosmology: bool) -> Choice:
-    """Three fields, in the order x, y, z or longitude, latitude, depth. `columns` may give only some of them."""
-    given = {key: find(table, name, f"columns.{key}", vector=key == "position") for key, name in columns.items()}
+    """Three values, in the order x, y, z or longitude, latitude, depth. `columns` may give only some of them."""
+    given = {key: _given(table, key, reference) for key, reference in columns.items()}
     if not table.named and not given and periodic and len(table.columns) in (3, 4) and not table.doubt:
-        return {key: Field(position) for position, key in enumerate("xyz")}
+        return {key: plain(table, Field(position)) for position, key in enumerate("xyz")}
     found = {system: _readings(table, system, given) if fits_system(set(given), system) else [] for system in SYSTEMS}
     sky, space = found["equatorial"] or found["galactic"], found["cartesian"] + found["vector"]
     if sky and space:
         # Euclid's layout may hold both, and they are the same points.
-        euclid = all(bare(table.title(field)).startswith("comov") for field in space[0].values())
+        euclid = all(bare(value.text).startswith("comov") for value in space[0].values())
         if periodic or (euclid and not cosmology):
             sky = []
         elif euclid:
@@ -159,7 +195,8 @@ def choose_positions(table: FileTable, columns: Mapping[str, str | int], *, peri
         raise InputError(f"the positions can be read in more than one way. Add {lines}")
     choice = readings[0]
     if "position" in choice:
-        return {key: Field(choice["position"].column, axis) for axis, key in enumerate("xyz")}
-    if len(set(choice.values())) < 3:
+        vector = choice["position"].fields[0].column
+        return {key: plain(table, Field(vector, axis)) for axis, key in enumerate("xyz")}
+    if len({(value.tree, value.fields) for value in choice.values()}) < 3:
         raise InputError(f"`{columns_line(table, choice)}` uses one column twice. Give three different columns")
     return choice

@@ -27,7 +27,7 @@ class Coordinate:
     """A value times `scale` is in radians, in Mpc/h, or a redshift. `stated` is false where the unit is assumed."""
 
     key: str
-    field: Field
+    value: Expression
     scale: float
     unit: str
     stated: bool
@@ -63,29 +63,26 @@ class Conversion:
         return self.coordinates[0].key != "x"
 
     @property
-    def fields(self) -> list[Field]:
-        """The fields whose values make the points."""
-        fields = [coordinate.field for coordinate in self.coordinates]
-        fields += self.weight.fields if self.weight else ()
-        fields += self.shift.velocity.fields if self.shift else ()
-        return fields
+    def expressions(self) -> list[Expression]:
+        """All that are computed: the coordinates first, and the selection last."""
+        others = (self.weight, self.shift.velocity if self.shift else None, self.select)
+        return [*(coordinate.value for coordinate in self.coordinates), *filter(None, others)]
 
     @property
     def uses(self) -> dict[int, Use]:
         """Every column that is read, the positions first."""
-        uses: dict[int, Use] = {coordinate.field.column: "position" for coordinate in self.coordinates}
-        for field in self.fields:
-            uses.setdefault(field.column, "value")
-        for field in self.select.fields if self.select else ():
-            uses.setdefault(field.column, "select")
+        uses: dict[int, Use] = {}
+        for at, value in enumerate(self.expressions):
+            for field in value.fields:
+                uses.setdefault(field.column, "position" if at < 3 else "select" if value is self.select else "value")
         return uses
 
     @property
     def signature(self) -> str:
-        """All that decides the points, given the values of `fields` in the rows that are kept."""
+        """All that decides the points, given the values that are read in the rows that are kept."""
         return repr(
             (
-                [(coordinate.key, coordinate.scale) for coordinate in self.coordinates],
+                [(c.key, c.scale) if c.value.column else (c.key, c.scale, c.value.tree) for c in self.coordinates],
                 self.distances and self.distances.signature,
                 self.weight and self.weight.tree,
                 self.shift and (self.shift.axis, self.shift.velocity.tree, self.shift.signature),
@@ -123,6 +120,24 @@ def _file_unit(table: FileTable, field: Field) -> str:
     return next((unit for unit in (column.unit, split_name(column.name)[1]) if not units.is_blank(unit)), "")
 
 
+def _own_unit(table: FileTable, value: Expression) -> str:
+    """A column's unit, or that of the columns which are added up."""
+    return next(filter(None, (_file_unit(table, field) for field in value.terms)), "")
+
+
+def _require_sure_unit(table: FileTable, key: str, value: Expression, kind: str, default: str, shared: str) -> None:
+    """Arithmetic may or may not be there to change the unit of its columns."""
+    size = units.radians_in if kind == "angle" else units.megaparsecs_in
+    own = _own_unit(table, value)
+    stated = [_file_unit(table, field) or shared for field in (value.terms if own else value.fields)]
+    usual = own or (shared if value.terms else "") or default
+    if others := [unit for unit in stated if size(unit) not in (None, size(usual))]:
+        raise InputError(
+            f"columns.{key}: {value.text!r:.200} has a column in {others[0]}, so the unit of its result is in doubt. "
+            f"Add `units: {{{kind}: {usual}}}`, or `units: {{{kind}: {others[0]}}}`"
+        )
+
+
 def _length(unit: str, origin: str, cosmology: CosmologyConfig | None) -> float:
     found = units.megaparsecs_in(unit)
     if found is None:
@@ -142,41 +157,44 @@ def _length(unit: str, origin: str, cosmology: CosmologyConfig | None) -> float:
 
 
 def _coordinate(
-    table: FileTable, key: str, field: Field, config: CatalogueConfig, cosmology: CosmologyConfig | None, shared: str
-) -> Coordinate:
-    own = _file_unit(table, field)
-    origin = f"column {table.title(field)} is in"
+    table: FileTable, key: str, value: Expression,
+    config: CatalogueConfig, cosmology: CosmologyConfig | None, shared: str,
+) -> Coordinate:  # fmt: skip
+    own = _own_unit(table, value)
+    origin = f"{'column ' * bool(value.column)}{value.text} is in"
     if key in ("redshift", "cz"):
         speed = units.km_per_s_in(own or "km/s") if own or key == "cz" else None
         if speed:
-            return Coordinate("cz", field, speed / units.SPEED_OF_LIGHT, own or "km/s", bool(own))
+            return Coordinate("cz", value, speed / units.SPEED_OF_LIGHT, own or "km/s", bool(own))
         if key == "cz" or units.is_known(own):
             raise InputError(f"{origin} '{own}', which does not suit {key}. Choose redshift, cz or distance in columns")
-        return Coordinate(key, field, 1.0, "", True)
+        return Coordinate(key, value, 1.0, "", True)
     kind, default = ("angle", "deg") if key in ANGLES else ("length", "Mpc/h")
     given = getattr(config.units, kind)
     if isinstance(given, float):
-        return Coordinate(key, field, given, f"{given:g} Mpc/h", True)
+        return Coordinate(key, value, given, f"{given:g} Mpc/h", True)
+    if not (given or value.column):
+        _require_sure_unit(table, key, value, kind, default, shared)
     unit = given or own or shared or default
     if given:
         origin = f"units.{kind} is"
     if kind == "length":
-        return Coordinate(key, field, _length(unit, origin, cosmology), unit, bool(given or own or shared))
+        return Coordinate(key, value, _length(unit, origin, cosmology), unit, bool(given or own or shared))
     scale = units.radians_in(unit)
     if scale is None:
         raise InputError(f"{origin} '{unit}', which is no angle known here. Write `units: {{angle: deg}}`, or rad")
     if scale == math.pi / 12 and key in ("dec", "b"):  # hours are for the longitude only
         scale, unit = math.pi / 180, "deg"
-    return Coordinate(key, field, scale, unit, bool(given or own or shared))
+    return Coordinate(key, value, scale, unit, bool(given or own or shared))
 
 
 def _shift(table: FileTable, positions: Choice, given: RedshiftSpace, cosmology: CosmologyConfig | None) -> Shift:
     velocity = choose_velocity(table, positions, given)
-    unit = _file_unit(table, velocity.fields[0]) if velocity.tree[0] == "field" else ""
+    unit = _file_unit(table, velocity.column) if velocity.column else ""
     speed = units.km_per_s_in(unit or "km/s")
     if speed is None:
         raise InputError(f"column {velocity.text} is in '{unit}'. Give redshift_space.velocity as arithmetic in km/s")
-    scaling = table.columns[velocity.fields[0].column].scaling if velocity.tree[0] == "field" else None
+    scaling = table.columns[velocity.column.column].scaling if velocity.column else None
     factor = peculiar_factor(scaling, given.redshift, bool(unit))
     speed *= factor
     scale, model = speed * (1 + given.redshift) / 100, ""
@@ -203,10 +221,10 @@ def make_conversion(
             raise InputError(f"{key} is for a periodic box. Give box, or remove it")
     # A unit written on one of x, y, z, or on one angle, holds for the others.
     alike = list(positions.values())[: 2 if on_sky else 3]
-    shared = next(filter(None, (_file_unit(table, field) for field in alike)), "")
+    shared = next(filter(None, (_own_unit(table, value) for value in alike)), "")
     coordinates = tuple(
-        _coordinate(table, key, field, config, cosmology, shared if field in alike else "")
-        for key, field in positions.items()
+        _coordinate(table, key, value, config, cosmology, shared if value in alike else "")
+        for key, value in positions.items()
     )
     weight = choose_weight(table, positions, config.weight, role=role, plain_box=not config.columns)
     select = expression(table, positions, config.select, "select") if config.select else None
@@ -214,15 +232,15 @@ def make_conversion(
     if coordinates[2].key in ("redshift", "cz"):
         if cosmology is None:
             raise InputError(
-                f"column {table.title(coordinates[2].field)} holds redshifts, and cosmology is missing. "
+                f"column {coordinates[2].value.text} holds redshifts, and cosmology is missing. "
                 "Add `cosmology: {Om0: 0.31}` with your own value, or a name such as `cosmology: Planck18`"
             )
         distances = distance_table(cosmology)
     shift = _shift(table, positions, config.redshift_space, cosmology) if config.redshift_space else None
     rotation = _galactic_to_equatorial() if "l" in positions else None
     doubts = list(weight_doubts(table, positions, config.weight, weight))
-    if not on_sky and not coordinates[0].stated:
-        doubts += length_doubts(table.columns[coordinates[0].field.column].scaling)
+    if not on_sky and not coordinates[0].stated and (terms := coordinates[0].value.terms):
+        doubts += length_doubts(table.columns[terms[0].column].scaling)
     if shift and config.redshift_space:
         doubts += velocity_doubts(shift.velocity.text, shift.scaling, config.redshift_space.redshift)
     bare_array = not table.named or (in_memory(table.path) and [c.name for c in table.columns] == list("xyzw"))
@@ -236,12 +254,12 @@ def describe(table: FileTable, conversion: Conversion) -> str:
     """The choices, for the log."""
     parts = []
     for coordinate in conversion.coordinates:
-        own = _file_unit(table, coordinate.field)
+        own = _own_unit(table, coordinate.value)
         note = "" if coordinate.stated else ", assumed"
         if own and own != coordinate.unit:
             note = f", though the file says {own}"
         unit = f" ({coordinate.unit}{note})" if coordinate.unit else ""
-        parts.append(f"{coordinate.key} = {table.title(coordinate.field)}{unit}")
+        parts.append(f"{coordinate.key} = {coordinate.value.text}{unit}")
     parts.append(f"weight = {conversion.weight.text if conversion.weight else 1}")
     if conversion.rotation:
         parts.append("Galactic coordinates, turned to equatorial")

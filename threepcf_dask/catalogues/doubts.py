@@ -20,7 +20,7 @@ def warn_of_angles(source: Source, ranges: dict[str, tuple[float, float]]) -> No
     angles = piece.conversion.coordinates[:2]
     if not piece.conversion.on_sky or angles[0].stated:
         return
-    longitude, latitude = (max(map(abs, ranges.get(piece.table.title(a.field), (math.inf,)))) for a in angles)
+    longitude, latitude = (max(map(abs, ranges.get(a.value.text, (math.inf,)))) for a in angles)
     if longitude <= 2 * math.pi + 1e-6 and latitude <= math.pi / 2 + 1e-6:
         unit, name = "rad", "radians"
     elif 23 < longitude <= 24 and latitude > 24:
@@ -43,7 +43,7 @@ def warn_of_guessed_weight(source: Source, sample: np.ndarray, ranges: dict[str,
         return
     kind = "masses or identifiers" if weight[1] > (100 if np.all(sample[:, 3] % 1 == 0) else 1000) else ""
     for axis, coordinate in enumerate(conversion.coordinates):
-        low, high = ranges.get(table.title(coordinate.field), (0, 0))
+        low, high = ranges.get(coordinate.value.text, (0, 0))
         alike = max(abs(weight[0] - low), abs(weight[1] - high)) < 0.25 * (high - low)
         # Weights from 0 to 1 have the range of positions that are fractions of a box, but do not follow them.
         if alike and (

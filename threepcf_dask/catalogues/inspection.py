@@ -93,7 +93,7 @@ def _configuration(
     if table and table.name and "extension" not in keys:
         keys["extension"] = quoted(table.name)
     if table and conversion:
-        choice = {coordinate.key: coordinate.field for coordinate in conversion.coordinates}
+        choice = {coordinate.key: coordinate.value for coordinate in conversion.coordinates}
         keys["columns"] = columns_line(table, choice).removeprefix("columns: ")
         assumed = {"angle" if c.unit == "deg" else "length": c.unit for c in conversion.coordinates if not c.stated}
         assumed = {kind: unit for kind, unit in assumed.items() if unit != "km/s"}

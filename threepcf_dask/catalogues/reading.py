@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..expressions import Expression, Field, truth
+from .conversion import Coordinate
 from .faults import Faults, check_values
 from .formats import reading_errors
 from .source import Piece
@@ -92,6 +93,8 @@ def _traced(piece: Piece, values: _Values) -> TracedPage | None:
     if not len(rows):
         return None
     digest, checked = hashlib.sha256(), set()
+    # A column that is a value by itself is checked as that, which says more than its check as an operand.
+    whole = {value.column for value in conversion.expressions if value is not conversion.select}
 
     def take(key: str, field: Field, column: np.ndarray, scale: float = 1.0) -> np.ndarray:
         if column.dtype.kind == "U":
@@ -99,7 +102,7 @@ def _traced(piece: Piece, values: _Values) -> TracedPage | None:
             return column
         column = np.ascontiguousarray(column, dtype="<f8")
         digest.update(column.data)
-        if key and field not in checked:
+        if key and field not in checked and (key != "operand" or field not in whole):
             checked.add(field)
             check_values(faults, key, table.title(field), column, rows, scale)
         return column
@@ -107,14 +110,22 @@ def _traced(piece: Piece, values: _Values) -> TracedPage | None:
     def compute(key: str, expression: Expression) -> np.ndarray:
         operands = values.operands(expression)
         # Arithmetic with `where` may be there to replace missing values, so only its result is checked.
-        kind = key if expression.tree[0] == "field" else "" if expression.uses("where") else "operand"
+        kind = key if expression.column else "" if expression.uses("where") else "operand"
         for field, operand in zip(expression.fields, operands, strict=True):
             take(kind, field, operand)
         result = _evaluate(key, expression, operands, len(rows))
         faults.note("result", f"{key} {expression.text}", ~(np.abs(result) < 1e90), rows, result)
         return result
 
-    coordinates = [take(c.key, c.field, values.numbers(c.field), c.scale) for c in conversion.coordinates]
+    def coordinate(each: Coordinate) -> np.ndarray:
+        if field := each.value.column:
+            return take(each.key, field, values.numbers(field), each.scale)
+        result = compute(f"columns.{each.key}", each.value)
+        sound = np.isfinite(result)
+        check_values(faults, each.key, each.value.text, result[sound], rows[sound], each.scale)
+        return result
+
+    coordinates = [coordinate(each) for each in conversion.coordinates]
     points = np.empty((len(rows), 4))
     with np.errstate(all="ignore"):  # bad rows have been noted, and are reported together
         points[:, :3] = positions = conversion.positions(coordinates)
@@ -127,9 +138,8 @@ def _traced(piece: Piece, values: _Values) -> TracedPage | None:
 def read_traced(piece: Piece, faults: Faults, *, summing: bool = True) -> Iterator[TracedPage]:
     """Stream the rows that `select` keeps, noting in `faults` whatever is wrong with them."""
     conversion, table = piece.conversion, piece.table
-    fields = [*conversion.fields, *(conversion.select.fields if conversion.select else ())]
-    expressions = (conversion.select, conversion.weight, conversion.shift and conversion.shift.velocity)
-    words = {field for expression in expressions if expression for field in expression.words}
+    fields = [field for expression in conversion.expressions for field in expression.fields]
+    words = {field for expression in conversion.expressions for field in expression.words}
     masks = table.masks(conversion.uses)
     wanted = {field.column: field in words for field in fields} | dict.fromkeys(masks.values(), False)
     with reading_errors(table.path, table.format):

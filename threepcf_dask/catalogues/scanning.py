@@ -53,7 +53,7 @@ def _note_duplicates(faults: Faults, traced: TracedPage) -> np.ndarray:
 def _note_outside(faults: Faults, piece: Piece, traced: TracedPage) -> None:
     """Count against both usual origins. Which applies, if either, is known only from the whole catalogue."""
     for axis, side in enumerate(piece.conversion.box or ()):
-        values, column = traced.positions[:, axis], piece.table.title(piece.conversion.coordinates[axis].field)
+        values, column = traced.positions[:, axis], piece.conversion.coordinates[axis].value.text
         for kind, centre in (("outside from zero", side / 2), ("outside centred", 0.0)):
             faults.note(kind, column, np.abs(values - centre) > side * (0.5 + BOX_TOLERANCE / 2), traced.rows, values)
 

@@ -4,6 +4,7 @@ import glob
 import logging
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -88,29 +89,30 @@ def _check_alike(first: Piece, other: Piece) -> None:
         )
 
 
-def _paths_named(config: CatalogueConfig) -> list[str]:
+def _paths_in(*given: str | int | None) -> list[str]:
     """The names that may be of columns in another group of the file."""
-    velocity = config.redshift_space.velocity if config.redshift_space else None
-    texts = [
-        text
-        for text in (*(config.columns or {}).values(), config.weight, config.select, velocity)
-        if isinstance(text, str)
-    ]
-    names = [name for text in texts for name in (text, *re.findall(r"`([^`]*)`", text))]
+    names = [name for text in given if isinstance(text, str) for name in (text, *re.findall(r"`([^`]*)`", text))]
     return [re.sub(r"\[\d+\]$", "", name) for name in names if "/" in name]
+
+
+def _table_with(path: Path, config: CatalogueConfig) -> FileTable:
+    """Without `extension`, a coordinate's path may say which table is meant."""
+    try:
+        return open_table(path, config.extension)
+    except InputError:
+        for name in _paths_in(*(config.columns or {}).values()) if config.extension is None else ():
+            with suppress(InputError):
+                return open_table(path, name.rpartition("/")[0] or None)
+        raise
 
 
 def table_of(path: Path, config: CatalogueConfig) -> FileTable:
     """The table that the section describes, with any columns that it names from elsewhere in the file."""
-    try:
-        table = open_table(path, config.extension)
-    except InputError:
-        groups = [name.rpartition("/")[0] for name in (config.columns or {}).values() if isinstance(name, str)]
-        if config.extension is not None or not any(groups):
-            raise
-        table = open_table(path, next(filter(None, groups)))
+    table = _table_with(path, config)
+    velocity = config.redshift_space.velocity if config.redshift_space else None
+    paths = _paths_in(*(config.columns or {}).values(), config.weight, config.select, velocity)
     with reading_errors(path, table.format):
-        return table.with_guests(paths) if (paths := _paths_named(config)) else table
+        return table.with_guests(paths) if paths else table
 
 
 def _conversion(table: FileTable, config: CatalogueConfig, **setting: Any) -> Conversion:

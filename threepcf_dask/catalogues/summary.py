@@ -41,7 +41,7 @@ class Summary:
     sample_origin: np.ndarray  # the file and the row of each sampled point
     unshifted: np.ndarray  # low and high before any redshift-space shift
     depth: tuple[float, float]  # the least and greatest distance from the origin
-    ranges: dict[str, tuple[float, float]]  # of the columns used, in the files' own units
+    ranges: dict[str, tuple[float, float]]  # of the coordinates and then the other columns, in the files' own units
 
 
 def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:
@@ -56,12 +56,13 @@ def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:
             log.warning("%s: %s", path, doubt)
     faults.settle_sentinels()
     found = [(kind, column, culprits) for (kind, column), culprits in faults.bad_rows.items()]
+    computed = [each.value.text for each in piece.conversion.coordinates if not each.value.column]
     for wanted, (what, mend) in REFUSALS.items():
         for kind, column, culprits in found:
             if kind == wanted:
-                subject = column if kind == "result" else f"column {column}"
+                subject = column if kind == "result" or column in computed else f"column {column}"
                 name = column if column.replace("[", "").rstrip("]").isidentifier() else f"(`{column}`)"
-                mend = mend.replace("NAME", column if kind == "high redshift" else name)
+                mend = mend.replace("NAME", column if kind == "high redshift" or column in computed else name)
                 mend = mend.replace("the file", "the values") if in_memory(path) else mend
                 raise InputError(f"{label(path)}: {subject}: {rows_with(path, culprits, what)}. {mend}")
 
@@ -74,7 +75,7 @@ def _refuse_outside_box(source: Source, files: list[File], bounds: np.ndarray) -
             continue
         origins = []
         for kind, start in (("outside from zero", 0.0), ("outside centred", -side / 2)):
-            columns = [(piece, f, piece.table.title(piece.conversion.coordinates[axis].field)) for piece, f in files]
+            columns = [(piece, f, piece.conversion.coordinates[axis].value.text) for piece, f in files]
             found = [
                 (p.table.path, name, f.bad_rows[kind, name]) for p, f, name in columns if (kind, name) in f.bad_rows
             ]
@@ -134,6 +135,7 @@ def summarise(source: Source, scans: Sequence[PieceScan]) -> Summary:
     warn_of_rows(source, files, scans)
     sample = np.concatenate([scan.sample for scan in scans])
     warn_of_guessed_weight(source, sample, whole.ranges)
+    names = [coordinate.value.text for coordinate in source.pieces[0].conversion.coordinates]
     return Summary(
         rows=rows,
         weight=weight,
@@ -147,5 +149,5 @@ def summarise(source: Source, scans: Sequence[PieceScan]) -> Summary:
         sample_origin=np.concatenate(origins),
         unshifted=bounds[:, 3:6],
         depth=(float(bounds[0, 6]), float(bounds[1, 6])),
-        ranges=whole.ranges,
+        ranges={name: whole.ranges[name] for name in names if name in whole.ranges} | whole.ranges,
     )

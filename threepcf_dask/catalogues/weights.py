@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ..config.catalogue import RedshiftSpace
 from ..errors import InputError
-from ..expressions import Expression, Field, parse, single
-from .columns import Choice, candidates, find, listing, lookup, quoted
+from ..expressions import Expression, Field, single
+from .columns import Choice, arithmetic, candidates, find, listing, plain, quoted
 from .names import bare, is_bitwise, is_weight, may_be_weight
 from .table import FileTable
 
@@ -18,24 +18,14 @@ SURVEYS = {
 
 
 def expression(table: FileTable, positions: Choice, given: str | int, key: str) -> Expression:
-    """A column, a position or arithmetic. A coordinate's key stands for its column, unless a column has that name."""
-
-    def field(name: str) -> Field:
-        if name in positions and lookup(table, name) is None:
-            return positions[name]
-        return find(table, name, "in it")
-
+    """A column, a position or arithmetic."""
     if isinstance(given, int) or any(column.name.lower() == given.lower() for column in table.columns):
-        found = find(table, given, key)
-        return single(found, table.title(found))
-    try:
-        return parse(given, field)
-    except InputError as error:
-        raise InputError(f"{key}: {given!r:.200}: {str(error).removeprefix('in it: ')}") from None
+        return plain(table, find(table, given, key))
+    return arithmetic(table, given, key, positions)
 
 
 def _other_names(table: FileTable, positions: Choice) -> list[str]:
-    taken = {field.column for field in positions.values()}
+    taken = {field.column for value in positions.values() for field in value.fields}
     return [column.name for at, column in enumerate(table.columns) if at not in taken and not column.guest]
 
 
@@ -93,7 +83,7 @@ def choose_weight(
     """The weight, or None for 1. `plain_box` says that the columns were taken as x y z [w] for want of names."""
     if given is None:
         return _unstated_weight(table, positions, plain_box)
-    if isinstance(given, int) and Field(given) in positions.values():
+    if isinstance(given, int) and any(value.column == Field(given) for value in positions.values()):
         raise InputError(
             f"weight: {given} means the column at position {given}, which is a coordinate. "
             "For equal weights write `weight: none`"
@@ -117,7 +107,7 @@ def choose_velocity(table: FileTable, positions: Choice, shift: RedshiftSpace) -
             raise InputError(
                 f"redshift_space: no column is surely the velocity. Add `velocity: NAME`. {listing(table)}"
             )
-        return single(found[0], table.title(found[0]))
+        return plain(table, found[0])
     for position, column in enumerate(table.columns):
         if column.width == 3 and str(shift.velocity).lower() in (str(position), column.name.lower()):
             return single(Field(position, axis), f"{column.name}[{axis}]")
