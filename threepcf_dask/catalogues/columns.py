@@ -154,6 +154,10 @@ def _readings(table: FileTable, system: str, given: Choice) -> list[Choice]:
     return readings
 
 
+def _can_be_read(table: FileTable, reading: Choice) -> bool:
+    return not any(table.columns[field.column].fault for value in reading.values() for field in value.fields)
+
+
 def _nothing_found(table: FileTable) -> InputError:
     if not table.named:
         return InputError(
@@ -187,7 +191,7 @@ def choose_positions(table: FileTable, columns: Mapping[str, str | int], *, peri
             sky = []
         elif euclid:
             space = []
-    readings = sky + space
+    readings = [reading for reading in sky + space if _can_be_read(table, reading)] or sky + space
     if not readings:
         raise _nothing_found(table)
     if len(readings) > 1:

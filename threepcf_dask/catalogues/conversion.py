@@ -245,9 +245,13 @@ def make_conversion(
         doubts += velocity_doubts(shift.velocity.text, shift.scaling, config.redshift_space.redshift)
     bare_array = not table.named or (in_memory(table.path) and [c.name for c in table.columns] == list("xyzw"))
     guessed = bool(weight) and config.weight is None and bare_array
-    return Conversion(
+    conversion = Conversion(
         coordinates, weight, select, shift, distances, rotation, box, bool(config.wrap), guessed, tuple(doubts)
     )
+    for column in (table.columns[at] for at in conversion.uses):
+        if column.fault:
+            raise InputError(f"column {column.name} cannot be read: {column.fault}")
+    return conversion
 
 
 def describe(table: FileTable, conversion: Conversion) -> str:

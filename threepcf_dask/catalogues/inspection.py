@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from .formats import has_no_rows, list_tables, reading_errors
 from .scanning import scan_piece
 from .source import Source, catalogue_files, resolve, table_of
 from .summary import summarise
-from .table import FileTable
+from .table import FileTable, RawPage
 from .values import as_text
 from .weights import choose_weight
 
@@ -43,11 +42,12 @@ class Setting(Section):
 
 def _first_values(table: FileTable) -> list[str]:
     shown = range(min(len(table.columns), _COLUMNS_SHOWN))
+    wanted = {at: True for at in shown if not table.columns[at].fault}
     try:
         with reading_errors(table.path, table.format):
-            pages = list(islice(table.read(table.spans()[0], dict.fromkeys(shown, True)), 1))
-            return [" ".join(as_text(pages[0][at][:1]).ravel()[:3])[:75] if pages else "" for at in shown]
-    except InputError:  # a column that cannot be read matters only if it is used
+            page: RawPage = next(table.read(table.spans()[0], wanted), {})
+            return [" ".join(as_text(page[at][:1]).ravel()[:3])[:75] if at in page else "" for at in shown]
+    except (InputError, OverflowError):  # a column that cannot be read matters only if it is used
         return [""] * len(shown)
 
 

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from ..expressions import Field
+from .names import meaning
 
 PIECE_ROWS = 1_000_000
 PAGE_ROWS = 250_000
@@ -42,7 +43,8 @@ class Column:
     unit: str = ""
     width: int = 0  # of a vector; 0 for one value a row
     scaling: Scaling | None = None
-    guest: bool = False  # from another group of the file, so used only where the configuration names it
+    guest: bool = False  # from outside the table, so used only where the configuration names it
+    fault: str = ""  # why it cannot be read, which matters only if it is used
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,13 +110,18 @@ def in_memory(path: Path) -> bool:
 
 
 def units_file(path: Path) -> Path:
-    """Beside a catalogue that was passed in memory: the unit and scaling of each column, as JSON."""
+    """Beside a catalogue that was passed in memory: the unit, scaling and fault of each column, as JSON."""
     return path.with_suffix(".json")
 
 
 def label(path: Path) -> str:
     """What messages call a file."""
     return f"the {path.name.removesuffix(MEMORY_SUFFIX)} passed in memory" if in_memory(path) else str(path)
+
+
+def unreadable_column(name: str, fault: str) -> Column:
+    """It is chosen like any other, so that a weight which cannot be read is not passed over."""
+    return Column(name, width=3 * (meaning(name) in ("position", "velocity")), fault=" ".join(fault.split())[:300])
 
 
 def numbered_columns(count: int) -> tuple[Column, ...]:

@@ -12,11 +12,14 @@ import numpy as np
 
 from ...errors import InputError
 from ..names import is_weight, meaning, recognised
-from ..table import Column, FileTable, RawPage, Span, Use, numbered_columns, row_pages, row_spans
+from ..table import Column, FileTable, RawPage, Span, Use, numbered_columns, row_pages, row_spans, unreadable_column
 from .attributes import Packing, packing_of, scaling_of, unit_of
 
 Opener = Callable[[Path], AbstractContextManager[Mapping[str, Any]]]
-"""Gives a file's arrays by their path. Each has `shape` and `dtype`, can be sliced by row, and may have `attrs`."""
+"""Gives a file's arrays by their path. Each has `shape` and `dtype`, can be sliced by row, and may have `attrs`.
+
+An array of records may have `faults`: why each field that its `dtype` leaves out cannot be read.
+"""
 
 Audit = Callable[[Any, str, Use], Iterator[str]]
 """Given an array, its name and what it is used for: refuses it if it has lost values, or gives doubts."""
@@ -41,7 +44,9 @@ def _column(name: str, key: str, array: Any) -> tuple[Column, Place]:
 def _fields(key: str, arrays: Mapping[str, Any]) -> list[tuple[Column, Place]]:
     dtype, meta = arrays[key].dtype, arrays.get(key + _ASTROPY_META)
     units = {} if meta is None else astropy_units([line.decode() for line in meta[:]])
-    return [(Column(name, units.get(name, ""), _width(dtype[name].shape)), Place(key, name)) for name in dtype.names]
+    columns = [Column(name, units.get(name, ""), _width(dtype[name].shape)) for name in dtype.names]
+    columns += [unreadable_column(*each) for each in getattr(arrays[key], "faults", {}).items()]
+    return [(column, Place(key, column.name)) for column in columns]
 
 
 def _elsewhere(path: str, arrays: Mapping[str, Any]) -> tuple[Column, Place] | None:
@@ -80,6 +85,12 @@ class ArrayTable(FileTable):
                 columns.append(replace(found[0], name=path, guest=True))
                 places.append(found[1])
         return replace(self, columns=tuple(columns), places=tuple(places))
+
+    def with_faults(self, faults: Mapping[str, str]) -> Self:
+        """With those arrays of its group that cannot be opened. `faults` says why, by their paths."""
+        keys = [key for key in faults if key.rpartition("/")[0] == self.name.strip("/")]
+        columns = [unreadable_column(_stem(key), faults[key]) for key in keys]
+        return replace(self, columns=(*self.columns, *columns), places=(*self.places, *map(Place, keys)))
 
     def check_whole(self, used: Mapping[int, Use]) -> Iterator[str]:
         if self.audit:

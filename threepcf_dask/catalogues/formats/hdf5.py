@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..names import is_weight, meaning
-from ..table import Column, FileTable, Use
-from .arrays import ArrayTable, Place, array_tables
+from ..table import FileTable, Use
+from .arrays import array_tables
 from .attributes import packing_of
 
 _TAIL = 20  # rows
@@ -52,33 +51,62 @@ def _file(path: Path) -> Any:
     raise InputError("another process has this file open for writing. Close it; or if that process died, run h5clear")
 
 
+class _Records(h5py.Dataset):
+    """Records without the fields whose types NumPy lacks. HDF5 finds the others by their names."""
+
+    def __init__(self, dataset: Any) -> None:
+        super().__init__(dataset.id, readonly=True)
+        stored, self.known, self.faults = dataset.id.get_type(), [], {}
+        for member in range(stored.get_nmembers()):
+            name = stored.get_member_name(member).decode()
+            try:
+                self.known.append((name, stored.get_member_type(member).dtype))
+            except (TypeError, ValueError) as error:
+                self.faults[name] = f"NumPy has no such type ({error}). Save it as another"
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.known)
+
+
+def _typed(dataset: Any, key: str) -> Any:
+    try:
+        np.dtype(dataset.dtype)
+    except (TypeError, ValueError) as error:
+        if dataset.id.get_type().get_class() == h5py.h5t.COMPOUND and (records := _Records(dataset)).known:
+            return records
+        raise InputError(f"NumPy has no type for {key} ({error}). Save it as another") from None
+    return dataset
+
+
 class _Datasets(Mapping[str, Any]):
-    """Every path that leads to a data set, by whatever links. Listing them also notes the links that are broken."""
+    """Every path that leads to a data set, by whatever links. Listing them notes why any others cannot be opened."""
 
     def __init__(self, file: Any) -> None:
         self.file = file
-        self.broken: list[str] = []
+        self.faults: dict[str, str] = {}
 
-    def __getitem__(self, key: str) -> Any:
+    def _item(self, key: str) -> Any:
         try:
             found = self.file[key]
         except (KeyError, RuntimeError):
-            if (link := self.file.get(key, getlink=True)) is None:
-                raise KeyError(key) from None
+            if (link := self.file.get(key, getlink=True)) is None or isinstance(link, h5py.HardLink):
+                raise
             target = " in ".join(filter(None, (getattr(link, name, "") for name in ("path", "filename"))))
             raise InputError(f"{key} is a link to {target}, which cannot be opened. Copy that too") from None
-        if not isinstance(found, h5py.Dataset):
+        return _typed(found, key) if isinstance(found, h5py.Dataset) else found
+
+    def __getitem__(self, key: str) -> Any:
+        if not isinstance(found := self._item(key), h5py.Dataset):
             raise KeyError(key)
         return found
 
     def _walk(self, groups: list[Any], prefix: str) -> Iterator[str]:
         for name in groups[-1]:
             try:
-                item = groups[-1][name]
-            except (KeyError, RuntimeError):
-                if isinstance(groups[-1].get(name, getlink=True), h5py.HardLink):
-                    raise
-                self.broken.append(prefix + name)
+                item = self._item(prefix + name)
+            except InputError as error:
+                self.faults[prefix + name] = str(error)
                 continue
             if isinstance(item, h5py.Dataset):
                 yield prefix + name
@@ -86,7 +114,7 @@ class _Datasets(Mapping[str, Any]):
                 yield from self._walk([*groups, item], f"{prefix}{name}/")
 
     def __iter__(self) -> Iterator[str]:
-        self.broken = []
+        self.faults = {}
         return self._walk([self.file["/"]], "")
 
     def __len__(self) -> int:
@@ -194,15 +222,7 @@ def is_empty_piece(path: Path, extension: str | int | None) -> bool:
             return False
         within = f"{name}/" if isinstance(datasets.file.get(name), h5py.Group) else ""
         filled = [key for key in datasets if key.startswith(within) and datasets[key].shape and datasets[key].size]
-        return not filled and not datasets.broken
-
-
-def _with_broken_links(table: ArrayTable, broken: list[str]) -> ArrayTable:
-    """They are columns like the others, so that a weight whose file is missing is not passed over."""
-    keys = [key for key in broken if key.rpartition("/")[0] == table.name.strip("/")]
-    names = [key.rpartition("/")[2] for key in keys]
-    columns = [Column(name, width=3 * (meaning(name) in ("position", "velocity"))) for name in names]
-    return replace(table, columns=(*table.columns, *columns), places=(*table.places, *map(Place, keys)))
+        return not filled and not datasets.faults
 
 
 def _second_names(datasets: dict[str, Any], linked: frozenset[str]) -> dict[str, str]:
@@ -230,10 +250,10 @@ def tables(path: Path) -> list[FileTable]:
         second = _second_names(arrays, linked)
         named_once = {key: array for key, array in arrays.items() if key not in second}
         found = array_tables(path, "HDF5", _open, named_once, audit=audit, linked=linked)
-        if datasets.broken and not found:
-            datasets[datasets.broken[0]]  # which says what is missing
+        if datasets.faults and not found:
+            raise InputError(next(iter(datasets.faults.values())))
         for at, table in enumerate(found):
             whole = {place.array for place in table.places if place.part is None}
             if names := [key.rpartition("/")[2] for key in sorted(second) if second[key] in whole]:
                 found[at] = table.with_guests(names)
-        return [_with_broken_links(table, datasets.broken) for table in found]
+        return [table.with_faults(datasets.faults) for table in found]

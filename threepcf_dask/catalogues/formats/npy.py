@@ -15,7 +15,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...process import syntax_of
-from ..table import FileTable, Scaling, in_memory, units_file
+from ..table import FileTable, Scaling, in_memory, units_file, unreadable_column
 from .arrays import array_tables
 from .streams import compression, cut_short, open_bytes
 
@@ -93,7 +93,10 @@ def tables(path: Path) -> list[FileTable]:
     if in_memory(path):
         notes = zip(found[0].columns, json.loads(units_file(path).read_text()), strict=True)
         columns = tuple(
-            replace(each, unit=unit, scaling=scaling and Scaling(*scaling)) for each, (unit, scaling) in notes
+            unreadable_column(each.name, fault)
+            if fault
+            else replace(each, unit=unit, scaling=scaling and Scaling(*scaling))
+            for each, (unit, scaling, fault) in notes
         )
         return [replace(found[0], columns=columns)]
     return list(found)

@@ -57,8 +57,13 @@ def _not_read(what: str) -> InputError:
     )
 
 
+def is_store(path: Path) -> bool:
+    """Whether it is a group or an array of Zarr."""
+    return any((path / marker).exists() for marker in ("zarr.json", ".zgroup", ".zarray"))
+
+
 def _folder(path: Path) -> tuple[str, str]:
-    if any((path / marker).exists() for marker in ("zarr.json", ".zgroup", ".zarray")):
+    if is_store(path):
         return "stores", "Zarr"
     for pattern, what in _FOLDERS_NOT_READ.items():
         if any(path.glob(pattern)):

@@ -14,14 +14,31 @@ from ...errors import InputError
 from ..table import FileTable, Use
 from .arrays import array_tables
 from .attributes import packing_of
+from .signatures import is_store
+
+
+def _members(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The arrays, and why any others cannot be opened. Consolidated metadata may be stale, so folders are listed."""
+    arrays, faults, keys = {}, {}, [""]
+    with warnings.catch_warnings(action="ignore"):
+        for key in keys:
+            try:
+                item = zarr.open(path / key, mode="r", use_consolidated=False)
+            except (ValueError, KeyError, TypeError) as error:
+                if not key:
+                    raise
+                faults[key] = f"Zarr cannot open {key} ({error}). Install its codec, or save it again"
+                continue
+            if isinstance(item, zarr.Array):
+                arrays[key] = item
+            else:
+                keys += [each.relative_to(path).as_posix() for each in (path / key).iterdir() if is_store(each)]
+    return arrays, faults
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[dict[str, Any]]:
-    with warnings.catch_warnings(action="ignore"):
-        root = zarr.open(path, mode="r")
-        members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
-    yield {name: item for name, item in members if isinstance(item, zarr.Array)}
+    yield _members(path)[0]
 
 
 def _chunks_in_shards(array: Any) -> int:
@@ -65,5 +82,8 @@ def audit(array: Any, title: str, use: Use) -> Iterator[str]:
 
 
 def tables(path: Path) -> list[FileTable]:
-    with _open(path) as arrays:
-        return list(array_tables(path, "Zarr", _open, arrays, audit=audit))
+    arrays, faults = _members(path)
+    found = array_tables(path, "Zarr", _open, arrays, audit=audit)
+    if faults and not found:
+        raise InputError(min(faults.values()))
+    return [table.with_faults(dict(sorted(faults.items()))) for table in found]

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...config.quantities import comes_from
-from ...errors import InputError
 from ..formats.attributes import packing_of, scaling_of, unit_of
 from ..table import Column, Scaling
 from ..values import as_text
@@ -19,11 +18,12 @@ _SEQUENCES = (list, tuple)
 
 
 class Values(NamedTuple):
-    """What is missing is NaN, or empty text."""
+    """What is missing is NaN, or empty text. With a `fault`, the array only gives the number of rows."""
 
     array: np.ndarray
     unit: str = ""
     scaling: Scaling | None = None
+    fault: str = ""
 
 
 def computed(given: Any) -> Any:
@@ -35,9 +35,9 @@ def computed(given: Any) -> Any:
     return given.to_table() if comes_from(given, "pyarrow") and hasattr(given, "to_table") else given
 
 
-def unreadable(rows: int) -> np.ndarray:
+def unreadable(rows: int, fault: str) -> Values:
     """It stops a run only if the column is used."""
-    return np.full(rows, "unreadable", "S10")
+    return Values(np.zeros(rows, bool), fault=fault)
 
 
 def _from_objects(array: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ def _from_objects(array: np.ndarray, mask: np.ndarray) -> np.ndarray:
             whole[~mask] = values
             return filled(whole, mask.reshape(mask.shape + (1,) * (values.ndim - 1)))
         if any(isinstance(item, (*_SEQUENCES, np.ndarray)) for item in present):
-            return unreadable(len(array))
+            raise ValueError("its rows hold lists that differ in length, or are not numbers")
     return np.where(mask, "", as_text(array))
 
 
@@ -89,8 +89,8 @@ def _from_arrow(given: Any) -> np.ndarray:
     if is_list(values.type):
         lengths = set(values.value_lengths().unique().to_pylist()) or {3}
         if len(lengths) > 1 or not (width := lengths.pop()):
-            return unreadable(len(values))
-    array = to_numpy(values, Column("", width=width))
+            raise ValueError("its rows hold lists that differ in length")
+    array = to_numpy(values, Column("of lists", width=width))
     return filled(np.ma.getdata(array), np.ma.getmask(array))
 
 
@@ -113,6 +113,8 @@ def values_of(given: Any) -> Values:
     given = computed(given)
     if comes_from(given, "xarray", "h5py", "zarr"):
         return _from_stored(given)
+    if comes_from(given, "polars") and given.dtype.is_integer() and "128" in str(given.dtype):
+        given = given.cast(str)  # Arrow has no such integers, and text keeps every digit
     if comes_from(given, "pyarrow", "polars"):
         return Values(_from_arrow(given))
     if hasattr(given, "isna"):  # pandas and its likes, whose `mask` is a method
@@ -128,10 +130,10 @@ def values_of(given: Any) -> Values:
 def column_of(given: Any) -> Values:
     """As `values_of`, for a column that may be of no concern to us, such as one of times or of nested lists."""
     try:
-        return values_of(given)
-    except (InputError, MemoryError):
+        values = values_of(given)
+    except MemoryError:
         raise
-    except Exception:
-        if isinstance(given, _SEQUENCES):
-            raise
-        return Values(unreadable(len(given)))
+    except Exception as error:  # each library has its own
+        return unreadable(len(given), str(error) or type(error).__name__)
+    pickled = values.array.dtype.hasobject and values.array.ndim
+    return unreadable(len(given), "it holds Python objects") if pickled else values

@@ -44,7 +44,7 @@ def _saved(given: Any, directory: Path, name: str) -> str:
     with atomic_path(path) as temporary:
         np.save(temporary, records, allow_pickle=False)
     with atomic_path(units_file(path), sync=False) as temporary:
-        temporary.write_text(json.dumps([(values.unit, values.scaling) for values in columns.values()]))
+        temporary.write_text(json.dumps([(values.unit, values.scaling, values.fault) for values in columns.values()]))
     return str(path)
 
 

@@ -73,7 +73,8 @@ def _of_fits(records: Any) -> Columns:
             stored := np.asarray(records).view(np.ndarray)[column.name]
         ).dtype.kind in "iu" and column.null is not None:
             mask = is_null(stored, column.null, column.bzero or 0)
-        yield column.name, Values(filled(array, mask), column.unit or "")
+        values = column_of(array) if array.dtype.hasobject else Values(filled(array, mask))
+        yield column.name, values._replace(unit=column.unit or "")
 
 
 def _labels(array: Any) -> list[str] | None:
@@ -115,7 +116,7 @@ def _of_xarray(given: Any) -> Columns:
 
 
 def _of_array(given: Any) -> Columns:
-    array, unit, _ = values_of(given)
+    array, unit, *_ = values_of(given)
     if array.ndim != 2 or array.shape[1] not in (3, 4) or array.dtype.kind not in "iuf":
         hint = ". Transpose it" if array.ndim == 2 and array.shape[0] in (3, 4) else ""
         raise ValueError(
@@ -156,6 +157,8 @@ def _each_column(given: Any) -> Columns:
         return _of_fits(records)
     if hasattr(given, "colnames") or hasattr(given, "iloc") or isinstance(given, Mapping):
         return _of_named(given, list(given.keys()))
+    if comes_from(given, "polars") and hasattr(given, "columns"):  # one column could spoil the stream of them all
+        return _of_named(given, given.columns)
     if hasattr(given, "__arrow_c_stream__"):
         return _of_arrow(given)
     if isinstance(given, tuple) and hasattr(given, "_fields"):
@@ -176,7 +179,8 @@ def columns_of(given: Any) -> dict[str, Values]:
         raise ValueError("the catalogue is empty: it has no columns")
     repeats = Counter(name for name, _ in columns)
     columns = [
-        (name, Values(unreadable(len(values.array))) if repeats[name] > 1 else values) for name, values in columns
+        (name, unreadable(len(values.array), "two columns have this name") if repeats[name] > 1 else values)
+        for name, values in columns
     ]
     lengths = {name: len(array) if array.ndim else None for name, (array, *_) in columns}
     if None in lengths.values() or len(set(lengths.values())) > 1:
