@@ -50,6 +50,22 @@ def test_datasum(tmp_path, small_pieces, kind):
         read(tmp_path / "a")
 
 
+@pytest.mark.parametrize(("last", "uneven"), [("PB()", True), ("1B", True), ("1J", False)])
+def test_a_checksum_that_was_summed_out_of_step(tmp_path, caplog, last, uneven):
+    """As by Astropy 7.0.0 for a heap, and by 8.0.0 for rows that are not whole words. Here every piece is a byte."""
+    columns = [fits.Column(name, "D", array=values) for name, values in COLUMNS.items()]
+    hdu = fits.BinTableHDU.from_columns([*columns, fits.Column("n", last, array=np.ones((90, 1), "u1"))])
+    hdu.writeto(path := tmp_path / "a.fits")
+    hdu.header["DATASUM"] = str(sum(path.read_bytes()[2 * 2880 :]))
+    hdu.writeto(path, overwrite=True)
+    if uneven:
+        np.testing.assert_array_equal(read(path), POINTS)
+        assert "as Astropy 7.0.0 and 8.0.0 wrote it" in warnings_of(caplog)
+    else:
+        with pytest.raises(tp.InputError, match="damaged"):
+            read(path)
+
+
 def test_a_subsample_may_carry_the_checksum_of_its_parent(tmp_path, caplog):
     fits.BinTableHDU(Table(COLUMNS)).writeto(tmp_path / "parent.fits", checksum=True)
     content = (tmp_path / "parent.fits").read_bytes().replace(b"   90 /", b"   80 /")

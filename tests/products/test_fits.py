@@ -110,6 +110,34 @@ def test_a_flipped_bit_in_any_block_is_noticed(path):
             Result.read(path)
 
 
+def test_a_result_with_the_checksums_of_astropy_8_0_0(tmp_path, monkeypatch):
+    """It summed a table in pieces of 64 kB, as if each began a word."""
+
+    def in_pieces(hdu):
+        rows = np.asarray(hdu.data).astype(hdu.data.dtype.newbyteorder(">")).tobytes()
+        size = 65536 // hdu.header["NAXIS1"] * hdu.header["NAXIS1"]
+        pieces = [rows[start : start + size] for start in range(0, len(rows), size)]
+        words = np.frombuffer(b"".join(piece + bytes(-len(piece) % 4) for piece in pieces), ">u4")
+        return sum(words.tolist()) % (2**32 - 1)
+
+    xi = Table({"XI": np.random.default_rng(0).random(20_000), "FLAG": np.ones(20_000, "u1")})
+    replace(result_of(), xi=xi).write(tmp_path)
+    with fits.open(tmp_path / "result.fits") as hdus, monkeypatch.context() as patched:
+        assert all(hdu.verify_datasum() == hdu.verify_checksum() == 1 for hdu in hdus)
+        patched.setattr(fits.BinTableHDU, "_calculate_datasum", in_pieces)
+        hdus["XI"].add_checksum()
+        hdus.writeto(path := tmp_path / "old.fits")
+    with fits.open(path) as hdus:
+        assert not hdus["XI"].verify_datasum()
+        start = hdus["XI"].fileinfo()["datLoc"]
+    assert_array_equal(Result.read(path).xi, xi)
+    whole = bytearray(path.read_bytes())
+    whole[start + 100_000] ^= 1
+    path.write_bytes(whole)
+    with pytest.raises(InputError, match="damaged"):
+        Result.read(path)
+
+
 def test_a_file_cut_anywhere_is_noticed(path):
     whole = path.read_bytes()
     for size in (*range(0, len(whole), 2880), 1000, len(whole) - 2879):

@@ -1,12 +1,13 @@
 """The layout of result.fits. It holds no dates, so equal results give equal bytes."""
 
+import io
 import json
 import math
 import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
@@ -26,6 +27,7 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 # An extension has the name of its table or image in capitals, and a column of METADATA that of its record.
 RECORDS = ("config", "fingerprints", "info", "covariance_info")
 IMAGES = ("cov_", "sample_")  # an image's name is one of these, and then its table's
+_SUMMED_AT_ONCE = 65536  # bytes of a table, by Astropy 8.0.0
 
 KEYWORDS = {
     "METHOD": "shd or direct",
@@ -73,7 +75,11 @@ def _table_hdu(name: str, table: Table) -> fits.BinTableHDU:
     for key, comment in KEYWORDS.items():
         if key in table.meta:
             hdu.header[key] = table.meta[key], comment
-    return hdu
+    if hdu.size <= _SUMMED_AT_ONCE or hdu.header["NAXIS1"] % 4 == 0:
+        return hdu
+    # Astropy 8.0.0 would sum this one wrongly. A table that it has yet to read from bytes, it sums as those bytes.
+    hdu.writeto(stored := io.BytesIO())
+    return fits.HDUList.fromstring(stored.getvalue())[1]
 
 
 def _image_hdu(name: str, values: np.ndarray, covariance_info: dict[str, Any]) -> fits.ImageHDU:
@@ -92,7 +98,7 @@ def read(path: Path) -> dict[str, Any]:
             path = path / FILE_NAME
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file, fits.open(file, memmap=False) as hdus:
             version = _format_version(hdus[0].header, path)
-            parts = _parts(hdus)
+            parts = _parts(hdus, file)
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):
@@ -124,9 +130,21 @@ def _format_version(header: fits.Header, path: Path) -> int:
     return header["FORMAT"]
 
 
-def _parts(hdus: fits.HDUList) -> dict[str, Any]:
+def _was_summed_in_pieces(hdu: Any, file: BinaryIO) -> bool:
+    """Whether a table has the checksum that Astropy 8.0.0 gave it: each piece was padded to whole words."""
+    if not isinstance(hdu, fits.BinTableHDU) or "CHECKSUM" not in hdu.header:
+        return False
+    place, rows, row_bytes = hdu.fileinfo(), hdu.header["NAXIS2"], hdu.header["NAXIS1"]
+    step = max(_SUMMED_AT_ONCE // row_bytes, 1)
+    sizes = [place["datLoc"] - place["hdrLoc"], *(min(step, rows - row) * row_bytes for row in range(0, rows, step))]
+    file.seek(place["hdrLoc"])
+    pieces = (file.read(size) + bytes(-size % 4) for size in sizes)
+    return sum(int(np.frombuffer(piece, ">u4").sum(dtype=np.uint64)) for piece in pieces) % (2**32 - 1) == 0
+
+
+def _parts(hdus: fits.HDUList, file: BinaryIO) -> dict[str, Any]:
     for hdu in hdus:
-        if hdu.verify_checksum() != 1:
+        if hdu.verify_checksum() != 1 and not _was_summed_in_pieces(hdu, file):
             raise ValueError(f"the checksum of {hdu.name} does not match")
     if len(hdus) <= hdus[0].header["NEXTEND"]:
         raise ValueError("it is cut short")

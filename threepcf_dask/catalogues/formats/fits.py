@@ -27,6 +27,7 @@ class FitsTable(FileTable):
     datasum: int | None
     data_bytes: int  # with the heap that follows the rows, and the padding
     padding: bytes
+    has_heap: bool
 
     def spans(self) -> list[Span]:
         return [(0, None)] if self.packed else row_spans(self.rows)
@@ -46,6 +47,14 @@ class FitsTable(FileTable):
 
     def check_sum(self, sums: list[int]) -> Iterator[str]:
         if self.datasum is None or (sum(sums) - self.datasum) % MODULUS == 0:
+            return
+        # A piece of the table that is summed from the wrong place in a word is off by a power of 256.
+        uneven = self.row_bytes % 4 or self.has_heap
+        if uneven and (sum(sums) - self.datasum) % 255 == 0:
+            yield (
+                "the checksum (DATASUM) fits the table's bytes but not their order, as Astropy 7.0.0 and 8.0.0 wrote "
+                "it for some sound tables. Renew it with `fitscheck --write --force`"
+            )
             return
         what = "the table does not match its own checksum (DATASUM)"
         mend = "If it was changed on purpose, renew the checksum with Astropy's `fitscheck --write --force`"
@@ -111,6 +120,7 @@ def _table(path: Path, number: int, hdu: Any) -> FitsTable:
         datasum=int(datasum) if datasum.isdigit() else None,
         data_bytes=hdu.fileinfo()["datSpan"],
         padding=b" " if is_ascii else b"\0",
+        has_heap=bool(header.get("PCOUNT")),
     )
 
 
