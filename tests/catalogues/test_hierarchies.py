@@ -5,6 +5,8 @@ import sys
 
 import h5py
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 import zarr
@@ -210,6 +212,36 @@ def test_a_file_or_a_source_that_the_caller_has_open(tmp_path, options):
         with h5py.File(held, **options) as file:
             np.testing.assert_array_equal(read(path), POINTS)
             assert all(file[name][0].any() for name in file)
+
+
+def test_a_source_that_an_old_library_would_misread_is_refused(tmp_path, monkeypatch):
+    with h5py.File(path := hdf5(tmp_path / "a.h5", pos=XYZ), "a") as file:
+        file.create_virtual_dataset("weight", virtual(tmp_path, "weight", None))
+    monkeypatch.setattr(h5py.version, "hdf5_version_tuple", (1, 14, 2))
+    np.testing.assert_array_equal(read(path), POINTS)
+    with h5py.File(tmp_path / "piece30.h5", locking=False), pytest.raises(tp.InputError, match="Close that file"):
+        read(path)
+
+
+@pytest.mark.parametrize("size", [512, 4096, 1 << 20])
+def test_a_user_block(tmp_path, size):
+    with h5py.File(path := tmp_path / "a.h5", "w", userblock_size=size) as file:
+        file.update(COLUMNS)
+    with path.open("r+b") as stream:
+        stream.write(b"x y z\n1 2 3\n" * 40)
+    np.testing.assert_array_equal(read(path), POINTS)
+
+
+@pytest.mark.parametrize("pattern", ["*/*.parquet", "*"])
+def test_a_glob_that_reaches_into_a_data_set(tmp_path, caplog, pattern):
+    weights = np.repeat([1, 2], 45)
+    columns = dict(zip("xyz", XYZ.T, strict=True)) | {"weight": weights}
+    pq.write_to_dataset(pa.table(columns), root := tmp_path / "z=0.5", partition_cols=["weight"])
+    np.testing.assert_array_equal(read(root), np.c_[XYZ, weights])
+    np.testing.assert_array_equal(read(root / pattern, weight="weight"), np.c_[XYZ, weights])
+    assert warnings_of(caplog) == ""
+    np.testing.assert_array_equal(read(root / pattern)[:, 3], 1)
+    assert "Add `weight: weight`" in warnings_of(caplog)
 
 
 def test_another_process_sees_what_the_caller_has_just_written(tmp_path):

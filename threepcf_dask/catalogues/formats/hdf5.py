@@ -19,6 +19,7 @@ from .attributes import packing_of
 
 _TAIL = 20  # rows
 _DEEPEST_SOURCE = 8  # virtual data sets of virtual data sets
+_OBEYS_LOCKING = (1, 14, 4)  # the version of HDF5
 
 
 def _already_open() -> list[Any]:
@@ -146,6 +147,15 @@ def _holds(source: Any, selection: Any, size: int) -> bool:
     return all(last < side for last, side in zip(selection.get_select_bounds()[1], source.shape, strict=False))
 
 
+def _would_be_misread(source: Path) -> bool:
+    """An old library opens a source with locks, whatever it is told. If that fails, it gives the fill value."""
+    if h5py.version.hdf5_version_tuple >= _OBEYS_LOCKING:
+        return False
+    with suppress(OSError), h5py.File(source, "r"):
+        return False
+    return True
+
+
 def _audit_sources(dataset: Any, title: str, use: Use, depth: int) -> Iterator[str]:
     layout, mapped = dataset.id.get_create_plist(), 0
     for index in range(layout.get_virtual_count()):
@@ -162,6 +172,11 @@ def _audit_sources(dataset: Any, title: str, use: Use, depth: int) -> Iterator[s
         mapped += size
         if (path := _source_file(dataset, name)) is None:
             raise InputError(f"{title} takes values from {name}, which is missing. Put it beside this file")
+        if not path.samefile(dataset.file.filename) and _would_be_misread(path):
+            raise InputError(
+                f"{title} takes values from {name}, which HDF5 {h5py.version.hdf5_version} cannot lock and would "
+                "misread. Close that file if it is open, or upgrade h5py"
+            )
         with _open(path) as datasets:
             if key not in datasets:
                 raise InputError(f"{title} takes values from {key} in {name}, which is not there. Copy that file again")

@@ -1,21 +1,29 @@
-"""Parquet files, cut between row groups."""
+"""Parquet files, cut between row groups. A folder called `key=value` around a file gives it a column."""
 
 import io
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...config.catalogue import COORDINATES
 from .. import table
+from ..names import bare, is_weight
 from ..table import Column, FileTable, RawPage, Span, gathered_spans, unreadable_column
+from ..values import as_numbers
 from .arrow import is_list, to_numpy, units_of
 
 
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _ARROW_TYPES, _HIDDEN_TYPES = b"ARROW:schema", b"ARROW:hidden"
 
 
@@ -35,19 +43,38 @@ def _open(path: Path) -> Any:
         return opener(metadata=_without_arrow_types(path))
 
 
+def folder_keys(folders: Iterable[str]) -> dict[str, str]:
+    pairs = (name.partition("=") for name in folders)
+    return {unquote(key): unquote(value) for key, equals, value in pairs if equals}
+
+
+def _constant(value: str, rows: int, as_text: bool) -> np.ndarray:
+    text = np.array(["" if value == _NO_VALUE else value])
+    if not as_text and re.fullmatch(r"-?\d{1,18}", value):
+        return np.full(rows, int(value))
+    numbers, unreadable = as_numbers(text)
+    return np.repeat(text if as_text or np.any(unreadable) else numbers, rows)
+
+
 @dataclass(frozen=True, kw_only=True)
 class ParquetTable(FileTable):
     runs: tuple[Span, ...]
+    keys: dict[str, str]  # the values of the columns that are not in the file
 
     def spans(self) -> list[Span]:
         return list(self.runs)
 
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         names = {column: self.columns[column].name for column in wanted}
-        groups = list(range(span[0], span[1] or 0))
+        groups, stored = list(range(span[0], span[1] or 0)), [name for name in names.values() if name not in self.keys]
         with _open(self.path) as file:
-            for batch in file.iter_batches(table.PAGE_ROWS, groups, list(names.values()), use_threads=False):
-                yield {column: to_numpy(batch[name], self.columns[column]) for column, name in names.items()}
+            for batch in file.iter_batches(table.PAGE_ROWS, groups, stored, use_threads=False):
+                yield {
+                    column: _constant(self.keys[name], len(batch), wanted[column])
+                    if name in self.keys
+                    else to_numpy(batch[name], self.columns[column])
+                    for column, name in names.items()
+                }
 
 
 def _width(file: Any, field: Any) -> int:
@@ -64,10 +91,32 @@ def _column(file: Any, field: Any, unit: str) -> Column:
     return Column(field.name, unit, _width(file, field))
 
 
-def tables(path: Path) -> list[FileTable]:
+def table_within(path: Path, root: Path) -> ParquetTable:
+    """One file of the table at `root`. Folders above that may only name a simulation, so their columns are guests."""
     with _open(path) as file:
         schema, metadata = file.schema_arrow, file.metadata
-        fields = zip(schema, units_of(schema), strict=True)
-        columns = [_column(file, field, unit) for field, unit in fields]
-    runs = gathered_spans([metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)])
-    return [ParquetTable(path=path, format="Parquet", columns=tuple(columns), rows=metadata.num_rows, runs=runs)]
+        columns = [_column(file, field, unit) for field, unit in zip(schema, units_of(schema), strict=True)]
+    inner = {
+        key: value for key, value in folder_keys(path.relative_to(root).parent.parts).items() if key not in schema.names
+    }
+    taken = {*COORDINATES, *map(bare, [*schema.names, *inner])}
+    around = folder_keys(takewhile(lambda name: "=" in name, reversed((path.parent if path == root else root).parts)))
+    outer = {key: value for key, value in around.items() if bare(key) not in taken}
+    return ParquetTable(
+        path=path,
+        format="Parquet",
+        columns=(*columns, *map(Column, inner), *(Column(key, guest=True) for key in outer)),
+        rows=metadata.num_rows,
+        runs=gathered_spans([metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]),
+        keys=inner | outer,
+        weight_doubts=tuple(
+            f"the name of a folder around it gives {key}, which is not taken as the weight. Add `weight: {key}`, or "
+            "give the folder of the whole data set as `path`; or add `weight: none`"
+            for key, value in outer.items()
+            if is_weight(key) and not value.startswith("-")
+        ),
+    )
+
+
+def tables(path: Path) -> list[FileTable]:
+    return [table_within(path, path)]

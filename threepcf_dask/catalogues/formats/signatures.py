@@ -1,18 +1,20 @@
 """Recognising a file or a folder by its content."""
 
+import io
 import re
 from pathlib import Path
 
 from ...errors import InputError
 from .streams import compression, open_bytes
 
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 # The first bytes, the module that reads the format, and its name.
 _READ = (
     (b"SIMPLE  =", "fits", "FITS"),
     (b"\x93NUMPY", "npy", "NumPy"),
     (b"PK\x03\x04", "npy", "NumPy"),
     (b"PAR1", "parquet", "Parquet"),
-    (b"\x89HDF\r\n\x1a\n", "hdf5", "HDF5"),
+    (_HDF5, "hdf5", "HDF5"),
 )
 _NOT_READ = {
     rb"#ASDF ": "an ASDF file",
@@ -71,6 +73,16 @@ def _folder(path: Path) -> tuple[str, str]:
     return "folders", "a Parquet data set"
 
 
+def _has_user_block(path: Path, head: bytes) -> bool:
+    """HDF5 may begin after 512 bytes, or any higher power of two. Of a packed file only the `head` is searched."""
+    with io.BytesIO(head) if compression(path) else path.open("rb") as stream:
+        for power in range(9, stream.seek(0, io.SEEK_END).bit_length()):
+            stream.seek(1 << power)
+            if stream.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
+
+
 def recognise(path: Path) -> tuple[str, str]:
     """The module that reads it, and the format's name."""
     if path.is_dir():
@@ -82,7 +94,7 @@ def recognise(path: Path) -> tuple[str, str]:
     if not head:
         raise InputError("the catalogue is empty: the file has no content")
     for signature, module, form in _READ:
-        if head.startswith(signature) or (form == "HDF5" and signature in (head[n : n + 8] for n in (512, 1024, 2048))):
+        if head.startswith(signature) or (form == "HDF5" and _has_user_block(path, head)):
             if re.match(rb".{257}ustar", head, re.DOTALL):  # an archive whose first member is HDF5
                 break
             if form in ("Parquet", "HDF5") and compression(path):
