@@ -65,22 +65,63 @@ class Layout(NamedTuple):
     trailing: bool
 
 
-def sniff(lines: list[str]) -> list[Layout]:
-    """The readings that find most numbers in rows of one length, the likeliest first."""
-    scored = []
-    for dialect in _DIALECTS:
-        if not all(
-            mark in " ." or any(mark in line for line in lines) for mark in (dialect.delimiter, dialect.decimal)
-        ):
-            continue
-        rows = [dialect.split(line) for line in lines]
-        numbers = [{at for at, field in enumerate(row) if dialect.is_number(field)} for row in rows]
-        totals: Counter[int] = Counter()
-        for row, found in zip(rows, numbers, strict=True):
-            totals[len(row)] += len(found)
-        for width, total in (+totals).most_common(1):
-            alike = [(row, found) for row, found in zip(rows, numbers, strict=True) if len(row) == width and found]
-            counts = Counter(at for _, found in alike for at in found)
-            numeric = {at for at, count in counts.items() if 2 * count >= len(alike)}
-            scored.append((total, Layout(dialect, width, numeric, not any(row[-1] for row, _ in alike))))
-    return [layout for total, layout in scored if total == max(total for total, _ in scored)]
+class Reading(NamedTuple):
+    """A layout, with how many numbers it finds, and the fields of each line that has its width."""
+
+    layout: Layout
+    numbers: int
+    fields: dict[int, list[str]]
+
+    @property
+    def whole(self) -> set[int]:
+        """The lines with a number wherever one is due."""
+        dialect, _, numeric, _ = self.layout
+        return {line for line, row in self.fields.items() if all(dialect.is_number(row[at]) for at in numeric)}
+
+    def hides_values(self, other: Dialect) -> bool:
+        """Whether `other` finds values, and not names, inside one of its columns: only numbers, or a decimal."""
+
+        def are_values(parts: list[str]) -> bool:
+            numbers = list(filter(other.is_number, parts))
+            return len(parts) > 1 and (numbers == parts or any(other.decimal in number for number in numbers))
+
+        if self.layout.dialect.delimiter == "\t" and other.delimiter != " ":  # no value has a tab in it
+            return False
+        columns = zip(*(self.fields[line] for line in self.whole), strict=True)
+        return any(all(are_values(other.split(cell)) for cell in column) for column in columns)
+
+
+def _reading(lines: list[str], dialect: Dialect) -> Reading | None:
+    if not all(mark in " ." or any(mark in line for line in lines) for mark in (dialect.delimiter, dialect.decimal)):
+        return None
+    rows = [dialect.split(line) for line in lines]
+    numbers = [{at for at, field in enumerate(row) if dialect.is_number(field)} for row in rows]
+    totals: Counter[int] = Counter()
+    for row, found in zip(rows, numbers, strict=True):
+        totals[len(row)] += len(found)
+    if not +totals:
+        return None
+    width, total = totals.most_common(1)[0]
+    alike = [(row, found) for row, found in zip(rows, numbers, strict=True) if len(row) == width and found]
+    counts = Counter(at for _, found in alike for at in found)
+    numeric = {at for at, count in counts.items() if 2 * count >= len(alike)}
+    layout = Layout(dialect, width, numeric, not any(row[-1] for row, _ in alike))
+    return Reading(layout, total, {line: row for line, row in enumerate(rows) if len(row) == width})
+
+
+def sniff(lines: list[str]) -> tuple[list[Layout], list[tuple[Layout, bool]]]:
+    """The layouts that find most numbers in rows of one length, the likeliest first.
+
+    Text may have numbers in it, as "NGC 1300" does. So with them come the layouts in which a delimiter other than
+    spaces splits the same rows evenly and finds a position, each with whether it may hide values.
+    """
+    readings = [reading for dialect in _DIALECTS if (reading := _reading(lines, dialect))]
+    readings.sort(key=lambda reading: -reading.numbers)
+    richest = [reading for reading in readings if reading.numbers == readings[0].numbers]
+    rows = set().union(*(reading.whole for reading in richest))
+    even: dict[str, tuple[Layout, bool]] = {}
+    for reading in readings:
+        mark = reading.layout.dialect.delimiter
+        if mark != " " and mark not in even and len(reading.layout.numeric) >= 3 and rows <= reading.fields.keys():
+            even[mark] = reading.layout, reading.hides_values(richest[0].layout.dialect)
+    return [reading.layout for reading in richest], [even[mark] for mark in "\t;|," if mark in even]

@@ -1,7 +1,8 @@
 """Where the rows of a text file begin, and what the lines above them say."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ...errors import InputError
 from .. import units
@@ -11,6 +12,10 @@ from .arrays import astropy_columns
 from .dialects import Dialect, Layout, is_blank, is_comment, is_missing, sniff
 
 _SNIFFED_LINES = 60
+_IN_DOUBT = (
+    "the rows have {} values if only {!r} separates them, but are read as {}, since that leaves numbers together. "
+    "Add a header that is separated as the rows are meant to be"
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,22 @@ class Header:
     named: bool = True
     doubt: str = ""
     rows: int | None = None
+    delimited: bool = False  # whether the names are separated as the rows are, and not by spaces
+    warning: str = ""
+
+    @property
+    def coordinates(self) -> int:
+        return min(recognised(column.name for column in self.columns), 3)
+
+
+class _Option(NamedTuple):
+    """A line that may be the header. Coordinates' names decide; then a line that is no comment; then the nearest."""
+
+    score: int
+    no_units: bool
+    plain: bool
+    line: int
+    names: list[str]
 
 
 def _ecsv(lines: list[str]) -> Header:
@@ -85,6 +106,31 @@ def _splittings(line: str, dialect: Dialect) -> list[list[str]]:
     return found
 
 
+def _cuts_across(names: list[str], dialect: Dialect) -> bool:
+    """Whether the rows' delimiter is left inside a name, other than in brackets."""
+    return any(dialect.delimiter in re.sub(r"\[.*?\]|\(.*?\)", "", name) for name in names)
+
+
+def _is_delimited(line: str, names: list[str], dialect: Dialect) -> bool:
+    """Whether the line gives these names with the rows' own delimiter, which is not a space."""
+    fields = _splittings(line, dialect)[0]
+    return dialect.delimiter != " " and fields[1:] == names[1 : len(fields)] and len(fields) >= max(len(names) - 1, 3)
+
+
+def _last_sure_line(options: list[_Option], above: list[str], dialect: Dialect) -> int:
+    """Of names that are separated as the rows are. Words above it are a title, even if as many as the columns."""
+    best = max((option.score for option in options), default=0)
+    rivals = [option for option in options if not option.plain and option.score == 3]
+    lines = [
+        option.line
+        for option in options
+        if option.no_units
+        and _is_delimited(above[option.line], option.names, dialect)
+        and (option.score == best or (not rivals and (option.plain or dialect.delimiter != ",")))  # prose has commas
+    ]
+    return max(lines, default=-1)
+
+
 def _numbered(lines: list[str], width: int) -> tuple[Column, ...] | None:
     """A column to a line, as in `# 1 RA right ascension [deg]`."""
     matches = [re.match(r"\s*#\s*(?:col(?:umn)?\.?\s*)?(\d+)[\s:.)=]+([^\s\[]+)(.*)", line, re.I) for line in lines]
@@ -107,7 +153,7 @@ def _unit_row(lines: list[str], dialect: Dialect, width: int) -> list[str]:
 def _names(above: list[str], layout: Layout) -> tuple[tuple[Column, ...] | None, str]:
     """The columns that the lines above the rows name; or why a likely header cannot be used."""
     dialect, width = layout.dialect, layout.width
-    options, misfit = [], ""
+    options, misfit, misfit_at = [], "", 0
     for at, line in enumerate(above):
         if is_blank(line) or re.fullmatch(r"[\W_]*", line):
             continue
@@ -115,26 +161,29 @@ def _names(above: list[str], layout: Layout) -> tuple[tuple[Column, ...] | None,
         splittings += [[*names, ""] for names in splittings if layout.trailing]
         fitting = [f for f in splittings if len(f) == width and 2 * sum(map(dialect.is_number, f)) < width]
         if fitting:
-            names = max(fitting, key=recognised)
+            own = [names for names in fitting if dialect.delimiter == " " or not _cuts_across(names, dialect)]
+            names = max(own or fitting, key=recognised)
             is_units = sum(map(units.is_known, names)) >= 2
-            # Coordinates' names decide; then a line that is no comment; then the nearest to the rows.
-            options.append((min(recognised(names), 3), not is_units, not is_comment(line), at, names))
+            options.append(_Option(min(recognised(names), 3), not is_units, not is_comment(line), at, names))
         else:
             names = max(splittings, key=lambda fields: recognised(fields) / max(len(fields), 1))
             if recognised(names) >= 3 and abs(len(names) - width) <= max(2, width // 2):
                 misfit = f" (line {at + 1} has {len(names)} names, but the rows have {width} values)"
-    if (not options or max(options)[0] < 3) and (numbered := _numbered(above, width)):
+                misfit_at = at
+    sure = _last_sure_line(options, above, dialect)
+    options = [each for each in options if each.line >= sure or _is_delimited(above[each.line], each.names, dialect)]
+    if (not options or max(options).score < 3) and (numbered := _numbered(above, width)):
         return numbered, ""
     if not options:
         return None, misfit
     score, _, plain, at, names = max(options)
-    last_plain = max((option for option in options if option[1] and option[2]), key=lambda o: o[3], default=None)
-    if not plain and last_plain and last_plain[3] > at and last_plain[0]:
+    last_plain = max((each for each in options if each.no_units and each.plain), key=lambda o: o.line, default=None)
+    if not plain and last_plain and last_plain.line > at and last_plain.score:
         score, _, plain, at, names = last_plain
     for other in options:
-        if not plain and score == other[0] == 3 and [n.lower() for n in other[4]] != [n.lower() for n in names]:
-            return None, f" (lines {other[3] + 1} and {at + 1} name them differently)"
-    if misfit and score < 2 and not plain:
+        if not plain and score == other.score == 3 and [n.lower() for n in other.names] != [n.lower() for n in names]:
+            return None, f" (lines {other.line + 1} and {at + 1} name them differently)"
+    if misfit and score < 2 and not plain and (sure < misfit_at or dialect.delimiter == ","):
         return None, misfit
     return tuple(map(Column, names, _unit_row(above[at + 1 :], dialect, width))), ""
 
@@ -145,7 +194,7 @@ def read_header(lines: list[str]) -> Header:
         return _ecsv(lines)
     content = [at for at, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
     half = _SNIFFED_LINES // 2
-    layouts = sniff([lines[at] for at in (content[:half] + content[half:][-half:])])
+    layouts, even = sniff([lines[at] for at in (content[:half] + content[half:][-half:])])
     if not layouts or (len(content) == 1 and lines[content[0]].strip() == "0"):
         if len(content) > 2:
             raise InputError(
@@ -153,8 +202,20 @@ def read_header(lines: list[str]) -> Header:
                 "decimal numbers with spaces, tabs, commas or semicolons"
             )
         raise InputError("the catalogue is empty: it has no rows of numbers")
-    headers = [_header(lines, content, layout) for layout in layouts]
-    return max(headers, key=lambda header: min(recognised(column.name for column in header.columns), 3))
+    usual = max((_header(lines, content, layout) for layout in layouts), key=lambda header: header.coordinates)
+    for layout, hides_values in even:
+        header = _header(lines, content, layout)
+        if not hides_values:
+            better = header.delimited or header.coordinates >= usual.coordinates
+        else:  # tabs and spaces may both be padding, so only names can say that they are not
+            words = " ".join(column.name for column in header.columns)
+            same_line = all(column.name in words for column in usual.columns)
+            better = header.delimited and header.coordinates >= usual.coordinates + same_line
+        if better:
+            return usual if header.dialect == usual.dialect else header
+        if hides_values and not usual.named:
+            usual = replace(usual, warning=_IN_DOUBT.format(layout.width, layout.dialect.delimiter, len(usual.columns)))
+    return usual
 
 
 def _header(lines: list[str], content: list[int], layout: Layout) -> Header:
@@ -171,4 +232,5 @@ def _header(lines: list[str], content: list[int], layout: Layout) -> Header:
         )
     counts = [match for line in above if (match := re.fullmatch(r"\s*(\d{1,15})[\s,;]*", line))]
     rows = int(counts[0][1]) if counts else None
-    return Header("text", dialect, first, columns or numbered_columns(width), columns is not None, doubt, rows)
+    delimited = any(_is_delimited(line, [column.name for column in columns], dialect) for line in above if columns)
+    return Header("text", dialect, first, columns or numbered_columns(width), bool(columns), doubt, rows, delimited)

@@ -26,7 +26,8 @@ _LONGEST_HEAD = 16 << 20
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _NOT_ROWS = re.compile(rb"(?m)^(?:" + COMMENT.encode() + rb'.*|[ \t,;|"\x1a]+)$')
 _NOT_ECSV_ROWS = re.compile(rb"(?m)^[ \t]*(?:#.*)?$")
-_SUMMARY = re.compile(rb'(?i)[ \t"]*(grand total|totals?|sum|mean|average)[ \t":]*[ \t,;|]')
+_SUMMARY = re.compile(rb'(?i)[ \t"]*(grand total|totals?|sum|mean|average)[ ":]*')
+_HIDDEN_ROWS = "some lines start with #, so they are comments. If they are rows, put their first field in quotes"
 _FORTRAN = bytes.maketrans(b"Dd", b"Ee")
 
 
@@ -65,7 +66,7 @@ class TextTable(FileTable):
     start: int  # the byte at which the rows begin
     piece_bytes: int | None  # None where the file cannot be entered in the middle
     fortran: bool
-    hidden_rows: bool  # whether lines near the top that start with # look like rows of ECSV
+    warning: str  # of what the first lines leave in doubt
 
     @property
     def _ecsv(self) -> bool:
@@ -89,8 +90,8 @@ class TextTable(FileTable):
                 cuts.append(position + end.end())
 
     def check_whole(self, used: Mapping[int, Use]) -> Iterator[str]:
-        if self.hidden_rows:
-            yield "some lines start with #, so they are comments. If they are rows, put their first field in quotes"
+        if self.warning:
+            yield self.warning
         if self.piece_bytes is None or len(self.columns) - 1 not in used:
             return
         with self.path.open("rb") as stream:
@@ -214,10 +215,15 @@ class TextTable(FileTable):
             for at in wanted
         }
 
+    def _ends_a_field(self, line: bytes, at: int) -> bool:
+        if self.dialect.delimiter == " ":
+            return b" " in line[at - 1 : at] or line[at : at + 1] == b"\t"
+        return line[at : at + 1] == self.dialect.delimiter.encode()
+
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         for page in self._pages(span):
             last = page[-4096:].rstrip(b" \t\n,;").rpartition(b"\n")[2]
-            if _SUMMARY.match(last) and not self._ecsv:
+            if (word := _SUMMARY.match(last)) and self._ends_a_field(last, word.end()) and not self._ecsv:
                 raise InputError(f"the line {decode(last)!r:.100} looks like a spreadsheet's summary. Remove it")
             columns = self._columns(hidden(page, self.dialect.delimiter, self._ecsv), span, wanted)
             for first in range(0, max(map(len, columns.values()), default=0), PAGE_ROWS):
@@ -256,6 +262,9 @@ def tables(path: Path) -> list[FileTable]:
     spanning = header.format == "ECSV" and any(row.count(b'"') % 2 for row in rows)
     seekable = encoding is None and compression(path) is None and not spanning
     row_bytes = sum(map(len, rows)) / len(rows) if rows else 1
+    hidden_rows = header.format == "ECSV" and any(
+        line[:1] == "#" and len(header.dialect.split(line)) == len(header.columns) for line in lines[header.lines :]
+    )
     table = TextTable(
         path=path,
         format=header.format,
@@ -267,10 +276,7 @@ def tables(path: Path) -> list[FileTable]:
         encoding=encoding,
         start=start,
         piece_bytes=int(PIECE_ROWS * row_bytes) if seekable else None,
-        hidden_rows=header.format == "ECSV"
-        and any(
-            line[:1] == "#" and len(header.dialect.split(line)) == len(header.columns) for line in lines[header.lines :]
-        ),
+        warning=_HIDDEN_ROWS if hidden_rows else header.warning,
         fortran=bool(re.search(rb"[\d.][Dd][+-]?\d", b"".join(rows[:100]))),
     )
     return [table]
