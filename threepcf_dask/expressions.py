@@ -134,6 +134,10 @@ class Expression:
             return np.broadcast_to(_value(self.tree, values), rows)
 
 
+Finder = Callable[[str], Field | Expression]
+"""Gives what a name stands for."""
+
+
 def _uses(node: Node, operation: str) -> bool:
     return node[0] == operation or any(isinstance(operand, tuple) and _uses(operand, operation) for operand in node)
 
@@ -160,7 +164,7 @@ def _is_text(node: ast.AST) -> bool:
 
 
 class _Translator:
-    def __init__(self, find: Callable[[str], Expression], quoted: list[str]) -> None:
+    def __init__(self, find: Finder, quoted: list[str]) -> None:
         self.find, self.quoted = find, quoted
         self.fields: dict[Field, bool] = {}
 
@@ -172,6 +176,7 @@ class _Translator:
             raise InputError("text can only be compared with a column" if words else "only a column takes [0]")
         name = re.sub(r"^_quoted_(\d+)_$", lambda match: self.quoted[int(match[1])], node.id)
         found = self.find(name + suffix)
+        found = single(found, name) if isinstance(found, Field) else found
         if words and found.column is None:
             raise InputError("text can only be compared with a column")
         for field in found.fields:
@@ -240,8 +245,8 @@ def _check_brackets(sides: list[ast.expr]) -> None:
             raise InputError("put each comparison in brackets, as in (Z > 0.4) & (Z < 0.6)")
 
 
-def parse(text: str, find: Callable[[str], Expression]) -> Expression:
-    """Translate `text`, with `find` giving what each name stands for."""
+def parse(text: str, find: Finder) -> Expression:
+    """Translate `text`."""
     quoted: list[str] = []
 
     def hide(match: re.Match[str]) -> str:

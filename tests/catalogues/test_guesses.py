@@ -1,9 +1,12 @@
 """Weights and velocities that the file or the configuration leaves in doubt."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
-from catalogues.reading import COSMOLOGY, read, read_object, warnings_of
+from astropy.table import Table
+from catalogues.reading import COSMOLOGY, patch, read, read_object, warnings_of
 from surveys import scatter
 
 import threepcf_dask as tp
@@ -28,6 +31,12 @@ FOURTH = {
     "redshift space": ((POINTS[:, 2] + VELOCITIES[:, 2] / 100) % 100, 1, "a coordinate"),
     "in fractions of the box": (POINTS[:, 2] / 100 + VELOCITIES[:, 2] ** 2 / 1e8, 0.01, "a coordinate"),
     "distance": (np.linalg.norm(POINTS[:, :3], axis=1), 1, "a coordinate"),
+    "redshift along an axis": (0.5 + POINTS[:, 2] / 2300, 1, "a redshift"),
+    "redshift from the middle": (
+        np.linalg.norm(POINTS[:, :3] - 50, axis=1) / 2998 + abs(VELOCITIES[:, 0]) / 3e5,
+        1,
+        "a redshift",
+    ),
     "mass": (1e12 * W, 1, "masses"),
     "weights": (W, 1, None),
     "weights from 0 to 1": (W - 0.5, 0.01, None),
@@ -113,6 +122,23 @@ def test_a_snapshot_that_does_not_say_gets_the_line_to_add(tmp_path, caplog):
 def test_a_snapshots_unit_of_length(tmp_path, caplog, cgs, h, unit):
     read(snapshot(tmp_path / "snap.hdf5", 0, {}, {"a_scaling": 1, "h_scaling": h, "to_cgs": cgs}))
     assert f"`units: {{length: {unit}}}`" in warnings_of(caplog) if unit else warnings_of(caplog) == ""
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys", "idle"),
+    [
+        (XYZ, {"units": {"angle": "rad"}}, "units.angle"),
+        (patch(1, 50), {"units": {"length": "kpc/h", "angle": "deg"}}, "units.length"),
+        ({"ra": 100 * W, "dec": W, "cz": 1e4 * W}, {"units": {"length": 2}}, "units.length"),
+        (XYZ, {"extension": 0}, "extension"),
+        ({"ra": 100 * W, "dec": W, "distance": W}, {"units": {"length": "Gpc/h", "angle": "deg"}}, None),
+    ],
+)
+def test_a_key_that_has_no_effect(tmp_path, caplog, columns, keys, idle):
+    Table(columns).write(path := tmp_path / "a.csv")
+    points = read(path, **keys)
+    assert re.findall(r"(\S+) has no effect", warnings_of(caplog)) == [idle] * bool(idle)
+    assert np.array_equal(points, read(path)) == bool(idle)
 
 
 def test_choices_in_any_case():

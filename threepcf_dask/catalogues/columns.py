@@ -89,10 +89,10 @@ def find(table: FileTable, reference: str | int, key: str, *, vector: bool = Fal
 def arithmetic(table: FileTable, text: str, key: str, positions: Choice) -> Expression:
     """A key of `positions` stands for that coordinate, unless a column has that name."""
 
-    def named(name: str) -> Expression:
+    def named(name: str) -> Field | Expression:
         if name in positions and lookup(table, name) is None:
             return positions[name]
-        return plain(table, find(table, name, "in it"))
+        return find(table, name, "in it")
 
     try:
         return parse(text, named)

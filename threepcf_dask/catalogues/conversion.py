@@ -1,6 +1,7 @@
 """How the values of one table become positions in Mpc/h and weights."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -15,9 +16,10 @@ from . import units
 from .columns import Choice, choose_positions
 from .distances import DistanceTable, distance_table, inverse_expansion, signature
 from .names import split_name
+from .redshift_space import axis_doubts, choose_velocity, real_space_doubts
 from .snapshots import length_doubts, peculiar_factor, velocity_doubts
 from .table import FileTable, Scaling, Use, in_memory
-from .weights import choose_velocity, choose_weight, expression, weight_doubts
+from .weights import choose_weight, expression, weight_doubts
 
 ANGLES = ("ra", "dec", "l", "b")
 
@@ -43,6 +45,7 @@ class Shift:
     signature: str
     scaling: Scaling | None  # where the velocity is a simulation's own column
     factor: float  # the part of `scale` that is from that
+    per_km_s: float  # the shift that 1 km/s gives
 
 
 @dataclass(frozen=True)
@@ -203,13 +206,31 @@ def _shift(table: FileTable, positions: Choice, given: RedshiftSpace, cosmology:
             raise InputError("redshift_space needs H(z), and cosmology is missing. Add `cosmology: {Om0: 0.31}`")
         scale *= inverse_expansion(cosmology, np.array([given.redshift])).item()
         model = signature(cosmology)
-    return Shift("xyz".index(given.axis), velocity, scale, repr((speed, given.redshift, model)), scaling, factor)
+    axis = "xyz".index(given.axis)
+    return Shift(axis, velocity, scale, repr((speed, given.redshift, model)), scaling, factor, scale / speed)
+
+
+def _idle_keys(table: FileTable, config: CatalogueConfig, coordinates: tuple[Coordinate, ...]) -> Iterator[str]:
+    """Of keys that are given, and change nothing for this table."""
+    if config.units.angle is not None and coordinates[0].key == "x":
+        yield "units.angle has no effect, since the positions are x, y and z. Remove it, or set `columns`"
+    if config.units.length is not None and (key := coordinates[2].key) in ("redshift", "cz"):
+        yield (
+            f"units.length has no effect, since {coordinates[2].value.text} is read as {key}, and shells are always in "
+            "Mpc/h. Remove it, or write `columns: {distance: NAME}`"
+        )
+    if config.extension is not None and not table.name and table.format not in ("FITS", "VOTable"):
+        yield "extension has no effect, since there are no tables to choose from. Remove it"
 
 
 def make_conversion(
-    table: FileTable, config: CatalogueConfig, *, role: str, cosmology: CosmologyConfig | None, box: Sides | None
-) -> Conversion:
-    """Choose the columns, units and weight of one table. Messages do not name the file."""
+    table: FileTable, config: CatalogueConfig, *,
+    role: str, cosmology: CosmologyConfig | None, box: Sides | None, sight: str | None = None,
+) -> Conversion:  # fmt: skip
+    """Choose the columns, units and weight of one table. Messages do not name the file.
+
+    `sight` is the line of sight, where redshift space is what is measured.
+    """
     positions = choose_positions(table, config.columns or {}, periodic=box is not None, cosmology=bool(cosmology))
     on_sky = "x" not in positions
     if on_sky and box:
@@ -238,11 +259,14 @@ def make_conversion(
         distances = distance_table(cosmology)
     shift = _shift(table, positions, config.redshift_space, cosmology) if config.redshift_space else None
     rotation = _galactic_to_equatorial() if "l" in positions else None
-    doubts = list(weight_doubts(table, positions, config.weight, weight))
+    doubts = [*_idle_keys(table, config, coordinates), *weight_doubts(table, positions, config.weight, weight)]
     if not on_sky and not coordinates[0].stated and (terms := coordinates[0].value.terms):
         doubts += length_doubts(table.columns[terms[0].column].scaling)
     if shift and config.redshift_space:
         doubts += velocity_doubts(shift.velocity.text, shift.scaling, config.redshift_space.redshift)
+        doubts += axis_doubts(table, positions, shift.velocity, config.redshift_space.axis)
+    elif sight and role == "data":
+        doubts += real_space_doubts(table, positions, config.columns or {}, sight)
     bare_array = not table.named or (in_memory(table.path) and [c.name for c in table.columns] == list("xyzw"))
     guessed = bool(weight) and config.weight is None and bare_array
     conversion = Conversion(

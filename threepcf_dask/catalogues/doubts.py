@@ -11,8 +11,11 @@ from .faults import Faults, rows_with
 from .scanning import PieceScan
 from .source import Piece, Source
 from .table import label
+from .units import SPEED_OF_LIGHT
 
 log = logging.getLogger(__name__)
+
+_USUAL_SPEEDS = (30, 2500)  # km/s: the r.m.s. along one axis, with room for the early universe and for clusters
 
 
 def warn_of_angles(source: Source, ranges: dict[str, tuple[float, float]]) -> None:
@@ -36,8 +39,51 @@ def warn_of_angles(source: Source, ranges: dict[str, tuple[float, float]]) -> No
     )
 
 
+def warn_of_velocities(source: Source, scans: Sequence[PieceScan]) -> None:
+    """Of the first file whose velocities are not like peculiar ones in km/s. Small files are judged together."""
+    groups: dict[str, list[tuple[Piece, PieceScan]]] = {}
+    for piece, scan in zip(source.pieces, scans, strict=True):
+        groups.setdefault(label(piece.table.path) if scan.rows >= 100 else source.label, []).append((piece, scan))
+    for name, group in groups.items():
+        rows, shift = sum(scan.rows for _, scan in group), group[0][0].conversion.shift
+        if not shift or rows < 20:
+            continue
+        mean, square = np.sum([scan.velocities for _, scan in group], axis=0) / rows
+        if (speed := math.sqrt(square)) < _USUAL_SPEEDS[0]:
+            what = "far too small, like a shift in Mpc/h or v/c"
+        elif speed > _USUAL_SPEEDS[1]:
+            what = "far too large, like m/s or cm/s"
+        elif abs(mean) > 0.8 * speed:
+            what = "nearly all of one sign, like speeds or positions"
+        else:
+            continue
+        log.warning(
+            "%s: the velocities %s have an r.m.s. of %.3g km/s, and are %s. Give redshift_space.velocity as a "
+            "column or arithmetic in km/s. A shift in Mpc/h can be added in `columns` instead, as in `z: z + dz`",
+            name, shift.velocity.text, speed, what,
+        )  # fmt: skip
+        return
+
+
+def _follows_hubbles_law(sample: np.ndarray, periodic: bool) -> bool:
+    """Whether the fourth column grows as a redshift does, along an axis or away from the origin or the middle.
+
+    dz/dr is H(z)/c, between H0/c and (1 + z)^1.5 times that. A survey's weights may follow distance too, so
+    outside a box more proof is needed.
+    """
+    points, values = sample[:, :3], sample[:, 3]
+    middle, (slack, least) = (points.min(axis=0) + points.max(axis=0)) / 2, (2, 0.9) if periodic else (1.1, 0.99)
+    for depth in (*points.T, np.linalg.norm(points, axis=1), np.linalg.norm(points - middle, axis=1)):
+        (spread, shared), (_, own) = np.cov(depth, values)
+        if spread * own > 0 and shared**2 > least**2 * spread * own:
+            expansion = abs(shared) / spread * SPEED_OF_LIGHT / 100
+            if 0.6 / slack < expansion < slack * (1 + abs(values.mean())) ** 1.5:
+                return True
+    return False
+
+
 def warn_of_guessed_weight(source: Source, sample: np.ndarray, ranges: dict[str, tuple[float, float]]) -> None:
-    """The fourth of four columns without names may be a position in redshift space, or a mass."""
+    """The fourth of four columns without names may be a position in redshift space, a redshift or a mass."""
     table, conversion = source.pieces[0].table, source.pieces[0].conversion
     if not conversion.guessed_weight or len(sample) < 20 or not (weight := ranges.get(table.title(Field(3)))):
         return
@@ -52,6 +98,8 @@ def warn_of_guessed_weight(source: Source, sample: np.ndarray, ranges: dict[str,
             kind = "a coordinate"
     if np.allclose(sample[:, 3] * conversion.coordinates[0].scale, np.linalg.norm(sample[:, :3], axis=1), rtol=0.02):
         kind = "a coordinate"
+    if not kind and _follows_hubbles_law(sample, conversion.box is not None):
+        kind = "a redshift"
     if kind:
         log.warning(
             "%s: the fourth column is taken as the weight, but it runs from %.6g to %.6g like %s. "

@@ -58,6 +58,11 @@ def bare(name: str) -> str:
     return split_name(name)[0]
 
 
+def words(name: str) -> str:
+    """In lower case, with a space between them: `RSDPosition` is "rsd position", and `v_z [km/s]` is "v z"."""
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", re.sub(r"[\[({].*", "", name))).lower()
+
+
 def meaning(name: str) -> str | None:
     return _MEANINGS.get(bare(name))
 

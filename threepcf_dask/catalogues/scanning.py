@@ -26,6 +26,7 @@ class PieceScan:
     sample_rows: np.ndarray
     hashes: np.ndarray  # the smallest hashes of positions: a position that two pieces share is in both or in neither
     faults: Faults
+    velocities: np.ndarray  # in km/s, of any shift: their sum, and that of their squares
 
 
 def _position_hashes(positions: np.ndarray) -> np.ndarray:
@@ -65,6 +66,7 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
     """
     faults, pages, hashes = Faults(), [], np.empty(0, np.uint64)
     weight = weight_squared = 0.0
+    shift, velocities = piece.conversion.shift, np.zeros(2)
     low, high = np.full(7, np.inf), np.full(7, -np.inf)
     sample, sample_rows, tickets = np.empty((0, 4)), np.empty(0, np.int64), np.empty(0)
     for traced in read_traced(piece, faults):
@@ -74,6 +76,9 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
         with np.errstate(all="ignore"):  # bad rows have been noted
             weight += float(points[:, 3].sum())
             weight_squared += float(np.square(points[:, 3]).sum())
+            if shift:
+                moved = (points[:, shift.axis] - traced.positions[:, shift.axis]) / shift.per_km_s
+                velocities += moved.sum(), np.square(moved).sum()
             quantities = [*points.T[:3], *traced.positions.T, np.linalg.norm(traced.positions, axis=1)]
             low = np.minimum(low, [quantity.min() for quantity in quantities])
             high = np.maximum(high, [quantity.max() for quantity in quantities])
@@ -89,5 +94,14 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
             tickets, sample, sample_rows = tickets[winners], sample[winners], sample_rows[winners]
     rows = sum(count for count, _ in pages)
     return PieceScan(
-        rows, tuple(pages), weight, weight_squared, np.stack([low, high]), sample, sample_rows, hashes, faults
+        rows,
+        tuple(pages),
+        weight,
+        weight_squared,
+        np.stack([low, high]),
+        sample,
+        sample_rows,
+        hashes,
+        faults,
+        velocities,
     )

@@ -129,9 +129,13 @@ def _names(paths: list[Path]) -> str:
 
 def resolve(
     config: CatalogueConfig, *,
-    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None, place: Placement = _NOWHERE,
+    role: Literal["data", "randoms"], cosmology: CosmologyConfig | None, box: Sides | None,
+    place: Placement = _NOWHERE, sight: str | None = None,
 ) -> Source:  # fmt: skip
-    """Find the files, choose their columns, units and weights from the headers, and log the choice."""
+    """Find the files, choose their columns, units and weights from the headers, and log the choice.
+
+    `sight` is the line of sight, where redshift space is what is measured.
+    """
     files = catalogue_files(config)
     pieces: list[Piece] = []
     choices: dict[str, list[Path]] = {}
@@ -139,7 +143,7 @@ def resolve(
     for number, path in enumerate(files):
         try:
             table = table_of(path, config)
-            conversion = _conversion(table, config, role=role, cosmology=cosmology, box=box)
+            conversion = _conversion(table, config, role=role, cosmology=cosmology, box=box, sight=sight)
         except InputError:
             if (not pieces and path == files[-1]) or not has_no_rows(path, config.extension):
                 raise

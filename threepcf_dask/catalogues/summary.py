@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .doubts import warn_of_angles, warn_of_guessed_weight, warn_of_rows
+from .doubts import warn_of_angles, warn_of_guessed_weight, warn_of_rows, warn_of_velocities
 from .faults import REFUSALS, Faults, rows_with
 from .formats import reading_errors
 from .scanning import BOX_TOLERANCE, PieceScan
@@ -133,6 +133,7 @@ def summarise(source: Source, scans: Sequence[PieceScan]) -> Summary:
             log.warning("%s: no rows", label(piece.table.path))
     warn_of_angles(source, whole.ranges)
     warn_of_rows(source, files, scans)
+    warn_of_velocities(source, scans)
     sample = np.concatenate([scan.sample for scan in scans])
     warn_of_guessed_weight(source, sample, whole.ranges)
     names = [coordinate.value.text for coordinate in source.pieces[0].conversion.coordinates]

@@ -1,11 +1,10 @@
-"""The expressions of a catalogue: its weight, its selection and its velocity."""
+"""The expressions of a catalogue: its weight and its selection."""
 
 from collections.abc import Iterator
 
-from ..config.catalogue import RedshiftSpace
 from ..errors import InputError
 from ..expressions import Expression, Field, single
-from .columns import Choice, arithmetic, candidates, find, listing, plain, quoted
+from .columns import Choice, arithmetic, find, plain, quoted
 from .names import bare, is_bitwise, is_weight, may_be_weight
 from .table import FileTable
 
@@ -95,20 +94,3 @@ def choose_weight(
         if word in SURVEYS:
             return expression(table, positions, SURVEYS[word][role], f"weight: {word}")
     return expression(table, positions, given, "weight")
-
-
-def choose_velocity(table: FileTable, positions: Choice, shift: RedshiftSpace) -> Expression:
-    """The velocity along the axis of the shift."""
-    axis = "xyz".index(shift.axis)
-    if shift.velocity is None:
-        vectors = [Field(field.column, axis) for field in candidates(table, "velocity")]
-        found = candidates(table, f"v{shift.axis}") + vectors
-        if len(found) != 1:
-            raise InputError(
-                f"redshift_space: no column is surely the velocity. Add `velocity: NAME`. {listing(table)}"
-            )
-        return plain(table, found[0])
-    for position, column in enumerate(table.columns):
-        if column.width == 3 and str(shift.velocity).lower() in (str(position), column.name.lower()):
-            return single(Field(position, axis), f"{column.name}[{axis}]")
-    return expression(table, positions, shift.velocity, "redshift_space.velocity")

@@ -22,7 +22,6 @@ from ..table import Column, FileTable, RawPage, Span, gathered_spans, unreadable
 from ..values import as_numbers
 from .arrow import is_list, to_numpy, units_of
 
-
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _ARROW_TYPES, _HIDDEN_TYPES = b"ARROW:schema", b"ARROW:hidden"
 

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from ...catalogues import PieceScan, Source, Summary, resolve, scan_piece, summarise, warn_of_shared_points
 from ...config import Config
+from ...config.measurement import FOR_REDSHIFT_SPACE
 from ...errors import InputError
 from ..execute import Executor, stop_if_unwanted
 
@@ -29,9 +30,12 @@ def find_sources(config: Config, role: Literal["data", "randoms"]) -> list[Sourc
     """Each part's catalogue, from its headers alone. A box may have no randoms."""
     sources = []
     owners: dict[tuple[str, str, str], str] = {}
+    sight = config.sight if config.statistic == FOR_REDSHIFT_SPACE["statistic"] else None
     for place, part in config.catalogues.items():
         if section := getattr(part, role):
-            sources.append(resolve(section, role=role, cosmology=config.cosmology, box=config.box, place=place))
+            sources.append(
+                resolve(section, role=role, cosmology=config.cosmology, box=config.box, place=place, sight=sight)
+            )
             for path in sources[-1].files:
                 rows = place.tracer, os.path.realpath(path), section.model_dump_json(exclude={"path"})
                 if (owner := owners.setdefault(rows, place.part)) != place.part:
