@@ -33,7 +33,7 @@ def test_spaces_do_not_separate(tmp_path, caplog, mark, name):
         (["# name", "x", "y", "z", "weight"], "Run 7: x y z\n", {}),
         (own, "# made in 2030, by us\n", by_name),
         (own, "Catalogue of x y z\n\n", by_name),
-        ([], "Galaxies of field 3\n", {"columns": {"x": 1, "y": 2, "z": 3}, "weight": 4}),
+        ([], "Galaxies of the deep field 3\n", {"columns": {"x": 1, "y": 2, "z": 3}, "weight": 4}),
     ]:
         np.testing.assert_array_equal(read(written(path, mark, header, name, above), **keys), POINTS)
     assert warnings_of(caplog) == ""
@@ -58,7 +58,7 @@ def test_tabs_and_spaces_as_padding(tmp_path, caplog, gaps):
     assert warnings_of(caplog) == ""
     path.write_text(rows)
     np.testing.assert_array_equal(read(path, columns={"x": 1, "y": 2, "z": 3}, weight=4), POINTS)
-    assert ("Add a header" in warnings_of(caplog)) == (gaps[0] == " ")
+    assert ("add a header" in warnings_of(caplog)) == (gaps[0] == " ")
 
 
 def test_one_result_with_any_delimiter_and_a_title(tmp_path, client):

@@ -65,7 +65,7 @@ class Layout(NamedTuple):
     trailing: bool
 
 
-class Reading(NamedTuple):
+class _Split(NamedTuple):
     """A layout, with how many numbers it finds, and the fields of each line that has its width."""
 
     layout: Layout
@@ -91,7 +91,7 @@ class Reading(NamedTuple):
         return any(all(are_values(other.split(cell)) for cell in column) for column in columns)
 
 
-def _reading(lines: list[str], dialect: Dialect) -> Reading | None:
+def _reading(lines: list[str], dialect: Dialect) -> _Split | None:
     if not all(mark in " ." or any(mark in line for line in lines) for mark in (dialect.delimiter, dialect.decimal)):
         return None
     rows = [dialect.split(line) for line in lines]
@@ -106,7 +106,7 @@ def _reading(lines: list[str], dialect: Dialect) -> Reading | None:
     counts = Counter(at for _, found in alike for at in found)
     numeric = {at for at, count in counts.items() if 2 * count >= len(alike)}
     layout = Layout(dialect, width, numeric, not any(row[-1] for row, _ in alike))
-    return Reading(layout, total, {line: row for line, row in enumerate(rows) if len(row) == width})
+    return _Split(layout, total, {line: row for line, row in enumerate(rows) if len(row) == width})
 
 
 def sniff(lines: list[str]) -> tuple[list[Layout], list[tuple[Layout, bool]]]:

@@ -13,8 +13,8 @@ from .dialects import Dialect, Layout, is_blank, is_comment, is_missing, sniff
 
 _SNIFFED_LINES = 60
 _IN_DOUBT = (
-    "the rows have {} values if only {!r} separates them, but are read as {}, since that leaves numbers together. "
-    "Add a header that is separated as the rows are meant to be"
+    "the rows have {} values if only {!r} separates them, but are read as {}. If that is wrong, add a header that "
+    "is separated as the rows are"
 )
 
 
@@ -202,20 +202,28 @@ def read_header(lines: list[str]) -> Header:
                 "decimal numbers with spaces, tabs, commas or semicolons"
             )
         raise InputError("the catalogue is empty: it has no rows of numbers")
-    usual = max((_header(lines, content, layout) for layout in layouts), key=lambda header: header.coordinates)
-    for layout, hides_values in even:
-        header = _header(lines, content, layout)
-        if not hides_values:
-            better = header.delimited or header.coordinates >= usual.coordinates
-        else:  # tabs and spaces may both be padding, so only names can say that they are not
+    return _likeliest(
+        max((_header(lines, content, layout) for layout in layouts), key=lambda header: header.coordinates),
+        [(_header(lines, content, layout), hides_values) for layout, hides_values in even],
+    )
+
+
+def _likeliest(richest: Header, delimited: list[tuple[Header, bool]]) -> Header:
+    """A delimiter that splits the rows evenly stands alone, unless it hides values or loses coordinates' names."""
+    for header, hides_values in delimited:
+        if header.dialect == richest.dialect:
+            break
+        if hides_values:  # tabs and spaces may both be padding, so only names can say that they are not
             words = " ".join(column.name for column in header.columns)
-            same_line = all(column.name in words for column in usual.columns)
-            better = header.delimited and header.coordinates >= usual.coordinates + same_line
-        if better:
-            return usual if header.dialect == usual.dialect else header
-        if hides_values and not usual.named:
-            usual = replace(usual, warning=_IN_DOUBT.format(layout.width, layout.dialect.delimiter, len(usual.columns)))
-    return usual
+            same_line = all(column.name in words for column in richest.columns)
+            if header.delimited and header.coordinates >= richest.coordinates + same_line:
+                return header
+        elif header.delimited or header.coordinates >= richest.coordinates:
+            return header
+        if not richest.coordinates:
+            doubt = _IN_DOUBT.format(len(header.columns), header.dialect.delimiter, len(richest.columns))
+            richest = replace(richest, warning=doubt)
+    return richest
 
 
 def _header(lines: list[str], content: list[int], layout: Layout) -> Header:

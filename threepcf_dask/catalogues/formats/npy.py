@@ -93,10 +93,10 @@ def tables(path: Path) -> list[FileTable]:
     if in_memory(path):
         notes = zip(found[0].columns, json.loads(units_file(path).read_text()), strict=True)
         columns = tuple(
-            unreadable_column(each.name, fault)
-            if fault
+            unreadable_column(each.name, *fault)
+            if any(fault)
             else replace(each, unit=unit, scaling=scaling and Scaling(*scaling))
-            for each, (unit, scaling, fault) in notes
+            for each, (unit, scaling, *fault) in notes
         )
         return [replace(found[0], columns=columns)]
     return list(found)
