@@ -3,6 +3,7 @@
 import re
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -39,6 +40,23 @@ def test_a_banner_and_another_cluster(tmp_path, undisturbed, monkeypatch, caplog
     assert same_bits(tp.run(long_survey(tmp_path, cluster=SLURM | {"jobs": 3}), progress=progress), undisturbed)
     assert len(re.findall(r"submitted job \d+ of cluster far", caplog.text)) == 3
     assert any("queued (Resources)" in note for note in notes if note)
+
+
+def test_the_reason_of_one_partition_does_not_end_a_job_that_another_can_run(tmp_path, undisturbed):
+    """The job is too long for `short`, and Slurm shows that reason while `later` is down."""
+    ask("scontrol", "create", "PartitionName=later", "Nodes=n1", "State=DOWN", "MaxTime=180")
+    cluster, seen = SLURM | {"jobs": 1, "queue": "later,short", "walltime": "02:00:00"}, []
+
+    def progress(phase, done, total, note):
+        if note and "queued (PartitionTimeLimit)" in note:
+            seen.append(time.monotonic())
+            if seen[-1] - seen[0] > 3:
+                ask("scontrol", "update", "PartitionName=later", "State=UP")
+
+    assert same_bits(tp.run(long_survey(tmp_path, cluster=cluster), progress=progress), undisturbed)
+    assert seen
+    with pytest.raises(tp.RunError, match=r"(?=.*later, whose limit is 3:00:00).*short, whose limit is 10:00"):
+        tp.run(long_survey(tmp_path, cluster=cluster | {"walltime": "04:00:00"}, output="other"))
 
 
 def test_a_job_that_is_preempted_and_requeued_is_not_left_in_the_queue(tmp_path, undisturbed):

@@ -35,7 +35,7 @@ class Commands:
     def call(self, command: list[str], seconds: float, given: str = "", *, urgent: bool = False) -> Reply:
         """An `urgent` call has its full time even when we are stopping."""
         # These variables filter what Slurm lists and cancels, and a job that was filtered out would seem to have ended.
-        filters = ("SQUEUE_", "SINFO_", "SCANCEL_")
+        filters = ("SQUEUE_", "SCANCEL_")
         environment = {key: value for key, value in os.environ.items() if not key.startswith(filters)}
         # Files and not pipes, which a site's wrapper may leave open in a child. Its own session keeps Ctrl-C from it.
         with tempfile.TemporaryFile() as text, tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:

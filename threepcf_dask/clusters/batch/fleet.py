@@ -16,8 +16,9 @@ from .backoff import Backoff
 from .commands import Commands, Reply
 from .ledger import Ledger
 from .members import Member
+from .prospects import Prospects
 from .scripts import Scripts
-from .slurm import State, excluding, time_limits
+from .slurm import State, excluding
 from .systems import BatchSystem, JobId
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ class Fleet:
         self.members: dict[str, Member] = {}  # by our name for the job, which its workers bear too
         self._prefix, self._tries = time.strftime(f"job-%Y%m%d-%H%M%S-{os.urandom(2).hex()}"), 0
         self.ledger = Ledger(self._system, commands, self._on_slurm)
+        self._prospects = Prospects(commands)
         self._bad_nodes: set[str] = set()
         self._changed, self._next_query = time.monotonic(), 0.0
 
@@ -62,8 +64,8 @@ class Fleet:
             elif name in frozen or (member.silent and member.state.halted):
                 log.warning("%s is frozen: cancelling it, and submitting another", member.title)
                 self._drop(name, f"{member.title} froze")
-            elif member.hopeless:
-                self._drop_hopeless(name, member)
+            elif member.hopeless and (cause := self._prospects.why_never(member.id, member.state)):
+                self._drop_hopeless(name, member, cause)
             elif not member.working and (fate := member.fate(self._scripts.config.start_timeout)):
                 self._drop_idle(name, member, fate)
         self.ledger.cancel_unwanted()
@@ -134,14 +136,13 @@ class Fleet:
         ):
             self._bad_nodes.add(member.host)
 
-    def _drop_hopeless(self, name: str, member: Member) -> None:
+    def _drop_hopeless(self, name: str, member: Member, cause: str) -> None:
         if member.avoiding:  # perhaps no other node suits it
             self._retire(name)
             self._bad_nodes.clear()
             return
         fault = (
-            f"Slurm will never start job {member.id}: {member.state.reason}. {time_limits(self._commands, member.id)}"
-            "Check `walltime`, `cores`, `memory`, `queue` and `account`"
+            f"Slurm will never start job {member.id}: {cause}Check `walltime`, `cores`, `memory`, `queue` and `account`"
         )
         if all(other.state.name == "PENDING" for other in self.members.values()):
             raise RunError(fault)

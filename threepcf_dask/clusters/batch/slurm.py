@@ -21,6 +21,7 @@ class State(NamedTuple):
     name: str
     reason: str = ""
     node: str = ""
+    partitions: str = ""
     script: str = ""
 
     @property
@@ -29,7 +30,7 @@ class State(NamedTuple):
 
     @property
     def hopeless(self) -> bool:
-        """Whether the job is queued for a reason that waiting will not remove, and that its like would share."""
+        """Whether the job is queued for a reason that waiting will not remove. `Prospects` says if that is final."""
         return self.name == "PENDING" and bool(_HOPELESS.fullmatch(self.reason))
 
     @property
@@ -54,28 +55,15 @@ class State(NamedTuple):
 
 def job_states(commands: Commands, clusters: Collection[str], *, urgent: bool = False) -> dict[JobId, State] | None:
     """All the user's jobs that Slurm remembers, or None if it does not answer."""
-    options = ["--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%N|%o"]
+    options = ["--noheader", "--all", "--states=all", f"--user={os.getuid()}", "--format=%i|%T|%r|%N|%P|%o"]
     states: dict[JobId, State] = {}
     for cluster in clusters:
         reply = commands.call(["squeue", *on_cluster(cluster), *options], 3 if urgent else 20, urgent=urgent)
         if reply.status != 0:
             return None
-        rows = [line.strip().split("|", 4) for line in reply.out.splitlines()]
+        rows = [line.strip().split("|", 5) for line in reply.out.splitlines()]
         states |= {JobId(row[0], cluster): State(*row[1:]) for row in rows if len(row) >= 3}
     return states
-
-
-def time_limits(commands: Commands, job: JobId) -> str:
-    """A sentence on the job's walltime and its partition's limit. Slurm's reason may be just PartitionConfig."""
-
-    def ask(command: str, *options: str) -> list[str]:
-        reply = commands.call([command, *on_cluster(job.cluster), "--noheader", *options], 20)
-        rows = [line.strip().split("|") for line in reply.out.splitlines() if line.count("|") == 1]
-        return rows[-1] if rows else []
-
-    asked = ask("squeue", f"--jobs={job.number}", "--format=%l|%P")
-    limit = ask("sinfo", f"--partition={asked[1]}", "--format=%l|") if asked else []
-    return f"It asks for {asked[0]} in partition {asked[1]}, whose limit is {limit[0]}. " if limit else ""
 
 
 def excluding(nodes: Collection[str], header: str) -> list[str]:
