@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import dask
 import pytest
 from support import refusal
 from surveys import scatter, write_survey
@@ -33,6 +34,23 @@ def test_a_script_passes_awkward_text_to_the_worker_as_text(tmp_path, kind, dire
     assert words[words.index("--dashboard-address") + 1] == "127.0.0.1:0"
     assert words[-1] == f"{ENDED} 7"
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_sbatch_is_given_what_the_user_chose_and_no_default(tmp_path):
+    """Its command line beats the SBATCH_* variables, which beat the script."""
+
+    def options(**keys):
+        scripts = Scripts(ClusterConfig.model_validate({"kind": "slurm", **JOB, **keys}), tmp_path)
+        *chosen, output, _, _ = shlex.split(scripts.example.submit_command)
+        assert output == f"--output={scripts.log('example')}"
+        return " ".join(chosen)
+
+    size = "-n 1 --cpus-per-task=4 --mem=8G"
+    assert options() == f"sbatch {size}"
+    assert options(account="a", walltime="00:30:00") == f"sbatch -A a {size} -t 00:30:00"
+    assert options(job_extra_directives=["-t 00:30:00 # why", "hetjob", "-n 2"]) == f"sbatch {size} -t 00:30:00"
+    with dask.config.set({"jobqueue.slurm.walltime": "9:00", "jobqueue.slurm.queue": "q"}):
+        assert options() == f"sbatch -p q {size} -t 9:00"
 
 
 def test_an_htcondor_job_asks_for_its_cores_and_uses_tls(tmp_path):

@@ -10,6 +10,10 @@ from support import COMMAND, listening, running, slow, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
+from threepcf_dask.clusters.batch.commands import Commands
+from threepcf_dask.clusters.batch.scripts import Scripts
+from threepcf_dask.clusters.batch.systems import BatchSystem
+from threepcf_dask.config.cluster import ClusterConfig
 
 pytestmark = pytest.mark.usefixtures("slurm")
 
@@ -82,6 +86,34 @@ def test_queueing_is_shown_and_a_signal_cancels_the_jobs(tmp_path, number, monke
         assert driver.wait(60) == 130
     assert not (tmp_path / "out/.keys").exists()
     assert "Traceback" not in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, "short|site|site|7:00|2G|site"),
+        (
+            {"queue": "main", "account": "mine", "walltime": "00:30:00", "job_name": "it's #1"}
+            | {"job_extra_directives": ["--wckey 'my key'  # not the site's"]},
+            "main|mine|it's #1|30:00|2G|my key",
+        ),
+    ],
+    ids=["unset", "set"],
+)
+@slow
+def test_a_sites_variables_apply_only_where_the_configuration_is_silent(tmp_path, monkeypatch, keys, expected):
+    site = {"PARTITION": "short", "TIMELIMIT": "7", "MEM_PER_CPU": "9G", "MEM_PER_NODE": "9G", "WAIT": "1"}
+    for name, value in (site | dict.fromkeys(["ACCOUNT", "JOB_NAME", "WCKEY", "OUTPUT"], "site")).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    given = {"kind": "slurm", "cores": 1, "memory": "2GB", "job_script_prologue": ["exit"]} | keys
+    scripts = Scripts(ClusterConfig.model_validate(given), tmp_path)
+    job, reply = BatchSystem("slurm", scripts.example, Commands(1)).submit(scripts.example, ["--hold"])
+    assert job, reply
+    shown = ask("squeue", "--noheader", f"--jobs={job}", "--format=%P|%a|%j|%l|%m|%w").strip()
+    record = ask("scontrol", "show", "job", job)
+    ask("scancel", job)
+    assert shown == expected
+    assert f"StdOut={scripts.log('example')}" in record
 
 
 @slow

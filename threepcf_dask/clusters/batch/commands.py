@@ -37,6 +37,8 @@ class Commands:
         # These variables filter what Slurm lists and cancels, and a job that was filtered out would seem to have ended.
         filters = ("SQUEUE_", "SCANCEL_")
         environment = {key: value for key, value in os.environ.items() if not key.startswith(filters)}
+        for key in ("SBATCH_WAIT", "SBATCH_ARRAY_INX"):  # sbatch must submit one job, and return at once
+            environment.pop(key, None)
         # Files and not pipes, which a site's wrapper may leave open in a child. Its own session keeps Ctrl-C from it.
         with tempfile.TemporaryFile() as text, tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
             text.write(os.fsencode(given))

@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import sys
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ..keys import key_files, security_of
 from ..tuning import job_exports
 
 BEGAN, ENDED = "threepcf: the job began on", "threepcf: the job ended with status"
+_JOB_NAME = "threepcf"
 _FOR_THE_CLUSTER = ("scheduler_options", "shared_temp_directory", "log_directory")
 _NOT_OFFERED = ("self", "scheduler", "name", "protocol", "extra", "job_extra", "env_extra", "header_skip")
 _SHELL_CODE = ("job_script_prologue", "worker_extra_args", "python")
@@ -89,7 +91,7 @@ class Scripts:
     def job(self, scheduler: str, name: str) -> Any:
         """A job, not yet submitted. Its log appears when it starts, and ends with `ENDED` unless it is killed."""
         options = {key: value for key, value in self.config.jobqueue.items() if key not in _FOR_THE_CLUSTER}
-        options["job_name"] = self.config.jobqueue.get("job_name", "threepcf")
+        options["job_name"] = self.config.jobqueue.get("job_name", _JOB_NAME)
         options |= {key: shlex.quote(str(options[key])) for key in _DIRECTIVES if key in options}
         if local := self.setting("local_directory"):
             options["local_directory"] = _with_variables(str(local))
@@ -118,5 +120,19 @@ class Scripts:
             # Slurm expands % in a file name, unless the name has a backslash.
             log = str(self.log(name))
             log = log.replace("\\", "\\\\") if "\\" in log else log.replace("%", "%%")
-            job.submit_command += " " + shlex.join([f"--output={log}", f"--error={log}", "--open-mode=append"])
+            output = [f"--output={log}", f"--error={log}", "--open-mode=append"]
+            job.submit_command += " " + shlex.join([*self._chosen(job.job_header), *output])
         return job
+
+    def _chosen(self, header: str) -> list[str]:
+        """The options of Slurm's header, less the defaults that the user did not choose.
+
+        SBATCH_* variables override the header, and the command line overrides them, so these are repeated there.
+        """
+        lines = [line.removeprefix("#SBATCH ") for line in header.splitlines()]
+        walltime = dask.config.get("jobqueue.slurm.walltime", None, dask.config.merge(*dask.config.defaults))
+        for key, default in (("job_name", f"-J {_JOB_NAME}"), ("walltime", f"-t {walltime}")):
+            if key not in self.config.jobqueue and default in lines:
+                lines.remove(default)
+        first = takewhile(lambda line: not re.match(r"\s*(het|pack)job\b", line, re.I), lines)  # component of the job
+        return [word for line in first for word in shlex.split(line, comments=True)]
