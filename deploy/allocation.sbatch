@@ -19,7 +19,10 @@ export THREEPCF_ENDED="threepcf: the driver ended with status"
 # shellcheck disable=SC2016
 task='if [[ $SLURM_PROCID != 0 ]]; then exec "$@"; fi; "$@"; echo "$THREEPCF_ENDED $?"'
 command=(threepcf run --set 'cluster={kind: allocation}' "$@")
-exec 3< <(srun --kill-on-bad-exit=0 --no-kill --wait=0 bash -c "$task" task "${command[@]}")
+options=(--kill-on-bad-exit=0 --no-kill --wait=0)
+# From Slurm 22.05 until 23.11, srun does not take this from the job. A task's threads would then share one core.
+options+=(${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"})
+exec 3< <(srun "${options[@]}" bash -c "$task" task "${command[@]}")
 
 status=1
 while IFS= read -r line <&3; do

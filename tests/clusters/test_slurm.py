@@ -5,7 +5,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from batch import SLURM, ask, jobs, submit, workers_started
+from batch import SLURM, ask, jobs, stand_in, submit, workers_started
 from support import COMMAND, listening, running, slow, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
@@ -124,6 +124,16 @@ def test_a_run_inside_one_allocation(tmp_path, undisturbed):
     assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)
     assert set(tp.status(tmp_path / "out")["hosts"]) <= {"n1", "n2"}
     assert not (tmp_path / "out/.keys").exists()
+
+
+@slow
+def test_the_tasks_of_an_allocation_get_their_cores(tmp_path, monkeypatch):
+    """This Slurm binds no task to its cores, but an exact step shows how many each would be bound to."""
+    stand_in(monkeypatch, tmp_path, "threepcf", "scontrol show step $SLURM_JOB_ID.$SLURM_STEP_ID")
+    monkeypatch.setenv("SLURM_EXACT", "1")
+    state, log = submit("allocation.sbatch", tmp_path / "unread.yaml", options=["-n2", "-c2"])
+    assert state == "COMPLETED", log
+    assert "CPUs=4 Tasks=2" in log
 
 
 @slow
