@@ -72,6 +72,35 @@ def test_sge_is_told_the_shell(tmp_path, keys, shell):
 
 
 @pytest.mark.parametrize(
+    ("kind", "keys", "mends"),
+    [
+        ("sge", {}, ["`-pe smp 8`", "mem_free=1024M"]),
+        ("sge", {"cores": 1, "queue": "highmem"}, ["mem_free=8192M"]),
+        ("sge", {"resource_spec": "h_vmem=1G", "job_extra_directives": ["-pe omp 4"]}, ["asks for 4 cores"]),
+        ("sge", {"resource_spec": "m_mem_free=1G", "job_extra_directives": ["-pe omp 8"]}, []),
+        ("sge", {"job_extra_directives": ["-l vf=1G -pe omp 4-8"]}, []),
+        ("sge", {"resource_spec": "exclusive=true"}, []),
+        ("pbs", {}, []),
+        ("pbs", {"resource_spec": "select=1:mem=8gb"}, ["ncpus=8"]),
+        ("pbs", {"resource_spec": "select=1:ncpus=8"}, ["mem=8192mb"]),
+        ("pbs", {"resource_spec": "nodes=1:ppn=8,pmem=1gb"}, []),
+        ("lsf", {}, []),
+        ("lsf", {"ncpus": 2}, ["`ncpus: 8`"]),
+        ("lsf", {"ncpus": 1, "job_extra_directives": ["-R affinity[core(8)]"]}, []),
+        ("slurm", {}, []),
+        ("slurm", {"job_cpu": 2, "job_extra_directives": ["--exclude=a"]}, ["`job_cpu: 8`"]),
+        ("slurm", {"job_directives_skip": ["--cpus", "--mem"], "job_extra_directives": ["--exclusive"]}, []),
+        ("htcondor", {"disk": "1GB"}, []),
+        ("htcondor", {"disk": "1GB", "job_extra_directives": {"request_cpus": 1}}, ["asks for 1 core."]),
+    ],
+)
+def test_a_job_that_asks_for_less_than_it_uses_is_told_what_to_add(tmp_path, caplog, kind, keys, mends):
+    Scripts(ClusterConfig.model_validate({"kind": kind, "cores": 8, "memory": "8GiB", **keys}), tmp_path)
+    for message, mend in zip(caplog.messages, mends, strict=True):
+        assert mend in message
+
+
+@pytest.mark.parametrize(
     ("kind", "printed", "job"),
     [
         ("slurm", "Cluster 3\n7\nSubmitted batch job 41\n12\n", JobId("41")),

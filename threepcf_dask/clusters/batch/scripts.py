@@ -1,6 +1,7 @@
 """The job scripts. dask-jobqueue pastes values into them as they are, so text is quoted here first."""
 
 import inspect
+import logging
 import os
 import re
 import shlex
@@ -18,6 +19,9 @@ from ..dashboard import LOOPBACK
 from ..jobqueue import JOBS, Job
 from ..keys import key_files, security_of
 from ..tuning import job_exports
+from .resources import shortfalls
+
+log = logging.getLogger(__name__)
 
 BEGAN, ENDED = "threepcf: the job began on", "threepcf: the job ended with status"
 _JOB_NAME = "threepcf"
@@ -68,6 +72,8 @@ class Scripts:
             raise InputError(f"cluster: {cause}") from None
         if self.example.worker_process_threads < 1:
             raise InputError("cluster: a job needs at least as many cores as processes")
+        for shortfall in shortfalls(config.kind, self.example):
+            log.warning("%s", shortfall)
 
     def setting(self, key: str) -> Any:
         section = self.config.jobqueue.get("config_name", self.config.kind)
@@ -118,9 +124,9 @@ class Scripts:
         job = self.job_class(scheduler, name=name, **options)
         if self.config.kind == "slurm":
             # Slurm expands % in a file name, unless the name has a backslash.
-            log = str(self.log(name))
-            log = log.replace("\\", "\\\\") if "\\" in log else log.replace("%", "%%")
-            output = [f"--output={log}", f"--error={log}", "--open-mode=append"]
+            file = str(self.log(name))
+            file = file.replace("\\", "\\\\") if "\\" in file else file.replace("%", "%%")
+            output = [f"--output={file}", f"--error={file}", "--open-mode=append"]
             job.submit_command += " " + shlex.join([*self._chosen(job.job_header), *output])
         return job
 
