@@ -5,11 +5,14 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray
 import zarr
 from support import refusal, threepcf
 from surveys import difference, partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
+from threepcf_dask.pipeline.folder import mark_as_group
+from threepcf_dask.pipeline.staging.segments import write_segments
 
 DATA, RANDOMS = scatter(1, 300), scatter(2, 1200)
 SINGLE = {"r12": [10, 20], "r13": [25, 40], "bins": 8}
@@ -114,6 +117,24 @@ def test_plain_zarr_reads_both_stores(tmp_path, client):
     start, (shells,) = partials.attrs["columns"]["rr"].values()
     np.testing.assert_allclose(partials[:, start : start + shells].sum(axis=0), result.xi["RR"], rtol=1e-14)
     np.testing.assert_array_equal(zarr.open_group(tmp_path / "out/staged.zarr", mode="r")["data/tile-0"][:], DATA)
+
+
+def test_xarray_opens_both_stores(tmp_path, client):
+    tp.run(write_survey(tmp_path, DATA, RANDOMS, chunks=3), client=client)
+    partials = xarray.open_zarr(tmp_path / "out/counts.zarr", consolidated=False)["partials"]
+    assert partials.dims == ("task", "column")
+    np.testing.assert_array_equal(partials, zarr.open_array(tmp_path / "out/counts.zarr/partials", mode="r")[:])
+    staged = xarray.open_datatree(tmp_path / "out/staged.zarr", engine="zarr", consolidated=False)
+    np.testing.assert_array_equal(staged["data/tile-0"], DATA)
+
+
+def test_xarray_opens_tiles_of_different_lengths(tmp_path):
+    mark_as_group(tmp_path)
+    for rows in (0, 2, 5):
+        write_segments(tmp_path / f"tile-{rows}", "", DATA[:rows], np.zeros(rows, int), 1)
+    tiles = xarray.open_zarr(tmp_path, consolidated=False)
+    for rows in (0, 2, 5):
+        np.testing.assert_array_equal(tiles[f"tile-{rows}"], DATA[:rows])
 
 
 def test_awkward_text_comes_back_as_text(tmp_path, client):

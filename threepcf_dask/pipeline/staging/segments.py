@@ -45,6 +45,7 @@ def write_segments(path: Path, stamp: str, rows: np.ndarray, segments: np.ndarra
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
         "fill_value": "NaN",
         "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
+        "dimension_names": [f"{path.name}-row", "column"],  # for xarray, in which a name has one length in a group
         "attributes": {"starts": starts, "checksums": checksums},
     }
     path.mkdir(parents=True, exist_ok=True)

@@ -45,6 +45,7 @@ def _metadata(tasks: int, arrays: tuple[tuple[str, tuple[int, ...]], ...]) -> An
         fill_value=np.nan,
         compressors=Crc32cCodec(),
         chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=("task", "column"),
         attributes={"columns": columns},
     ).metadata
 
