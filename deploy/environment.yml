@@ -5,7 +5,8 @@ name: threepcf
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14  # a new Python comes out before wheels for it do, and pip would then start a compiler
   - pip
   - pip:
+      - --prefer-binary  # on an old system, an older wheel before the newest source
       - ..[hdf5]  # relative to this file
