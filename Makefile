@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-LOWEST ?= build/lowest
+LOWEST := build/lowest
 
 .PHONY: demo test test-lowest test-arm lint benchmark
 
