@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -12,7 +11,7 @@ import numpy as np
 
 from .errors import InputError
 from .limits import MAX_EXPRESSION_DEPTH
-from .process import syntax_of
+from .process import ignoring_warnings, syntax_of
 
 # A column in backticks, or one called like a word of Python, as SDSS's `class` is. Strings match so as to be passed by.
 _NOT_PYTHON = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|\b(?:class|lambda|global|pass|from|del|as|def)\b""")
@@ -257,7 +256,7 @@ def parse(text: str, find: Finder) -> Expression:
 
     translator = _Translator(find, quoted)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             syntax = syntax_of(_NOT_PYTHON.sub(hide, text).replace("\n", " "))
         tree = translator.node(syntax)
     except InputError:

@@ -4,7 +4,6 @@ import io
 import json
 import math
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,6 +13,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from ..errors import InputError
+from ..process import ignoring_warnings
 from .writing import output_file
 
 FILE_NAME = "result.fits"
@@ -96,7 +96,7 @@ def read(path: Path) -> dict[str, Any]:
     try:
         if path.is_dir():
             path = path / FILE_NAME
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file, fits.open(file, memmap=False) as hdus:
+        with ignoring_warnings(), path.open("rb") as file, fits.open(file, memmap=False) as hdus:
             version = _format_version(hdus[0].header, path)
             parts = _parts(hdus, file)
     except InputError:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...process import ignoring_warnings
 from ..table import PAGE_BYTES, Column, FileTable, RawPage, Span, row_pages, row_spans
 from .fits_values import MODULUS, Storage, word_sum
 from .streams import compression, cut_short, open_bytes
@@ -128,7 +128,7 @@ def tables(path: Path) -> list[FileTable]:
     from astropy.io import fits
 
     try:
-        with warnings.catch_warnings(action="ignore"), open_bytes(path) as stream, fits.open(stream) as hdus:
+        with ignoring_warnings(), open_bytes(path) as stream, fits.open(stream) as hdus:
             found: list[FileTable] = [
                 _table(path, number, hdu)
                 for number, hdu in enumerate(hdus)

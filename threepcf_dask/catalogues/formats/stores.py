@@ -1,7 +1,6 @@
 """Zarr stores. A chunk that is lost reads as the fill value; but so does one that was all fill values, and left out."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 import zarr
 
 from ...errors import InputError
+from ...process import ignoring_warnings
 from ..table import FileTable, Use
 from .arrays import array_tables
 from .attributes import packing_of
@@ -20,7 +20,7 @@ from .signatures import is_store
 def _members(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """The arrays, and why any others cannot be opened. Consolidated metadata may be stale, so folders are listed."""
     arrays, faults, keys = {}, {}, [""]
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring_warnings():
         for key in keys:
             try:
                 item = zarr.open(path / key, mode="r", use_consolidated=False)

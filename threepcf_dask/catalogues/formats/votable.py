@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from xml.etree import ElementTree
 from astropy.io import votable
 
 from ...errors import InputError
+from ...process import ignoring_warnings
 from ..table import Column, FileTable, RawPage, Span, row_pages
 from .streams import open_bytes
 
@@ -19,7 +19,7 @@ from .streams import open_bytes
 @dataclass(frozen=True, kw_only=True)
 class VoTable(FileTable):
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
-        with warnings.catch_warnings(action="ignore"), open_bytes(self.path) as stream:
+        with ignoring_warnings(), open_bytes(self.path) as stream:
             document = votable.parse(io.BytesIO(stream.read()), verify="ignore")
         array = list(document.iter_tables())[self.number].array
         for first, last in row_pages(span, len(array), 1):

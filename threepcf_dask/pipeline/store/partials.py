@@ -70,8 +70,6 @@ class Partials:
     def describe(self) -> None:
         """Store the metadata, for other programs."""
         self.path.mkdir(parents=True, exist_ok=True)
-        for leftover in self.path.glob("*.partial"):  # of writers that were killed
-            leftover.unlink(missing_ok=True)
         self.open().update_attributes({})
 
     def write(self, task: int, counts: dict[str, np.ndarray], seconds: float) -> None:
