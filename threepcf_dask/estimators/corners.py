@@ -48,4 +48,5 @@ def series_over_direct(binning: Binning) -> np.ndarray:
     if binning.parametrisation != "side":
         return np.ones(len(rows))
     pairs = np.split(rows, np.flatnonzero(np.diff(pair_of_each_row(binning))) + 1)
-    return np.concatenate([_of_pair(*shells[own[0, :2]], edges[own[0, 2] : own[-1, 2] + 2]) for own in pairs])
+    firsts = ((*own[0], len(own)) for own in pairs)
+    return np.concatenate([_of_pair(shells[a], shells[b], edges[c : c + bins + 1]) for a, b, c, bins in firsts])
