@@ -41,6 +41,7 @@ def read(tmp_path):
         (BOX, ["suite="], "suite"),
         (BOX + "suite: {randoms: separate}\n", [], "suite.randoms"),
         (SURVEY + "covariance:\n", [], "covariance"),
+        (SURVEY, ["data.select="], "data.select"),
         (BINS + "box: 100\ndata:\n  path: a.fits\n  weight:\n", [], "data.weight"),
         (TRACERS + "  B: {data: {path: c.fits}}\n", [], "tracers.B"),
         (TRACERS, ["tracers.bb.data.path=c.fits"], "tracers.bb"),
@@ -114,6 +115,10 @@ def test_set_works_inside_an_astropy_cosmology_and_changes_nothing_that_it_is_gi
     overrides = {"cosmology.Om0": 0.25, "cluster": {}, "cluster.workers": 2}
     assert parse_config(given, overrides).cosmology.parameters == {"H0": 70, "Om0": 0.25}
     assert (overrides["cluster"], given["cosmology"].Om0) == ({}, 0.3)
+
+
+def test_the_last_set_of_a_key_counts(read):
+    assert read(BOX, "data.path=b", "data={path: c}", "data.path=d") == read(BOX, "data.path=d")
 
 
 def test_set_does_not_reach_through_an_alias(read):

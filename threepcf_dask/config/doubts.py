@@ -24,10 +24,11 @@ def _is_within(key: str, other: str) -> bool:
 
 
 def _blank_keys(given: Mapping[str, Any], overrides: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in _leaves(given):
-        is_set = any(_is_within(key, own) or _is_within(own, key) for own in overrides)
-        if value is BLANK and key != "suite" and not is_set:
-            yield f"{key}: there is nothing after it, so it counts as not given. Give a value, or remove it"
+    blank = [key for key, value in _leaves(given) if value is BLANK]
+    blank = [key for key in blank if not any(_is_within(key, own) or _is_within(own, key) for own in overrides)]
+    for key in blank + [key for key, value in _leaves(overrides) if value is BLANK]:
+        if key != "suite":
+            yield f"{key}: there is nothing after it, so it counts as not given. Give a value, or null if that is meant"
 
 
 def _undone_overrides(overrides: Mapping[str, Any]) -> Iterator[str]:

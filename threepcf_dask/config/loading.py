@@ -23,7 +23,8 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {assignment}: write it as key=value, such as ell_max=4")
-        overrides[key.strip()] = parse_yaml(value, f"--set {key}")
+        overrides.pop(key.strip(), None)  # they apply in order, so a key that is repeated takes its last place
+        overrides[key.strip()] = parse_yaml(value, f"--set {key}") if value.strip() else BLANK
     return overrides
 
 
