@@ -69,3 +69,26 @@ def test_one_result_with_any_delimiter_and_a_title(tmp_path, client):
         path = written(tmp_path / "a.txt", mark, header, NAMES["a word and a number"], title, points)
         section = {"path": path, "weight": "total weight", "select": "`galaxy name` != 'Field 7'"}
         assert same_bits(tp.measure(section, **keys), expected)
+
+
+@pytest.mark.parametrize("name", [lambda row: f"Field {row}.5", lambda row: f"{row} 34"], ids=["decimal", "numbers"])
+def test_tabs_stand_alone_also_where_the_words_happen_to_be_as_many(tmp_path, caplog, name):
+    path = written(tmp_path / "a.tsv", "\t", ["name", "x", "y", "z", "r mag"], name)
+    np.testing.assert_array_equal(read(path, weight="r mag"), POINTS)
+    assert warnings_of(caplog) == ""
+
+
+@pytest.mark.parametrize("mark", "\t,;")
+def test_a_padded_title_above_a_commented_header_is_no_row(tmp_path, mark):
+    path = written(tmp_path / "a.txt", mark, ["# name", "x", "y", "z", "w"], NAMES["words"], f"My mock{mark * 4}\n")
+    np.testing.assert_array_equal(read(path), POINTS)
+
+
+def test_a_weight_that_is_only_in_the_names_of_folders_is_warned_of(tmp_path, caplog):
+    for weight, points in enumerate(np.split(POINTS[:, :3], 2), 1):
+        (tmp_path / f"weight={weight}").mkdir()
+        written(tmp_path / f"weight={weight}/a.csv", ",", ["name", "x", "y", "z"], NAMES["words"], points=points)
+    read(tmp_path / "*/a.csv", weight="none")
+    assert warnings_of(caplog) == ""
+    read(tmp_path / "*/a.csv")
+    assert "a folder around it gives weight, which is not taken as the weight. Save it" in warnings_of(caplog)

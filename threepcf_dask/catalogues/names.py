@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import takewhile
+from pathlib import Path
+from urllib.parse import unquote
 
 _ALIASES = {
     "ra": "ra raj2000 ra2000 raicrs rightascension alpha alphaj2000 targetra ragal",
@@ -84,3 +87,13 @@ def recognised(names: Iterable[str]) -> int:
     """How many coordinates these names seem to give."""
     found = {meaning(name) for name in names} - {None, "vx", "vy", "vz", "velocity"}
     return len(found) + 2 * ("position" in found)
+
+
+def folder_keys(folders: Iterable[str]) -> dict[str, str]:
+    pairs = (name.partition("=") for name in folders)
+    return {unquote(key): unquote(value) for key, equals, value in pairs if equals}
+
+
+def keys_around(folder: Path) -> dict[str, str]:
+    """Of this folder and those above it, for as long as they are called `key=value`."""
+    return folder_keys(takewhile(lambda name: "=" in name, reversed(folder.parts)))

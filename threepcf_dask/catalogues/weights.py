@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..errors import InputError
 from ..expressions import Expression, Field, single
 from .columns import Choice, arithmetic, find, plain, quoted
-from .names import bare, is_bitwise, is_weight, may_be_weight
+from .names import bare, is_bitwise, is_weight, keys_around, may_be_weight
 from .table import FileTable
 
 _EBOSS = "WEIGHT_FKP * WEIGHT_SYSTOT * WEIGHT_CP * WEIGHT_NOZ"
@@ -50,6 +50,19 @@ def _unstated_weight(table: FileTable, positions: Choice, plain_box: bool) -> Ex
     )
 
 
+def _of_folders(table: FileTable) -> Iterator[str]:
+    """A data set that is cut up by a column keeps that column only in the names of its folders."""
+    own = {bare(column.name) for column in table.columns if not column.guest}
+    for key, value in keys_around(table.path if table.path.is_dir() else table.path.parent).items():
+        if is_weight(key) and not value.startswith("-") and bare(key) not in own:  # w=-1 names a cosmology
+            parquet = f"Add `weight: {key}`, or give the folder of the whole data set as `path`"
+            mend = parquet if any(column.name == key for column in table.columns) else "Save it as a column"
+            yield (
+                f"the name of a folder around it gives {key}, which is not taken as the weight. {mend}; or add "
+                "`weight: none`"
+            )
+
+
 def weight_doubts(
     table: FileTable, positions: Choice, given: str | int | None, weight: Expression | None
 ) -> Iterator[str]:
@@ -57,6 +70,7 @@ def weight_doubts(
     used = [table.columns[field.column].name for field in weight.fields] if weight else []
     if given is None:
         yield from table.weight_doubts
+        yield from _of_folders(table)
         if names := [
             name
             for name in _other_names(table, positions)

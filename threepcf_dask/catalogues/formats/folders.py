@@ -10,9 +10,9 @@ from typing import Self
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ..names import is_weight, meaning
+from ..names import folder_keys, is_weight, meaning
 from ..table import Column, FileTable, RawPage, Span, gathered_spans
-from .parquet import folder_keys, table_within
+from .parquet import table_within
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,6 @@ def tables(path: Path) -> list[FileTable]:
             format="Parquet data set",
             columns=_shared_columns(filled, path),
             rows=declared,
-            weight_doubts=filled[0].weight_doubts,
             members=dict(enumerate(members)),
             runs=gathered_spans([(member.table.rows or 0) / len(member.table.spans()) for member in members]),
         )

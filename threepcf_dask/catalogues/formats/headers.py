@@ -85,7 +85,8 @@ def _first_row(lines: list[str], content: list[int], layout: Layout) -> int:
         return count > 1 and (2 * len(found) > count or _has_decimals(lines[at]))
 
     first = next((place for place, at in enumerate(content) if is_good(at)), len(content) - 1)
-    while first and is_bad_row(content[first - 1]):
+    named = next((at for at in range(content[first]) if recognised(_splittings(lines[at], dialect)[0]) >= 3), -1)
+    while first and content[first - 1] > named and is_bad_row(content[first - 1]):  # above the names is a title
         first -= 1
     return content[first]
 
@@ -205,18 +206,21 @@ def read_header(lines: list[str]) -> Header:
     return _likeliest(
         max((_header(lines, content, layout) for layout in layouts), key=lambda header: header.coordinates),
         [(_header(lines, content, layout), hides_values) for layout, hides_values in even],
+        lines,
     )
 
 
-def _likeliest(richest: Header, delimited: list[tuple[Header, bool]]) -> Header:
+def _likeliest(richest: Header, delimited: list[tuple[Header, bool]], lines: list[str]) -> Header:
     """A delimiter that splits the rows evenly stands alone, unless it hides values or loses coordinates' names."""
     for header, hides_values in delimited:
         if header.dialect == richest.dialect:
             break
         if hides_values:  # tabs and spaces may both be padding, so only names can say that they are not
-            words = " ".join(column.name for column in header.columns)
-            same_line = all(column.name in words for column in richest.columns)
-            if header.delimited and header.coordinates >= richest.coordinates + same_line:
+            names, row = [column.name for column in header.columns], header.dialect.split(lines[header.lines])
+            same_line = all(column.name in " ".join(names) for column in richest.columns)
+            word_for_word = [len(name.split()) for name in names] == [len(cell.split()) for cell in row]
+            padded = same_line and (word_for_word or header.coordinates < 3)
+            if header.delimited and header.coordinates >= richest.coordinates + padded:
                 return header
         elif header.delimited or header.coordinates >= richest.coordinates:
             return header

@@ -3,13 +3,11 @@
 import io
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +15,7 @@ import pyarrow.parquet as pq
 
 from ...config.catalogue import COORDINATES
 from .. import table
-from ..names import bare, is_weight
+from ..names import bare, folder_keys, keys_around
 from ..table import Column, FileTable, RawPage, Span, gathered_spans, unreadable_column
 from ..values import as_numbers
 from .arrow import is_list, to_numpy, units_of
@@ -40,11 +38,6 @@ def _open(path: Path) -> Any:
         return opener()
     except NotImplementedError:
         return opener(metadata=_without_arrow_types(path))
-
-
-def folder_keys(folders: Iterable[str]) -> dict[str, str]:
-    pairs = (name.partition("=") for name in folders)
-    return {unquote(key): unquote(value) for key, equals, value in pairs if equals}
 
 
 def _constant(value: str, rows: int, as_text: bool) -> np.ndarray:
@@ -99,7 +92,7 @@ def table_within(path: Path, root: Path) -> ParquetTable:
         key: value for key, value in folder_keys(path.relative_to(root).parent.parts).items() if key not in schema.names
     }
     taken = {*COORDINATES, *map(bare, [*schema.names, *inner])}
-    around = folder_keys(takewhile(lambda name: "=" in name, reversed((path.parent if path == root else root).parts)))
+    around = keys_around(path.parent if path == root else root)
     outer = {key: value for key, value in around.items() if bare(key) not in taken}
     return ParquetTable(
         path=path,
@@ -108,12 +101,6 @@ def table_within(path: Path, root: Path) -> ParquetTable:
         rows=metadata.num_rows,
         runs=gathered_spans([metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]),
         keys=inner | outer,
-        weight_doubts=tuple(
-            f"the name of a folder around it gives {key}, which is not taken as the weight. Add `weight: {key}`, or "
-            "give the folder of the whole data set as `path`; or add `weight: none`"
-            for key, value in outer.items()
-            if is_weight(key) and not value.startswith("-")
-        ),
     )
 
 
