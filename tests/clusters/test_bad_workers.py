@@ -13,7 +13,7 @@ from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask.clusters import Cluster, base, roster
-from threepcf_dask.pipeline import flight
+from threepcf_dask.pipeline import flight, retries, sight
 from threepcf_dask.pipeline.execute import Executor, stop_if_unwanted
 
 
@@ -49,7 +49,10 @@ def test_with_no_other_worker_that_is_the_error(tmp_path, theirs, join, monkeypa
         tp.run(long_survey(tmp_path), client=theirs)
 
 
-def test_no_worker_is_blamed_for_what_the_driver_lacks_too(tmp_path, client, caplog):
+def test_no_worker_is_blamed_for_what_the_driver_lacks_too(tmp_path, client, caplog, monkeypatch):
+    monkeypatch.setattr(retries, "_PAUSES", (0.01, 0.01, 0.01))
+    monkeypatch.setattr(sight, "_SECONDS_TO_PASS", 0.1)
+
     def remove(phase, done, total, note):
         if phase == "stage":
             (tmp_path / "randoms.npy").unlink(missing_ok=True)

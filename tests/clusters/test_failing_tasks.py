@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import shutil
+import tempfile
 import threading
 import time
 from collections import Counter
@@ -17,7 +18,7 @@ from surveys import long_survey, same_bits
 import threepcf_dask as tp
 from threepcf_dask.clusters import Cluster, base, open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
-from threepcf_dask.pipeline import flight, retries
+from threepcf_dask.pipeline import flight, retries, sight
 from threepcf_dask.pipeline.execute import Executor
 from threepcf_dask.pipeline.store import Partials
 
@@ -91,6 +92,28 @@ def test_a_catalogue_that_fails_to_be_read_once_is_not_called_bad(tmp_path, clie
     monkeypatch.setattr(Path, "open", open_)
     assert same_bits(tp.run(config, client=client), undisturbed)
     assert not left
+
+
+@pytest.mark.parametrize(("threads", "patience"), [("Dask", 3.0), ("", 0.1)], ids=["the worker's", "the driver's too"])
+def test_a_folder_that_is_out_for_a_moment_costs_no_worker(
+    tmp_path, client, undisturbed, monkeypatch, caplog, threads, patience
+):
+    monkeypatch.setattr(sight, "_SECONDS_TO_PASS", patience)
+    began = []
+
+    def out_for_a_moment(real, starts):
+        def call(*arguments, **options):
+            began.extend([time.monotonic()] * starts)
+            if began and time.monotonic() < began[0] + 0.9 and threads in threading.current_thread().name:
+                raise OSError(errno.EIO, "Input/output error")
+            return real(*arguments, **options)
+
+        return call
+
+    monkeypatch.setattr(Partials, "write", out_for_a_moment(Partials.write, True))
+    monkeypatch.setattr(tempfile, "TemporaryFile", out_for_a_moment(tempfile.TemporaryFile, False))
+    assert same_bits(tp.run(long_survey(tmp_path), client=client), undisturbed)
+    assert ("Another try succeeded" in caplog.text, "no more tasks" in caplog.text) == (True, False)
 
 
 @pytest.mark.parametrize("tasks", [1, 60])
@@ -219,6 +242,23 @@ def test_the_tasks_of_a_paused_worker_go_to_others_and_it_comes_back(four, task,
     assert re.search(r"worker 1 at \S+ is paused.* memory limit", caplog.text)
     pause(four, [1], Status.running)
     wait_for(lambda: four.threads() == 4, 30)
+
+
+def test_a_task_that_fails_on_all_others_waits_for_a_paused_worker(four, task, brisk):
+    pause(four, [1])
+    wait_for(lambda: four.check() == "1 worker paused", 30)
+    tries = []
+
+    @task
+    def work(index):
+        tries.append(name := get_worker().name)
+        return index if name == 1 else 1 / 0
+
+    def wake(report):
+        if len(tries) > 20:  # more than all the rounds give
+            pause(four, [1], Status.running)
+
+    assert Executor(four, wake).map("count", work, [(5,)], 1) == [5]
 
 
 def test_if_every_worker_stays_paused_the_run_says_so_and_ends(theirs, monkeypatch):

@@ -77,6 +77,10 @@ class Cluster:
     def aside(self) -> Collection[str]:
         return self._aside.keys()
 
+    def away(self) -> list[str]:
+        """Those that are set aside, but may come back."""
+        return [address for address, hand in self._aside.items() if not hand.fault]
+
     def allowed(self) -> list[str] | None:
         """The workers that a task must be held to, if any. Where none is left, the task comes back to be sent again."""
         if not self._aside:

@@ -39,6 +39,8 @@ class Workers(Protocol):
 
     def aside(self) -> Collection[str]: ...
 
+    def away(self) -> list[str]: ...
+
     def allowed(self) -> list[str] | None: ...
 
     def idle(self, held: Mapping[str, Collection[str]], besides: Collection[str]) -> list[str]: ...
@@ -175,8 +177,8 @@ class Flight:
             raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
         except Exception as error:
             failure = failure_of(error)
-        if isinstance(failure, Unfit):
-            self._reject(failure)
+        if isinstance(failure, Unfit) and not self._is_shared(failure):
+            self._workers.reject(failure.address, failure.host, failure.fault)
         elif failure:
             self._forget(future)
             self._retry(errand, failure)
@@ -191,7 +193,8 @@ class Flight:
         errand.retries, errand.last_failure = errand.retries or Retries(), failure
         errand.retries.add(failure)
         others = self._workers.others(errand.retries.tried)
-        if (pause := errand.retries.pause(bool(others))) is None:
+        awaited = not errand.retries.tried.issuperset(self._workers.away())
+        if (pause := errand.retries.pause(bool(others), awaited)) is None:
             raise errand.retries.last_error(f"{self._phase} task {errand.index}")
         if pause:
             self._resting[errand] = time.monotonic() + pause
@@ -211,11 +214,12 @@ class Flight:
         for address in errand.retries.tried:
             self._workers.blame(address)
 
-    def _reject(self, unfit: Unfit) -> None:
-        """The worker is at fault only if the driver can do what it cannot."""
-        if unfit.path and (fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path)):
-            raise unfit.error or RunError(f"the driver {fault}. Was it moved or removed?") from None
-        self._workers.reject(unfit.address, unfit.host, unfit.fault)
+    def _is_shared(self, unfit: Unfit) -> bool:
+        """The worker is at fault only if the driver can do what it cannot. Else the task has failed like any other."""
+        fault = unfit.path and (folder_fault if unfit.path == self._mark else file_fault)(unfit.path)
+        if fault:
+            unfit.error = unfit.error or RunError(f"the driver {fault}. Was it moved or removed?")
+        return bool(fault)
 
     def _fetch(self, finished: dict[_Errand, Any]) -> dict[_Errand, Any]:
         """The answers, in one request. That never returns if a worker cannot be reached, so its own are made anew."""

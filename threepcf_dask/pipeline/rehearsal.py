@@ -41,6 +41,8 @@ def rehearse(whole: Config) -> dict[str, Any]:
     mocks, executor = mock_configs(whole) if whole.suite else [], Executor()
     one = mocks[0] if mocks else whole
     data, others = scan(sources_of(one), executor, one.regions)
+    if mocks:
+        log.info("suite: only the first of %d mocks is read. A run checks each of the others in its turn", len(mocks))
     checked = one
     if one.reuse_rrr and not (one.reuse_rrr / RESULT).exists():
         log.warning("reuse_rrr: %s holds no finished run yet, and this one needs it", one.reuse_rrr)

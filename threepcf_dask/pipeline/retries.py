@@ -4,11 +4,12 @@ import time
 from dataclasses import dataclass, field
 
 from ..errors import InputError, RunError
-from .sight import Failure
+from .sight import Failure, Unfit
 
 _WORKERS_IN_A_ROUND = 8
 _PAUSES = (1.0, 3.0, 9.0)  # seconds between rounds, for a fault that all workers share to pass
 _FEWEST_TRIES, _LONGEST = 3, 30.0  # seconds from the first failure, after which so many tries are enough
+_LONGEST_WAIT = 45.0  # the same, while a worker that has not tried may come back
 
 
 @dataclass
@@ -28,17 +29,20 @@ class Retries:
         self.in_round.append(failure)
         self.tries += 1
 
-    def pause(self, others_left: bool) -> float | None:
+    def pause(self, others_left: bool, others_away: bool) -> float | None:
         """The seconds until the next try, or None if there is to be none."""
-        if self.tries >= _FEWEST_TRIES and time.monotonic() - self.began > _LONGEST:
+        waited, last = time.monotonic() - self.began, self.in_round[-1]
+        patient = others_away and waited < _LONGEST_WAIT
+        if self.tries >= _FEWEST_TRIES and waited > _LONGEST and not patient:
             return None
         if others_left and len(self.in_round) < _WORKERS_IN_A_ROUND:
             return 0.0
-        # Waiting does not change a verdict of our own, such as that a tile is damaged.
-        if self.rounds == len(_PAUSES) or isinstance(self.in_round[-1].error, RunError):
+        # Waiting does not change a task's own verdict, such as that a tile is damaged.
+        is_verdict = isinstance(last.error, RunError) and not isinstance(last, Unfit)
+        if is_verdict or (self.rounds >= len(_PAUSES) and not patient):
             return None
         self.in_round, self.rounds = [], self.rounds + 1
-        return _PAUSES[self.rounds - 1]
+        return _PAUSES[(self.rounds - 1) % len(_PAUSES)]
 
     def last_error(self, task: str) -> Exception:
         failure = self.in_round[-1]

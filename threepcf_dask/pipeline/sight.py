@@ -22,9 +22,9 @@ from ..errors import InputError, UnfitMachine
 from ..process import host_name
 from ..version import __version__, code_digest
 
-_SECONDS_TO_APPEAR = 3.0  # for a network file system
+_SECONDS_TO_PASS = 3.0  # for a network file system to show a new file, or to come back
 _importing = threading.Lock()  # an import that fails in one thread gives odd errors in others that wait for it
-_verdicts: dict[Path, str | None] = {}  # of this process, by mark
+_verdicts: dict[Path, str | None] = {}  # of this process, by mark or catalogue
 
 # This goes with every task as text, since it must run where our package is missing, broken or another release.
 _ENTRY = """
@@ -122,14 +122,19 @@ def file_fault(path: Path) -> str | None:
     return None
 
 
+def _lasting(fault_of: Callable[[Path], str | None], path: Path) -> str | None:
+    """A fault that does not pass in a moment. Once one has been found, later tasks look again but do not wait."""
+    deadline = time.monotonic() + (0 if _verdicts.get(path) else _SECONDS_TO_PASS)
+    while (fault := fault_of(path)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    _verdicts[path] = fault
+    return fault
+
+
 def _verdict(mark: Path) -> str | None:
     """A worker's first task makes the whole check. Later ones only look for the mark."""
-    if mark not in _verdicts or not (_verdicts[mark] or os.path.exists(mark)):
-        deadline = time.monotonic() + _SECONDS_TO_APPEAR
-        while (fault := folder_fault(mark)) and time.monotonic() < deadline:
-            time.sleep(0.1)
-        _verdicts[mark] = fault
-    return _verdicts[mark]
+    sound = mark in _verdicts and not _verdicts[mark] and os.path.exists(mark)
+    return None if sound else _lasting(folder_fault, mark)
 
 
 def _is_bad_input(error: BaseException) -> bool:
@@ -166,10 +171,10 @@ def _in_sight(mark: Path | None, paths: list[Path], task: bytes) -> Any:
     except UnfitMachine as error:
         raise Unfit(*worker, error.args[0]) from None
     except Exception as error:
-        if mark and (fault := folder_fault(mark)):
+        if mark and (fault := _lasting(folder_fault, mark)):
             raise Unfit(*worker, fault, _portable(error), mark) from None
         for path in paths:
-            if fault := file_fault(path):
+            if fault := _lasting(file_fault, path):
                 raise Unfit(*worker, fault, _portable(error), path) from None
         if _is_bad_input(error):
             raise
