@@ -18,7 +18,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """`key.sub=value` strings as a mapping from dotted keys to YAML values."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
