@@ -64,6 +64,76 @@ def test_unclustered_tracers_are_judged_by_their_ranges(told):
         assert told(**in_one_box(b=same)) == ""
 
 
+def moving(name, twins=True, **keys):
+    """With velocities, and perhaps with positions that these have shifted."""
+    points = CLUMPS[name]
+    velocities = np.random.default_rng(0).normal(0, 300, points.shape)
+    shifted = (points + velocities / 100) % SIDES
+    forms = {"{}": points, "v{}": velocities, "u{}": velocities} | ({"{}_rsd": shifted} if twins else {})
+    return {"path": {form.format(axis): forms[form][:, at] for form in forms for at, axis in enumerate("xyz")}, **keys}
+
+
+def shift(**keys):
+    return {"redshift_space": {"redshift": 0, **keys}}
+
+
+def taking(**columns):
+    return {"columns": columns}
+
+
+@pytest.mark.parametrize("keys", [taking(x="x_rsd"), taking(x="(x + vx / 100) % 120"), taking(x="(ux/100 + x) % 120")])
+def test_columns_that_are_shifted_along_another_axis_than_the_line_of_sight(told, keys):
+    box = {"data": moving("a", **keys), "box": SIDES}
+    assert "Give `line_of_sight: x`" in told(**box, **ANISOTROPIC)
+    assert told(**box, **ANISOTROPIC, line_of_sight="x") == told(**box) == ""
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault"),
+    [
+        (taking(z="z_rsd") | shift(), "shifts it twice"),
+        (taking(z="(z + vz / 100) % 200") | shift(), "shifts it twice"),
+        (taking(z="(z + vx / 100) % 200"), "a velocity along x"),
+        (taking(z="(z + 50) % 200") | shift(), None),
+        (taking(x="(x + ux / 100) % 120", y="(y + uy / 100) % 160", z="(z + uz / 100) % 200") | shift(), None),
+    ],
+)
+def test_a_shift_in_columns_is_judged_as_any_other(told, keys, fault):
+    warning = told(data=moving("a", **keys), box=SIDES)
+    assert fault in warning if fault else warning == ""
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "agree"),
+    [
+        (shift(), {"twins": False}, False),
+        (shift(), shift(axis="x"), False),
+        (shift(), shift(redshift=1), False),
+        (taking(z="z_rsd"), {}, False),
+        (taking(z="z_rsd"), taking(x="x_rsd"), False),
+        (taking(z="(z + vz / 100) % 200"), {"twins": False}, False),
+        (taking(z="z_rsd"), shift(), True),
+        (taking(z="z_rsd"), taking(z="(z + vz / 100) % 200"), True),
+        (taking(z="z_rsd"), {"twins": False}, True),
+        (taking(x="x_rsd", y="y_rsd", z="z_rsd"), shift(axis="y"), True),
+        ({}, {"twins": False}, True),
+    ],
+)
+def test_tracers_must_be_in_one_redshift_space(told, a, b, agree):
+    for vertices in ("abb", "baa"):
+        warning = told(**in_one_box(vertices, a=moving("a", **a), b=moving("b", **b)))
+        assert warning == "" if agree else "not in one redshift space" in warning
+
+
+def test_parts_must_be_in_one_redshift_space(told):
+    north, south = survey(), survey(mocks.SkyPatch((0, 20), (-20, 0), (0.1, 0.13)), 1)
+    for part in (north, south):
+        part["data"] = {"path": part["data"] | {"Z_OBS": part["data"]["REDSHIFT"]}}
+    assert told(parts={"north": north, "south": south}) == ""
+    north["data"] |= taking(redshift="Z_OBS")
+    assert "south is not shifted, though it has Z_OBS" in told(parts={"north": north, "south": south})
+
+
 FIELDS = {
     "farther": (((150, 175), (0, 25), (0.16, 0.19)), "never meet"),
     "elsewhere": (((0, 20), (-20, 0), (0.1, 0.13)), "never meet"),

@@ -61,10 +61,25 @@ def test_a_velocity_must_belong_to_the_axis(tmp_path, caplog, velocity, columns,
     assert f"a velocity along {other}" in warnings_of(caplog) if other else warnings_of(caplog) == ""
 
 
+@pytest.mark.parametrize("names", ["VXC VYC VZC", "vxpec vypec vzpec", "galvx galvy galvz", "v1 v2 v3", "u_0 u_1 u_2"])
+def test_three_names_that_differ_in_one_character_give_the_axes(tmp_path, caplog, names):
+    table, (first, _, last) = XYZ | dict(zip(names.split(), V.T, strict=True)), names.split()
+    for velocity in (first, last):
+        assert warnings_of(caplog) == ""
+        read_object(table, tmp_path, box=100, redshift_space={"redshift": 0, "axis": "x", "velocity": velocity})
+    assert "a velocity along z" in warnings_of(caplog)
+
+
+def test_numbered_columns_are_no_vector(tmp_path, caplog):
+    table = XYZ | {f"col{number}": V[:, 0] for number in range(1, 5)}
+    read_object(table, tmp_path, box=100, redshift_space={"redshift": 0, "velocity": "col1"})
+    assert warnings_of(caplog) == ""
+
+
 def depth_of(table, directory, statistic="anisotropic", **keys):
     """What the last coordinate is read from."""
     section = with_files({"data": {"path": table, **keys}}, directory)["data"]
-    setting = {"randoms": section, "cosmology": {"Om0": 0.3}} if "RA" in table else {"box": 100}
+    setting = {"randoms": section, "cosmology": {"Om0": 0.3}} if {"RA", "Z_OBS"} & set(table) else {"box": 100}
     config = parse_config({"data": section, "triangles": {"r": [1, 2]}, "statistic": statistic, **setting})
     return find_sources(config, "data")[0].pieces[0].conversion.coordinates[2].value.text
 
@@ -74,6 +89,9 @@ def depth_of(table, directory, statistic="anisotropic", **keys):
     [
         (XYZ | {"z_rsd": Z}, "z", "z_rsd"),
         (XYZ | {"x_s": Z, "y_s": Z, "z_s": Z}, "z", "z_s"),
+        *[(XYZ | {name: Z}, "z", name) for name in ("sz", "s_z", "z_los")],
+        (XYZ | {"X_OBS": Z, "Y_OBS": Z, "Z_OBS": Z}, "z", "Z_OBS"),
+        (SKY | {"Z": Z, "RSDZ": Z}, "Z", "RSDZ"),
         (XYZ | {"pos_zspace": POINTS}, "z", "pos_zspace[2]"),
         ({"Position": POINTS, "RSDPosition": POINTS}, "Position[2]", "RSDPosition[2]"),
         ({"Position": POINTS, "z_rsd": Z}, "Position[2]", "z_rsd"),
@@ -99,6 +117,9 @@ def test_real_space_beside_redshift_space(tmp_path, caplog, table, real, observe
         (SKY | {"Z": Z, "Z_COSMO": Z, "DZ_RSD": Z}, {}, "Z"),
         (SKY | {"Z": Z, "Z_NO_RSD": Z, "N_OBS": Z, "OBS_DATE": Z}, {}, "Z"),
         (XYZ | {"vz": Z}, {}, "z"),
+        (XYZ | {"Z_OBS": Z}, {}, "z"),
+        (XYZ | {"sx": Z, "sy": Z, "sz": Z}, {}, "z"),
+        (SKY | {"Z": Z, "s_z": Z}, {}, "Z"),
         (XYZ | {"vz": Z, "z_rsd": Z}, {"redshift_space": {"redshift": 0}}, "z"),
     ],
 )

@@ -56,9 +56,6 @@ def read(tmp_path):
         (SURVEY + "splits: 4\nwindow: mesh\n", [], "splits"),
         (BOX + "seed: 3\n", [], "seed"),
         (SURVEY + "reduced: false\n", [], "reduced"),
-        (TRACERS, ["tracers.a.data.redshift_space.redshift=0"], "redshift_space"),
-        (TRACERS, ["data.redshift_space.redshift=0", "tracers.b.data.redshift_space.axis=x"], "redshift_space"),
-        (TRACERS, ["data.redshift_space.redshift=0", "tracers.b.data.redshift_space.redshift=1"], "redshift_space"),
     ],
 )
 def test_a_key_that_will_not_do_what_was_meant_is_named(read, text, assignments, key):

@@ -16,7 +16,7 @@ from . import units
 from .columns import Choice, choose_positions
 from .distances import DistanceTable, distance_table, inverse_expansion, signature
 from .names import split_name
-from .redshift_space import axis_doubts, choose_velocity, real_space_doubts
+from .redshift_space import Space, choose_velocity, real_space_doubts, shift_doubts, space_of
 from .snapshots import length_doubts, peculiar_factor, velocity_doubts
 from .table import FileTable, Scaling, Use, in_memory
 from .weights import choose_weight, expression, weight_doubts
@@ -54,6 +54,7 @@ class Conversion:
     weight: Expression | None
     select: Expression | None
     shift: Shift | None
+    space: Space
     distances: DistanceTable | None
     rotation: tuple[tuple[float, ...], ...] | None
     box: Sides | None
@@ -264,13 +265,14 @@ def make_conversion(
         doubts += length_doubts(table.columns[terms[0].column].scaling)
     if shift and config.redshift_space:
         doubts += velocity_doubts(shift.velocity.text, shift.scaling, config.redshift_space.redshift)
-        doubts += axis_doubts(table, positions, shift.velocity, config.redshift_space.axis)
-    elif sight and role == "data":
+    doubts += shift_doubts(table, positions, shift and ("xyz"[shift.axis], shift.velocity))
+    space = space_of(table, positions, config.redshift_space, sight == "primary" if sight else not box)
+    if sight and role == "data" and not space.by:
         doubts += real_space_doubts(table, positions, config.columns or {}, sight)
     bare_array = not table.named or (in_memory(table.path) and [c.name for c in table.columns] == list("xyzw"))
     guessed = bool(weight) and config.weight is None and bare_array
     conversion = Conversion(
-        coordinates, weight, select, shift, distances, rotation, box, bool(config.wrap), guessed, tuple(doubts)
+        coordinates, weight, select, shift, space, distances, rotation, box, bool(config.wrap), guessed, tuple(doubts)
     )
     for column in (table.columns[at] for at in conversion.uses):
         if column.fault:

@@ -111,15 +111,3 @@ def of_run(config: Config) -> Iterator[str]:
     yield from of_measurement(config, config.has_randoms)
     if config.suite and config.suite.randoms == "separate" and not config.has_randoms:
         yield "suite.randoms: this has no effect without randoms. Give randoms, or write `suite: {}`"
-    if config.sight and config.line_of_sight and (axes := config.moved_along() - {config.line_of_sight}):
-        yield f"line_of_sight is {config.line_of_sight}, but redshift_space moves the points along {min(axes)}"
-    spaces = {}
-    for place, own in config.catalogues.items():
-        space = own.data.redshift_space
-        spaces[f"along {space.axis} at redshift {space.redshift:g}" if space else "not at all"] = place.title
-    if len(spaces) > 1:
-        moves = ", and ".join(f"{title} {how}" for how, title in spaces.items())
-        yield (
-            f"redshift_space: it moves {moves}, so they are not in one redshift space. Give it once, under the `data` "
-            "that they share, unless a file is already shifted"
-        )

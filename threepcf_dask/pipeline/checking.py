@@ -32,6 +32,8 @@ def warn_of_idle_cosmology(config: Config, sources: list[Source]) -> None:
 def check_together(config: Config, data: list[Scanned], randoms: list[Scanned]) -> None:
     for galaxies, own in zip_longest(data, randoms):
         checks.compare(galaxies.summary, own.summary if own else None, config.box)
+    sight = None if config.line_of_sight == "primary" else config.sight  # an observer who is asked for is meant
+    checks.warn_of_other_spaces([part.source for part in data], sight)
     recipe = recipe_of(config)
     tracers = [checks.TracerParts(_of(name, data), _of(name, randoms)) for name in recipe.tracers]
     if randoms and tracers[1:]:
