@@ -30,6 +30,10 @@ SKY = {"RA": RA, "DEC": DEC}
         (V[:, 2] / 3e5, "km/s", "too small"),
         (V[:, 2] * 1000, None, "too large"),
         (np.linalg.norm(V, axis=1), None, "of one sign"),
+        (np.abs(V[:, 2]), None, "of one sign"),
+        (-200 * np.exp(V[:, 2] / 300), None, "of one sign"),
+        (V[:, 2].clip(0), None, "of one sign"),
+        (V[:, 2] + 200, None, ""),
     ],
 )
 def test_velocities_must_be_like_km_per_s(tmp_path, caplog, values, unit, told):

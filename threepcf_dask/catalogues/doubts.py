@@ -48,12 +48,12 @@ def warn_of_velocities(source: Source, scans: Sequence[PieceScan]) -> None:
         rows, shift = sum(scan.rows for _, scan in group), group[0][0].conversion.shift
         if not shift or rows < 20:
             continue
-        mean, square = np.sum([scan.velocities for _, scan in group], axis=0) / rows
-        if (speed := math.sqrt(square)) < _USUAL_SPEEDS[0]:
+        squares, *signs = np.sum([scan.velocities for _, scan in group], axis=0)
+        if (speed := math.sqrt(squares / rows)) < _USUAL_SPEEDS[0]:
             what = "far too small, like a shift in Mpc/h or v/c"
         elif speed > _USUAL_SPEEDS[1]:
             what = "far too large, like m/s or cm/s"
-        elif abs(mean) > 0.8 * speed:
+        elif max(signs) >= 20 and min(signs) < 0.1 * sum(signs):
             what = "nearly all of one sign, like speeds or positions"
         else:
             continue

@@ -26,7 +26,7 @@ class PieceScan:
     sample_rows: np.ndarray
     hashes: np.ndarray  # the smallest hashes of positions: a position that two pieces share is in both or in neither
     faults: Faults
-    velocities: np.ndarray  # in km/s, of any shift: their sum, and that of their squares
+    velocities: np.ndarray  # in km/s, of any shift: the sum of their squares, and how many are above and below zero
 
 
 def _position_hashes(positions: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
     """
     faults, pages, hashes = Faults(), [], np.empty(0, np.uint64)
     weight = weight_squared = 0.0
-    shift, velocities = piece.conversion.shift, np.zeros(2)
+    shift, velocities = piece.conversion.shift, np.zeros(3)
     low, high = np.full(7, np.inf), np.full(7, -np.inf)
     sample, sample_rows, tickets = np.empty((0, 4)), np.empty(0, np.int64), np.empty(0)
     for traced in read_traced(piece, faults):
@@ -78,7 +78,7 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
             weight_squared += float(np.square(points[:, 3]).sum())
             if shift:
                 moved = (points[:, shift.axis] - traced.positions[:, shift.axis]) / shift.per_km_s
-                velocities += moved.sum(), np.square(moved).sum()
+                velocities += np.square(moved).sum(), np.count_nonzero(moved > 0), np.count_nonzero(moved < 0)
             quantities = [*points.T[:3], *traced.positions.T, np.linalg.norm(traced.positions, axis=1)]
             low = np.minimum(low, [quantity.min() for quantity in quantities])
             high = np.maximum(high, [quantity.max() for quantity in quantities])
