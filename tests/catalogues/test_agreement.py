@@ -56,6 +56,14 @@ def test_a_move_that_the_ranges_do_not_show(told):
     assert "b is moved by about (-30, 0, -100)" in warning
 
 
+@pytest.mark.parametrize(("order", "back"), [([2, 1, 0], "z, y, x"), ([1, 2, 0], "z, x, y")])
+def test_a_tracer_with_its_axes_exchanged(told, order, back):
+    a, b = (CLUMPS[name] / SIDES * 150 for name in "ab")
+    assert f"when {back} of b" in told(**in_one_box(a=a, b=b[:, order]) | {"box": 150})
+    for other in (b, BOX.scatter(1000, 1) / SIDES * 150):
+        assert told(**in_one_box(a=a, b=other) | {"box": 150}) == ""
+
+
 def test_unclustered_tracers_are_judged_by_their_ranges(told):
     even = BOX.scatter(1000, 1)
     assert "may not have the same origin" in told(**in_one_box(b=even - SIDES / 2))
@@ -171,6 +179,14 @@ def test_open_cubes_in_other_units_or_with_other_origins(told, change):
     assert "hardly overlap" in told(**crossed(a=survey(BOX), b=survey(BOX, 1, form=change)))
 
 
+def test_open_cubes_of_one_size_must_be_at_one_place(told):
+    def beside(change):
+        return told(**crossed(a=survey(BOX), b=survey(BOX, 1, form=change)))
+
+    assert "blocks of one size" in beside(lambda points: points - [0, 0, 100])
+    assert beside(np.asarray) == beside(lambda points: points / 2 + 30) == ""
+
+
 def test_masks_in_a_box_meet_across_its_faces(told):
     def slab(seed, low):
         return survey(BOX, seed, form=lambda points: points * [1, 1, 0.2] + [0, 0, low])
@@ -240,6 +256,18 @@ def test_a_fixed_axis_suits_only_the_sky_around_it(told):
     assert "line_of_sight is z, but the positions are on the sky" in told(**survey(), **ANISOTROPIC, line_of_sight="z")
     assert told(**survey(), **ANISOTROPIC) == ""
     assert told(**survey(mocks.SkyPatch((0, 360), (80, 90), (0.1, 0.13))), **ANISOTROPIC, line_of_sight="z") == ""
+
+
+def test_a_fixed_axis_in_cartesian_positions_is_doubted_only_for_a_cone(told):
+    def along_z(region=PATCH, form=np.asarray):
+        return told(**survey(region, randoms=3000, form=form), **ANISOTROPIC, line_of_sight="z")
+
+    assert "fill a survey's cone" in along_z()
+    assert along_z(mocks.SkyPatch((0, 360), (80, 90), (0.1, 0.13))) == ""
+    ball = mocks.SkyPatch((0, 360), (-90, 90), (0, 0.04))
+    for place in ([0, 0, 0], [120, 120, 120], [2000, 0, 0]):
+        for region, turn in ((ball, TURN), (BOX, TURN), (BOX, np.eye(3))):
+            assert along_z(region, lambda points, turn=turn, place=place: points @ turn + place) == ""
 
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]

@@ -265,7 +265,7 @@ def make_conversion(
         doubts += length_doubts(table.columns[terms[0].column].scaling)
     if shift and config.redshift_space:
         doubts += velocity_doubts(shift.velocity.text, shift.scaling, config.redshift_space.redshift)
-    doubts += shift_doubts(table, positions, shift and ("xyz"[shift.axis], shift.velocity))
+    doubts += shift_doubts(table, positions, ("xyz"[shift.axis], shift.velocity) if shift else None)
     space = space_of(table, positions, config.redshift_space, sight == "primary" if sight else not box)
     if sight and role == "data" and not space.by:
         doubts += real_space_doubts(table, positions, config.columns or {}, sight)

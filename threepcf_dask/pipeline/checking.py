@@ -42,6 +42,8 @@ def check_together(config: Config, data: list[Scanned], randoms: list[Scanned]) 
         for pair in combinations(tracers, 2):
             checks.warn_of_other_origin(*pair, config.box)
         return
+    for pair in combinations(tracers, 2):
+        checks.warn_of_displaced_block(*pair)
     if recipe.binning.ordered:
         for one, other in product(*(tracers[vertex].data for vertex in recipe.vertices[1:])):
             checks.warn_of_near_copies(one, other, *tolerance(recipe))

@@ -4,15 +4,19 @@ import logging
 
 import numpy as np
 
+from ...space import partition
 from .clouds import Cloud
 from .tracer import TracerParts
 
 log = logging.getLogger(__name__)
 
-_SAMPLED = 10_000
+_SAMPLED, _FEWEST = 10_000, 2000
 _NEAR_THE_AXIS = 0.9  # the share of a quadrupole that is kept. It is lost at about 15 degrees.
 _CELLS, _LEAST_FILLED = 8, 0.7  # along each side, and the share of them. A ball fills 0.6.
 _SPILLED, _SPILLED_BY_CHANCE = 0.02, 15  # a share of the points, and a number
+# The length of the mean direction. A hemisphere has 0.5, and a cone under 10 degrees across is too like a prism.
+_CONES = 0.2, 0.998
+_DEPENDENT, _DEPENDENT_BY_CHANCE = 0.005, 75  # a chi-squared of 45 degrees of freedom: for each point, and in all
 
 
 def _fills_a_block(cloud: Cloud) -> bool:
@@ -31,20 +35,44 @@ def _is_a_cone(cloud: Cloud) -> bool:
     return bool(spilled.sum() < _SPILLED * len(cloud) + _SPILLED_BY_CHANCE)
 
 
+def is_a_simulation(cloud: Cloud) -> bool:
+    """As far as its shape says."""
+    some = cloud.at_most(_SAMPLED)
+    return _fills_a_block(some) and not _is_a_cone(some)
+
+
+def _is_a_survey(cloud: Cloud) -> bool:
+    """A cone to one side of the origin. Unlike a ball or a tilted block, it is as deep in every direction."""
+    directions = cloud.on_sphere.points
+    if (
+        len(cloud) < _FEWEST
+        or not _CONES[0] < np.linalg.norm(directions.mean(axis=0)) < _CONES[1]
+        or _fills_a_block(cloud)
+    ):
+        return False
+    areas = partition(directions, np.ones(len(cloud)), 16).assign(directions)
+    depths = np.searchsorted(np.quantile(cloud.distances, [0.1, 0.5, 0.9]), cloud.distances)
+    found = np.bincount(4 * areas + depths, minlength=64).reshape(16, 4)
+    expected = np.maximum(np.outer(found.sum(axis=1), found.sum(axis=0)) / len(cloud), 1e-300)
+    return bool(np.sum((found - expected) ** 2 / expected) < _DEPENDENT * len(cloud) + _DEPENDENT_BY_CHANCE)
+
+
 def warn_of_unlikely_sight(primary: TracerParts, given: str | None) -> None:
     """For a run that has no periodic box. `given` is the key `line_of_sight`."""
     cloud = primary.cloud(primary.randoms).at_most(_SAMPLED)
     if not len(cloud) or given == "primary":
         return
-    if given and primary.on_sky:
+    shifted = any(each.source.pieces[0].conversion.space.axis for each in primary.data)  # that axis is checked apart
+    if given and (primary.on_sky or (not shifted and _is_a_survey(cloud))):
         square = np.average(cloud.on_sphere.points[:, "xyz".index(given)] ** 2, weights=cloud.weights)
         if 1.5 * square - 0.5 < _NEAR_THE_AXIS:
             log.warning(
-                "line_of_sight is %s, but the positions are on the sky, about %.0f degrees from that axis. Redshifts "
+                "line_of_sight is %s, but the positions %s, about %.0f degrees from that axis. Redshifts "
                 "distort them along each one's direction from the observer: remove the key, or give `primary`",
-                given, np.degrees(np.arccos(np.sqrt(square))),
+                given, "are on the sky" if primary.on_sky else "fill a survey's cone",
+                np.degrees(np.arccos(np.sqrt(square))),
             )  # fmt: skip
-    elif not given and not primary.on_sky and _fills_a_block(cloud) and not _is_a_cone(cloud):
+    elif not given and not primary.on_sky and is_a_simulation(cloud):
         log.warning(
             "line_of_sight is not given, so each primary is seen from an observer at the origin. But the randoms "
             "(%s) fill a block, as a simulation's do. Give `line_of_sight` as x, y or z, and `box` if it is periodic; "

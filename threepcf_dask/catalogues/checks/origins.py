@@ -1,4 +1,4 @@
-"""Whether two tracers in a periodic box have one origin.
+"""Whether two tracers in a box have one origin, and the same axes.
 
 Ranges that differ prove nothing, since one tracer may only be wrapped at other faces. So the galaxies are asked too:
 two tracers of one field correlate best when neither is moved.
@@ -7,16 +7,19 @@ two tracers of one field correlate best when neither is moved.
 import logging
 import math
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
 from ...binning import Sides
 from .clouds import Cloud
+from .observer import is_a_simulation
 from .tracer import TracerParts
 
 log = logging.getLogger(__name__)
 
 _HARMLESS = 1e-3  # of a side
+_ALIKE = 0.03  # of a side, for the ranges of two sets of randoms
 _STRAYED = 0.05  # the share of points that may lie beyond a face, with `wrap`
 _CELLS = 32**3, 12**3, 64**3  # the first suits most catalogues
 _FEWEST_PAIRS = 2  # that chance puts in one cell, for a grid to be of use
@@ -57,13 +60,23 @@ def _correlations(one: Cloud, other: Cloud, box: np.ndarray) -> Iterator[np.ndar
             yield np.abs(np.fft.irfftn(power, tuple(shape), (0, 1, 2)))
 
 
-def _clear_shift(correlation: np.ndarray) -> np.ndarray | None:
-    """As shares of the sides, where one peak stands far above all else, and above the correlation with no shift."""
+def _clear_shift(correlation: np.ndarray, rival: float) -> np.ndarray | None:
+    """As shares of the sides, where one peak stands far above all else, and above the rival."""
     shape, peak = np.array(correlation.shape), np.array(np.unravel_index(correlation.argmax(), correlation.shape))
     widths = [math.ceil(cells / 8) for cells in shape]
     rest = correlation.copy()
     rest[np.ix_(*((at + np.arange(-by, by + 1)) % n for at, by, n in zip(peak, widths, shape, strict=True)))] = 0
-    return peak / shape if correlation.max() > _CLEAR * max(rest.max(), correlation[0, 0, 0]) else None
+    return peak / shape if correlation.max() > _CLEAR * max(rest.max(), rival) else None
+
+
+def _clear_order(one: Cloud, other: Cloud, box: np.ndarray, rival: float) -> str | None:
+    """Another order of the other's axes in which the two clearly correlate."""
+    for order in map(list, list(permutations(range(3)))[1:]):
+        if np.allclose(box[order], box):
+            correlation = next(_correlations(one, Cloud(other.points[:, order], other.weights), box))
+            if _clear_shift(correlation, rival) is not None:
+                return ", ".join("xyz"[axis] for axis in order)
+    return None
 
 
 def _vector(values: np.ndarray) -> str:
@@ -74,8 +87,16 @@ def warn_of_other_origin(one: TracerParts, other: TracerParts, sides: Sides) -> 
     box = np.array(sides)
     offset = _offset(one, other, box)
     differ = np.any(offset > _HARMLESS * box)
-    for correlation in _correlations(one.cloud(one.data), other.cloud(other.data), box):
-        if (shift := _clear_shift(correlation)) is not None:
+    clouds = one.cloud(one.data), other.cloud(other.data)
+    for grid, correlation in enumerate(_correlations(*clouds, box)):
+        if not grid and correlation.argmax() and (order := _clear_order(*clouds, box, correlation.max())):
+            log.warning(
+                "tracers: %s and %s do not have the same axes: they correlate when %s of %s are taken as x, y, z, and "
+                "hardly as they are. Check `columns`",
+                one.name, other.name, order, other.name,
+            )  # fmt: skip
+            return
+        if (shift := _clear_shift(correlation, correlation[0, 0, 0])) is not None:
             log.warning(
                 "tracers: %s and %s do not have the same origin in the box: they correlate when %s is moved by "
                 "about %s Mpc/h, and hardly as they are. Give both the same origin",
@@ -90,5 +111,22 @@ def warn_of_other_origin(one: TracerParts, other: TracerParts, sides: Sides) -> 
             "tracers: %s and %s may not have the same origin in the box: their coordinates start at %s and at %s "
             "Mpc/h, and their clustering does not show that they line up. If one is only wrapped at other faces, the "
             "result is right. If it was moved, move it back",
+            one.name, other.name, *map(_vector, lows),
+        )  # fmt: skip
+
+
+def warn_of_displaced_block(one: TracerParts, other: TracerParts) -> None:
+    """Without a periodic box, two blocks of one size are likely one simulation."""
+    clouds = [tracer.cloud(tracer.randoms) for tracer in (one, other)]
+    if one.on_sky or other.on_sky or not all(clouds):
+        return
+    lows, sizes = np.array([[cloud.points.min(axis=0), np.ptp(cloud.points, axis=0)] for cloud in clouds]).swapaxes(
+        0, 1
+    )
+    displaced = np.any(np.ptp(lows, axis=0) > 2 * _ALIKE * sizes[0])
+    if displaced and np.allclose(sizes[0], sizes[1], rtol=_ALIKE) and all(map(is_a_simulation, clouds)):
+        log.warning(
+            "tracers: %s and %s may not have the same origin: their randoms fill blocks of one size, which start at "
+            "%s and at %s Mpc/h. If they are of one simulation, give both the same origin",
             one.name, other.name, *map(_vector, lows),
         )  # fmt: skip
