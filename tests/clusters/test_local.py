@@ -18,7 +18,7 @@ from surveys import long_survey, same_bits, scatter, write_survey
 import threepcf_dask as tp
 from threepcf_dask.clusters import base, dashboard, existing, open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
-from threepcf_dask.pipeline import execute
+from threepcf_dask.pipeline import sight
 
 QUIET = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
@@ -79,7 +79,7 @@ def test_a_scheduler_that_is_not_there(tmp_path, monkeypatch):
 
 def test_a_worker_with_another_version_counts_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(base, "_SECONDS_FOR_A_FIT_WORKER", 0)
-    monkeypatch.setattr(execute, "__version__", "0.0.0")
+    monkeypatch.setattr(sight, "__version__", "0.0.0")
     config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200), cluster={"workers": 1, "processes": True})
     with pytest.raises(tp.RunError, match=r"the driver has 0\.0\.0"):
         tp.run(config)

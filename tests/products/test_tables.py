@@ -28,8 +28,8 @@ def warnings_of(caplog):
 
 
 def test_columns_and_order_of_shd(warnings_of):
-    result, said = warnings_of(result_of)
-    assert said == []
+    result, (said,) = warnings_of(result_of)
+    assert said.startswith("In 1 of 10 side bins of TRIANGLES (column CORNER)")
     assert result.multipoles.colnames == [*SHELLS, "ELL", "NNN", "RRR", "ZETA", "UNSTABLE"]
     assert result.triangles.colnames == [*TRIANGLES, "ZETA_DS", "ZETA_SE", "SLOW_SERIES", "CORNER"]
     assert result.xi.colnames == ["R_MIN", "R_MAX", "NN", "RR", "XI"]
@@ -87,7 +87,8 @@ def test_a_result_is_frozen():
 def test_one_warning_counts_the_nan_bins(warnings_of):
     counts = invented()
     counts["rrr"][:, 0, :] = counts["rrr"][:, :, 0] = counts["rr"][0] = 0
-    result, (said,) = warnings_of(result_from, counts)
+    result, (said, of_corners) = warnings_of(result_from, counts)
+    assert "CORNER" in of_corners
     assert "9 of 18 bins of MULTIPOLES, 6 of 10 bins of TRIANGLES, 1 of 3 bins of XI" in said
     assert_array_equal(np.isnan(result.triangles["ZETA"]), result.triangles["R12_MIN"] == 10)
 

@@ -8,10 +8,10 @@ from typing import Any
 from ruamel.yaml import YAML, MappingNode, ScalarNode, YAMLError
 from ruamel.yaml.constructor import SafeConstructor
 
+from ..decoding import decode, wide_encoding
 from ..errors import InputError
 from ..limits import MAX_CONFIG_BYTES, MAX_CONFIG_VALUES
 from ..process import ignoring_warnings
-from .decoding import decode, wide_encoding
 
 log = logging.getLogger(__name__)
 

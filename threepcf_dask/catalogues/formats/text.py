@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from ...config.decoding import decode, wide_encoding
+from ...decoding import decode, wide_encoding
 from ...errors import InputError
 from ..table import PAGE_ROWS, PIECE_ROWS, FileTable, RawPage, Span, Use
 from .dialects import COMMENT, Dialect, is_blank, is_comment
