@@ -99,12 +99,15 @@ def test_a_folder_that_is_out_for_a_moment_costs_no_worker(
     tmp_path, client, undisturbed, monkeypatch, caplog, threads, patience
 ):
     monkeypatch.setattr(sight, "_SECONDS_TO_PASS", patience)
-    began = []
+    began, ends = [], []
 
     def out_for_a_moment(real, starts):
         def call(*arguments, **options):
-            began.extend([time.monotonic()] * starts)
-            if began and time.monotonic() < began[0] + 0.9 and threads in threading.current_thread().name:
+            began.extend([True] * starts)
+            name, now = threading.current_thread().name, time.monotonic()
+            if began and threads in name and not (ends and now > ends[0]):
+                if threads or "Dask" not in name:  # where the driver shares it, the clock starts when it has looked
+                    ends.append(now + 0.7)
                 raise OSError(errno.EIO, "Input/output error")
             return real(*arguments, **options)
 
@@ -152,6 +155,18 @@ def test_a_fault_that_all_share_for_a_moment_passes(four, task):
     until = time.monotonic() + 0.5
     assert map_over(four, task(lambda index: index if time.monotonic() > until else 1 / 0), 6) == list(range(6))
     assert four.threads() == 4
+
+
+def test_late_news_of_a_shared_fault_sets_no_worker_aside(four):
+    four.refresh(now=True)
+    address, sent = next(iter(four.roster.hands)), time.monotonic()
+    for _ in range(3):
+        four.failed(address, "host", "outage", sent)
+    four.blame(address)
+    four.failed(address, "host", "outage", sent)
+    assert four.threads() == 4
+    four.failed(address, "host", "its own", time.monotonic())
+    assert four.threads() == 3
 
 
 def test_a_task_that_fails_everywhere_ends_the_run_with_its_cause_and_blames_no_worker(four, task, brisk):

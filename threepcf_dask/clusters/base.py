@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import random
 import threading
 import time
@@ -21,6 +22,7 @@ _SECONDS_TO_ANSWER = 3.0
 _SECONDS_FOR_A_FIT_WORKER = 5.0  # where all that have joined are unfit
 _LONGEST_STALL = 60.0  # seconds for which every worker may be paused and idle
 _MOST_FAILURES = 3  # of tasks in a row on one worker
+_SECONDS_TO_REPORT = 1.0  # from a failure until we hear of it
 _MOST_NAMED = 32  # workers that a task may go to when it is tried again
 
 
@@ -115,13 +117,17 @@ class Cluster:
                 self._warn_once(f"{hand.fault}. It gets no more tasks")
                 self._sort()
 
-    def failed(self, address: str, host: str, fault: str) -> None:
-        """A task has failed there. The worker is unfit if it goes on failing once it is `blamed`."""
+    def failed(self, address: str, host: str, fault: str, sent: float) -> None:
+        """A task that was `sent` at that time has failed there. A worker that goes on failing once blamed is unfit.
+
+        News of an earlier failure may come late, as when a fault that all workers shared has just passed.
+        """
+        earliest = max(sent, time.monotonic() - _SECONDS_TO_REPORT)
         with self._lock:
             self.refresh(now=bool(address) and address not in self.roster.hands)
             if (hand := self.roster.hands.get(address)) and not hand.fault:
                 hand.failures += 1
-                if hand.blamed and hand.failures >= _MOST_FAILURES and self.others([address]):
+                if earliest > hand.blamed and hand.failures >= _MOST_FAILURES and self.others([address]):
                     self.reject(address, host, f"keeps failing tasks that other workers finish ({fault})")
 
     def succeeded(self, futures: list[Any]) -> None:
@@ -129,12 +135,12 @@ class Cluster:
         hands = self.roster.hands
         if futures and any(hand.failures and not hand.fault for hand in hands.values()):
             for address in hands.keys() & {each for own in self.client.who_has(futures).values() for each in own}:
-                hands[address].failures, hands[address].blamed = 0, False
+                hands[address].failures, hands[address].blamed = 0, math.inf
 
     def blame(self, address: str) -> None:
         """A task that failed there has succeeded elsewhere. So a fault that all workers share is held against none."""
-        if hand := self.roster.hands.get(address):
-            hand.blamed = hand.failures > 0
+        if (hand := self.roster.hands.get(address)) and hand.failures:
+            hand.blamed = min(hand.blamed, time.monotonic())
 
     def others(self, besides: Collection[str]) -> list[str]:
         """Where to try a task that has failed on these: the workers that fail least, on other hosts if possible."""

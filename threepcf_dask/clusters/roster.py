@@ -1,5 +1,6 @@
 """Which workers a scheduler has, and which of them should get no task."""
 
+import math
 import time
 from collections.abc import Container
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ class Hand:
     paused: str | None = None  # why Dask has paused it
     stalled: float = 0.0  # seconds for which it has been paused with no task running, whose end could free its memory
     failures: int = 0  # of tasks, since its last success
-    blamed: bool = False  # whether one of them has then succeeded on another worker
+    blamed: float = math.inf  # when one of them first succeeded on another worker
     fault: str | None = None  # why it is unfit, for good
 
     @property

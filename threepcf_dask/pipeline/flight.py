@@ -51,7 +51,7 @@ class Workers(Protocol):
 
     def unreachable(self, addresses: Collection[str]) -> set[str]: ...
 
-    def failed(self, address: str, host: str, fault: str) -> None: ...
+    def failed(self, address: str, host: str, fault: str, sent: float) -> None: ...
 
     def succeeded(self, futures: list[Any]) -> None: ...
 
@@ -67,6 +67,7 @@ class _Errand:
     index: int
     call: bytes
     futures: dict[Any, list[str] | None] = field(default_factory=dict)  # each with any workers that it is held to
+    sent: float = 0.0  # when its newest copy was
     seen: float | None = None  # when its newest copy was first seen on a worker
     copies: int = 0
     deaths: int = 0
@@ -87,6 +88,7 @@ class Flight:
         self._errands: set[_Errand] = set()
         self._errand_of: dict[Any, _Errand] = {}
         self._resting: dict[_Errand, float] = {}  # those that have failed, with the time of the next try
+        self._shared: dict[Path, str] = {}  # the faults that the driver has met too
         self._told: set[type] = set()  # the kinds of error that have been warned of
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._last_end = self._last_look = time.monotonic()
@@ -138,7 +140,7 @@ class Flight:
         futures = self._workers.client.map(loads, calls, key=keys, priority=-errands[0].index, workers=where)
         for future, errand in zip(futures, errands, strict=True):
             errand.futures[future] = where
-            errand.seen, self._errand_of[future] = None, errand
+            errand.sent, errand.seen, self._errand_of[future] = time.monotonic(), None, errand
             future.add_done_callback(self._ended.put)
 
     def _forget(self, *futures: Any) -> None:
@@ -187,7 +189,7 @@ class Flight:
         return False
 
     def _retry(self, errand: _Errand, failure: Failure) -> None:
-        self._workers.failed(failure.address, failure.host, failure.fault)
+        self._workers.failed(failure.address, failure.host, failure.fault, errand.sent)
         if errand in self._resting:  # another copy has just failed too
             return
         errand.retries, errand.last_failure = errand.retries or Retries(), failure
@@ -215,11 +217,17 @@ class Flight:
             self._workers.blame(address)
 
     def _is_shared(self, unfit: Unfit) -> bool:
-        """The worker is at fault only if the driver can do what it cannot. Else the task has failed like any other."""
-        fault = unfit.path and (folder_fault if unfit.path == self._mark else file_fault)(unfit.path)
-        if fault:
-            unfit.error = unfit.error or RunError(f"the driver {fault}. Was it moved or removed?")
-        return bool(fault)
+        """The worker is at fault only if the driver can do what it cannot. Else the task has failed like any other.
+
+        A fault that the driver has once shared is remembered, since news of it may come after it has passed.
+        """
+        if unfit.path is None:
+            return False
+        if fault := (folder_fault if unfit.path == self._mark else file_fault)(unfit.path):
+            self._shared[unfit.path] = fault
+        if unfit.path in self._shared:
+            unfit.error = unfit.error or RunError(f"the driver {self._shared[unfit.path]}. Was it moved or removed?")
+        return unfit.path in self._shared
 
     def _fetch(self, finished: dict[_Errand, Any]) -> dict[_Errand, Any]:
         """The answers, in one request. That never returns if a worker cannot be reached, so its own are made anew."""
