@@ -71,13 +71,12 @@ class Config(Measurement):
     def has_randoms(self) -> bool:
         return any(each.randoms for each in self.catalogues.values())
 
-    def moved_along(self) -> set[str]:
-        """The axes of redshift space."""
+    def _moved_along(self) -> set[str]:
         spaces = [each.data and each.data.redshift_space for each in self.catalogues.values()]
         return {space.axis for space in spaces if isinstance(space, RedshiftSpace)}
 
     def _axis_of_box(self) -> str:
-        axes = self.moved_along()
+        axes = self._moved_along()
         if len(axes) > 1:
             raise ValueError("redshift_space: the catalogues are moved along different axes. Give them one")
         return axes.pop() if axes else "z"

@@ -73,7 +73,6 @@ class _Errand:
     deaths: int = 0
     failed_fetches: int = 0
     retries: Retries | None = None
-    last_failure: Failure | None = None
 
 
 class Flight:
@@ -192,8 +191,8 @@ class Flight:
         self._workers.failed(failure.address, failure.host, failure.fault, errand.sent)
         if errand in self._resting:  # another copy has just failed too
             return
-        errand.retries, errand.last_failure = errand.retries or Retries(), failure
-        errand.retries.add(failure)
+        errand.retries = errand.retries or Retries()
+        errand.retries.failures.append(failure)
         others = self._workers.others(errand.retries.tried)
         awaited = not errand.retries.tried.issuperset(self._workers.away())
         if (pause := errand.retries.pause(bool(others), awaited)) is None:
@@ -205,8 +204,9 @@ class Flight:
 
     def _tell_of_failures(self, errand: _Errand) -> None:
         """It has succeeded, so the fault was with the workers that it has just left, or else one that has passed."""
-        if not (errand.retries and (last := errand.last_failure)):
+        if not errand.retries:
             return
+        last = errand.retries.failures[-1]
         if type(last.error) not in self._told:
             self._told.add(type(last.error))
             where = f" on host {last.host}, in {self._workers.title(last.address)}," * bool(last.address)

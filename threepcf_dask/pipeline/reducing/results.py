@@ -41,8 +41,9 @@ def make_result(store: Store, summed: Tally, executor: Executor) -> products.Res
     if wanted.kind == "gaussian":
         covariances, keywords = statistic.gaussian(counts, _gaussian_model(wanted, manifest))
         return products.with_covariance(result, wanted.kind, covariances, keywords=keywords)
+    names = statistic.arrays(recipe)
     regions = (to_counts(store, values, recipe) for values in summed.sums)
-    by_region = stacked(({name: own[name] for name in statistic.arrays(recipe)} for own in regions), len(summed.sums))
+    by_region = stacked(({name: own[name] for name in names} for own in regions), len(summed.sums))
     samples, flags = resampled_zetas(statistic, counts, by_region, wanted, config.seed, executor)
     del by_region  # the covariances may need its memory
     _note_unstable_samples(result, flags)
