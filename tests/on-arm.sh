@@ -31,4 +31,4 @@ fi
 export PYTHONPATH=$PWD:$arm/wheels NUMBA_CPU_NAME=neoverse-n1 NUMBA_CPU_FEATURES=+neon
 python=(qemu-aarch64-static -cpu neoverse-n1 -L "$arm/root" "$arm/root/usr/bin/python3.11")
 "${python[@]}" -c 'from threepcf_dask.jit import target; print(target.TRIPLE, target.CPU_NAME)'
-"${python[@]}" -m pytest @tests/kernels/on_every_processor.txt "$@"
+"${python[@]}" -m pytest @tests/jit/on_every_processor.txt "$@"

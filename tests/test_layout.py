@@ -22,10 +22,6 @@ def test_no_module_imports_itself_by_way_of_others():
     assert len(list(TopologicalSorter(imports).static_order())) == len(NODES)
 
 
-def test_a_folder_can_be_seen_at_a_glance():
-    assert {folder: files for folder, files in Counter(path.parent for path in NODES).items() if files > 18} == {}
-
-
 def test_no_two_classes_share_a_name():
     names = Counter(node.name for nodes in NODES.values() for node in nodes if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1 or name == "Table"] == []

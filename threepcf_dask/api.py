@@ -24,12 +24,12 @@ from .config.quantities import in_mpc_h
 from .config.yaml_text import read_mapping
 from .display import Display, Progress, Report, duration, showing
 from .errors import InputError
-from .pipeline.execute import Executor
 from .pipeline.folder import RESULT
 from .pipeline.forecast import described_survey, forecast
 from .pipeline.phases import run_one, sources_of
 from .pipeline.reducing import reduce_stored, require_room, sizes_of
 from .pipeline.rehearsal import rehearse, warn_of_room
+from .pipeline.running import Executor
 from .pipeline.scratch import scratch_folder
 from .pipeline.status import run_status
 from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of

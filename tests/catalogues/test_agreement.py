@@ -9,7 +9,7 @@ from threepcf_dask import mocks
 from threepcf_dask.catalogues import with_files
 from threepcf_dask.config import parse_config
 from threepcf_dask.pipeline.checking import check_together
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan
 
 SIDES = np.array([120.0, 160, 200])

@@ -10,7 +10,7 @@ import threepcf_dask as tp
 from threepcf_dask import mocks
 from threepcf_dask.catalogues import check_split_files, compare, with_files
 from threepcf_dask.config import parse_config
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan
 
 BINS = {"triangles": {"r": [5, 10]}, "ell_max": 0}

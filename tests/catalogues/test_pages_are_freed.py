@@ -14,7 +14,7 @@ from catalogues.reading import patch
 
 from threepcf_dask.catalogues import table as tables
 from threepcf_dask.config import parse_config
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan
 from threepcf_dask.pipeline.staging import Stager, stage_all
 from threepcf_dask.statistics.recipe import recipe_of

@@ -17,7 +17,7 @@ import threepcf_dask as tp
 from threepcf_dask.clusters import open_cluster, roster
 from threepcf_dask.clusters.batch import opening
 from threepcf_dask.config.cluster import ClusterConfig
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 
 pytestmark = [slow, pytest.mark.usefixtures("slurm")]
 

@@ -13,8 +13,7 @@ from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask.clusters import Cluster, base, roster
-from threepcf_dask.pipeline import flight, retries, sight
-from threepcf_dask.pipeline.execute import Executor, stop_if_unwanted
+from threepcf_dask.pipeline.running import Executor, flight, retries, sight, stop_if_unwanted
 
 
 @pytest.mark.parametrize(("hidden", "fault"), [("out", "cannot see the output folder"), ("in", "cannot read")])

@@ -18,8 +18,7 @@ from surveys import long_survey, same_bits
 import threepcf_dask as tp
 from threepcf_dask.clusters import Cluster, base, open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
-from threepcf_dask.pipeline import flight, retries, sight
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor, flight, retries, sight
 from threepcf_dask.pipeline.store import Partials
 
 FAULTS = Path(__file__).with_name("faults.py")

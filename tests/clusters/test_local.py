@@ -18,7 +18,7 @@ from surveys import long_survey, same_bits, scatter, write_survey
 import threepcf_dask as tp
 from threepcf_dask.clusters import base, dashboard, existing, open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
-from threepcf_dask.pipeline import sight
+from threepcf_dask.pipeline.running import sight
 
 QUIET = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 

@@ -5,8 +5,8 @@ from estimators.reference import survey_counts
 from threepcf_dask.binning import Binning
 from threepcf_dask.config.covariance import Covariance
 from threepcf_dask.covariance.resampling import sample_covariance, stacked
-from threepcf_dask.pipeline.execute import Executor
 from threepcf_dask.pipeline.reducing.results import resampled_zetas
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.statistics import STATISTICS
 
 BINNING = Binning.all_configurations((1.0, 2.0, 3.0))

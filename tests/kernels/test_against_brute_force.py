@@ -1,4 +1,4 @@
-"""Each kernel against a brute-force sum. These also run on other vector widths: see test_processors.py."""
+"""Each kernel against a brute-force sum. These also run on other vector widths: see jit/test_processors.py."""
 
 import brute
 import numpy as np

@@ -15,7 +15,7 @@ from surveys import same_bits, scatter, write_survey
 import threepcf_dask as tp
 from threepcf_dask.catalogues import table
 from threepcf_dask.pipeline import discarding
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.staging import segments, shuffle, stage
 
 DATA, RANDOMS = scatter(1, 2000, 300), scatter(2, 200_000, 300)

@@ -17,7 +17,7 @@ from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask import products
-from threepcf_dask.pipeline import pace
+from threepcf_dask.pipeline.running import pace
 from threepcf_dask.pipeline.store import Partials
 
 

@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..files import is_half_written
-from .execute import Executor
 from .folder import STAGED, STORE
+from .running import Executor
 
 _FEW = 64  # entries of a folder, which the driver removes itself
 _REMOVED_TOGETHER = 32

@@ -13,9 +13,9 @@ from ..statistics import could_use_mesh, statistic_of
 from ..statistics.protocol import Crowding, Surroundings, Vertices
 from ..statistics.recipe import Recipe
 from .counting import load_kernels
-from .execute import stop_if_unwanted
 from .planning import Plan, Sample, Workload, about_mesh, make_plan, weigh, with_mesh
 from .reducing import PROCESS_BYTES, sizes_of
+from .running import stop_if_unwanted
 from .scanning import Scanned, count_splits, total_rows
 from .staging import count_tiles
 from .store import RECORD, stored_arrays

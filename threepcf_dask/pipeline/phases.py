@@ -16,9 +16,9 @@ from ..statistics.recipe import recipe_of
 from .checking import check_together, warn_of_idle_cosmology
 from .counting import count_tasks
 from .discarding import tidy
-from .execute import Executor
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, require_room, sizes_of, write_products
+from .running import Executor
 from .scanning import Scanned, choose_splittings, fewest_splits, find_sources, scan
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr

@@ -9,12 +9,12 @@ from typing import Any
 from ..config import Config
 from ..errors import InputError
 from ..statistics.recipe import recipe_of
-from .execute import Executor
 from .folder import RESULT
 from .forecast import forecast, read_by_one_core
 from .phases import planned_store, randoms_stager, sources_of
 from .planning import weigh_catalogues
 from .reducing import Sizes, require_room
+from .running import Executor
 from .scanning import choose_splittings, scan
 from .store import require_same_run, require_same_suite
 from .suite import mock_configs

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .execute import Executor
 from .folder import RESULT, mock_folder
+from .running import Executor
 from .store import Store, read_manifest, require_manifest, sum_partials
 from .workspace import ProgressNote, is_held
 

@@ -20,11 +20,10 @@ from ..config.tracers import Placement
 from ..display import Report
 from ..errors import InputError
 from .discarding import tidy
-from .execute import Executor
 from .folder import mock_folder
-from .pace import Pace
 from .phases import measure_scanned, randoms_stager, sources_of
 from .reducing import suite_result, write_products
+from .running import Executor, Pace
 from .scanning import find_sources, scan
 from .staging import Stager
 from .store import clear, require_same_suite, stored_config, write_manifest

@@ -23,7 +23,7 @@ from astropy.table import Table
 
 import threepcf_dask as tp
 from threepcf_dask.catalogues import table
-from threepcf_dask.pipeline.execute import Executor
+from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.staging import shuffle, stage
 from threepcf_dask.space import partition
 

@@ -14,7 +14,7 @@ from ...process import sharing_the_interpreter
 from ...statistics import statistic_of
 from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES, Tracer
 from ...statistics.recipe import Recipe
-from ..execute import Executor, stop_if_unwanted
+from ..running import Executor, stop_if_unwanted
 from ..staging import Staged
 from ..store import Partials, Store, stored_arrays
 from .joining import count_parts

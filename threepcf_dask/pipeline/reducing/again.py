@@ -16,8 +16,8 @@ from ...config import doubts
 from ...config.loading import with_overrides
 from ...errors import InputError
 from ...statistics import statistic_of
-from ..execute import Executor
 from ..folder import mock_folder
+from ..running import Executor
 from ..store import Store, complete_tally, differences, power_table, require_manifest
 from .results import make_result, measurement_of, suite_result
 from .sizes import require_room, sizes_of

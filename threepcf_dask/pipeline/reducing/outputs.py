@@ -9,8 +9,8 @@ from ... import products
 from ...config import Config
 from ...statistics import main_table, maker_of
 from ..discarding import discard
-from ..execute import Executor
 from ..folder import PLOTS, RESULT, STAGED
+from ..running import Executor
 
 
 def _content(path: Path) -> bytes:

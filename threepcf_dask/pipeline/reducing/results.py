@@ -21,7 +21,7 @@ from ...statistics import statistic_of
 from ...statistics.protocol import Statistic
 from ...statistics.sampled import flags_of, sampled, sampled_in
 from ..digests import digest
-from ..execute import Executor
+from ..running import Executor
 from ..store import Store, Tally, all_fingerprints, to_counts
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from ...catalogues import PieceScan, Source, Summary, resolve, scan_piece, summa
 from ...config import Config
 from ...config.measurement import FOR_REDSHIFT_SPACE
 from ...errors import InputError
-from ..execute import Executor, stop_if_unwanted
+from ..running import Executor, stop_if_unwanted
 
 _FEWEST_SAMPLED = 4000  # of a small part beside large ones, for its checks
 

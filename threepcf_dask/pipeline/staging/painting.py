@@ -13,7 +13,7 @@ from ...binning import Sides
 from ...statistics.mesh import LEVEL_CELLS, Mesh
 from ...statistics.recipe import Recipe
 from ..digests import digest
-from ..execute import Executor
+from ..running import Executor
 from ..scanning import Splitting
 from .segments import DamagedStage, write_segments
 from .tiles import Description, Staged, Tiles

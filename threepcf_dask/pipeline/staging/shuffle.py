@@ -22,7 +22,7 @@ from ...errors import InputError
 from ...space import Partition, wrapped
 from ..digests import digest
 from ..discarding import discard
-from ..execute import Executor, stop_if_unwanted
+from ..running import Executor, stop_if_unwanted
 from ..scanning import Scanned
 from .segments import DamagedStage, read_segments, write_segments
 from .sheets import COLUMNS, ROWS, read_sheets, write_sheet

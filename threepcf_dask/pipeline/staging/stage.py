@@ -13,8 +13,8 @@ from ...space import partition, wrapped
 from ...statistics.mesh import Mesh
 from ...statistics.recipe import Recipe
 from ..digests import digest
-from ..execute import Executor
 from ..folder import STAGED, mark_as_group
+from ..running import Executor
 from ..scanning import Scanned, Splitting, SplittingByPlace, by_tracer
 from .painting import paint_randoms
 from .shuffle import Order, make_tiles, remove_sheets

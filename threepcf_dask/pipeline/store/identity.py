@@ -11,8 +11,8 @@ from ...errors import InputError
 from ...statistics.recipe import recipe_of
 from ..digests import digest
 from ..discarding import discard
-from ..execute import Executor
 from ..folder import PLOTS, RESULT, STAGED, STORE
+from ..running import Executor
 from .manifest import read_manifest
 
 

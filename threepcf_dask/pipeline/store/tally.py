@@ -12,7 +12,7 @@ from ...errors import RunError
 from ...estimators.counts import Counts
 from ...statistics import statistic_of
 from ...statistics.recipe import Recipe
-from ..execute import Executor
+from ..running import Executor
 from .arrays import RRR_BY_PART, TOUCHING
 from .manifest import Store
 from .partials import Partial, Partials

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, field
 
-from ..errors import InputError, RunError
+from ...errors import InputError, RunError
 from .sight import Failure, Unfit
 
 _WORKERS_IN_A_ROUND = 8

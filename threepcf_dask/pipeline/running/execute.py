@@ -9,8 +9,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from ..display import Report
-from ..errors import RunError
+from ...display import Report
+from ...errors import RunError
 from .flight import Flight, Workers
 from .pace import Pace
 from .sight import pickled_task

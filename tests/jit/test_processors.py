@@ -35,7 +35,7 @@ OTHERS["a generic processor"] = {"NUMBA_CPU_NAME": "generic"}
 @pytest.mark.parametrize("variables", OTHERS.values(), ids=OTHERS)
 @slow
 def test_the_kernels_equal_brute_force(variables):
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "@tests/kernels/on_every_processor.txt"]
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "@tests/jit/on_every_processor.txt"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-3000:]
 

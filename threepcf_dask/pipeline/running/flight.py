@@ -13,7 +13,7 @@ from pathlib import Path
 from pickle import loads
 from typing import Any, Protocol
 
-from ..errors import InputError, RunError
+from ...errors import InputError, RunError
 from .retries import Retries
 from .sight import Failure, Unfit, failure_of, file_fault, folder_fault
 

@@ -18,9 +18,9 @@ from operator import call
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, UnfitMachine
-from ..process import host_name
-from ..version import __version__, code_digest
+from ...errors import InputError, UnfitMachine
+from ...process import host_name
+from ...version import __version__, code_digest
 
 _SECONDS_TO_PASS = 3.0  # for a network file system to show a new file, or to come back
 _importing = threading.Lock()  # an import that fails in one thread gives odd errors in others that wait for it
