@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 from surveys import long_survey
@@ -10,6 +12,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Slow tests run in CI, or where `-m` asks for them."""
+    if not (config.option.markexpr or os.environ.get("THREEPCF_TEST_EVERYTHING")):
+        config.option.markexpr = "not slow"
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,6 @@ from threepcf_dask.cli import exit_status
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC_DATA = Path(os.environ.get("THREEPCF_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "threepcf_dask"]
-slow = pytest.mark.skipif(not os.environ.get("THREEPCF_TEST_EVERYTHING"), reason="it is slow, so only .ci/run runs it")
 
 
 def public_file(name):

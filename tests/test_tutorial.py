@@ -9,14 +9,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, slow
+from support import ROOT
 from surveys import scatter, write_survey
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
 
 
-@slow
+@pytest.mark.slow
 def test_the_tutorial_ends_with_the_true_amplitude_and_a_plot(tmp_path):
     text, script = (ROOT / "docs/tutorial.md").read_text(), ""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, slow, threepcf
+from support import ROOT, threepcf
 
 import threepcf_dask as tp
 from threepcf_dask.demo import MODEL
@@ -26,7 +26,7 @@ def test_the_demo_finds_its_known_answer(tmp_path):
 @pytest.mark.parametrize(
     "study", ["convergence", "null", "splits", "edges", "errors", "mesh", "anisotropy", "tracers", "fourpoint"]
 )
-@slow
+@pytest.mark.slow
 def test_a_study_writes_its_figure_and_numbers(tmp_path, study):
     command = [
         sys.executable,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from catalogues.reading import warnings_of
-from support import public_file, slow
+from support import public_file
 from surveys import same_bits, scatter
 
 import threepcf_dask as tp
@@ -135,7 +135,7 @@ def test_separate_areas_with_unequal_randoms(told, apart, how):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("region", [BOX, CAPS, RAGGED], ids=["box", "caps", "ragged"])
-@slow
+@pytest.mark.slow
 def test_clustering_sets_off_nothing(told, model, region):
     for seed in range(3):
         data = weighted(region, MODELS[model].sample(region, 1e-3, seed))

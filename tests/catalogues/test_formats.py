@@ -12,7 +12,6 @@ import zarr
 from astropy.io import fits
 from astropy.table import Table
 from catalogues.reading import cartesian, patch, read
-from support import slow
 from surveys import same_bits
 
 import threepcf_dask as tp
@@ -131,7 +130,7 @@ def expected(client):
 
 
 @pytest.mark.parametrize("form", WRITERS)
-@slow
+@pytest.mark.slow
 def test_every_form_gives_the_same_multipoles(tmp_path, client, expected, form):
     path = tmp_path / "catalogue.dat"  # a suffix that says nothing
     WRITERS[form](path)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.table import MaskedColumn, Table
 from catalogues.reading import patch
-from support import refusal, slow, threepcf
+from support import refusal, threepcf
 from surveys import QUIET, scatter
 
 import threepcf_dask as tp
@@ -123,7 +123,7 @@ def test_a_mistake_is_explained(survey, capsys, tmp_path, monkeypatch, mistake, 
 
 
 @pytest.mark.parametrize("name", ["data.fits", "data.hdf5", "data.xml", "data.npy"])
-@slow
+@pytest.mark.slow
 def test_a_cut_file_in_a_process_of_its_own(survey, tmp_path, name):
     if name.endswith("npy"):
         np.save(tmp_path / name, Table(GOOD).as_array())

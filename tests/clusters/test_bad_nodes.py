@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 from batch import SLURM, ask, hiding, jobs, once_counting, stand_in, submit, workers_started
-from support import slow, wait_for
+from support import wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
@@ -19,7 +19,7 @@ from threepcf_dask.clusters.batch import opening
 from threepcf_dask.config.cluster import ClusterConfig
 from threepcf_dask.pipeline.running import Executor
 
-pytestmark = [slow, pytest.mark.usefixtures("slurm")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
 
 
 @pytest.fixture

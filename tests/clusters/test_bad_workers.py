@@ -8,7 +8,7 @@ import time
 import psutil
 import pytest
 from batch import hiding, once_counting
-from support import slow, wait_for
+from support import wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
@@ -17,7 +17,7 @@ from threepcf_dask.pipeline.running import Executor, flight, retries, sight, sto
 
 
 @pytest.mark.parametrize(("hidden", "fault"), [("out", "cannot see the output folder"), ("in", "cannot read")])
-@slow
+@pytest.mark.slow
 def test_a_worker_that_lacks_a_folder_is_named_and_left_running(
     tmp_path, theirs, join, undisturbed, caplog, hidden, fault
 ):
@@ -29,7 +29,7 @@ def test_a_worker_that_lacks_a_folder_is_named_and_left_running(
     assert worker.poll() is None
 
 
-@slow
+@pytest.mark.slow
 def test_a_worker_with_a_broken_library_is_named(tmp_path, theirs, join, undisturbed, caplog):
     (tmp_path / "zarr.py").write_text("raise ImportError('libz.so.1: no such file')")
     join(PYTHONPATH=str(tmp_path))
@@ -37,7 +37,7 @@ def test_a_worker_with_a_broken_library_is_named(tmp_path, theirs, join, undistu
     assert re.search(r"on host bad, .* cannot run our tasks \(libz", caplog.text)
 
 
-@slow
+@pytest.mark.slow
 def test_with_no_other_worker_that_is_the_error(tmp_path, theirs, join, monkeypatch):
     monkeypatch.setattr(base, "_SECONDS_FOR_A_FIT_WORKER", 0.5)
     (tmp_path / "out").mkdir()
@@ -67,7 +67,7 @@ def test_no_worker_is_blamed_for_what_the_driver_lacks_too(tmp_path, client, cap
     assert "on host" not in caplog.text
 
 
-@slow
+@pytest.mark.slow
 def test_a_worker_behind_a_closed_port(tmp_path, theirs, join, undisturbed, caplog, monkeypatch):
     """It reaches the scheduler and takes tasks, but its answers cannot be fetched."""
     monkeypatch.setattr(flight, "_SECONDS_TO_FETCH", 1.0)
@@ -79,7 +79,7 @@ def test_a_worker_behind_a_closed_port(tmp_path, theirs, join, undisturbed, capl
     assert "cannot be reached at its port" in caplog.text
 
 
-@slow
+@pytest.mark.slow
 def test_a_frozen_worker_is_set_aside_and_comes_back(tmp_path, theirs, join, undisturbed, caplog, monkeypatch):
     monkeypatch.setattr(roster, "SILENT", 3.0)
     worker, cluster = join(), Cluster(theirs)
@@ -99,7 +99,7 @@ def test_tasks_that_were_held_to_a_worker_that_has_gone_are_sent_again(theirs, m
     assert Executor(cluster).map("count", abs, [(-1,), (-2,)], 2) == [1, 2]
 
 
-@slow
+@pytest.mark.slow
 def test_a_frozen_local_process(tmp_path, undisturbed, monkeypatch):
     monkeypatch.setattr(roster, "SILENT", 3.0)
     frozen = []
@@ -113,7 +113,7 @@ def test_a_frozen_local_process(tmp_path, undisturbed, monkeypatch):
     assert not frozen[0].is_running()
 
 
-@slow
+@pytest.mark.slow
 def test_a_task_that_hangs_goes_to_an_idle_worker_and_its_own_gets_no_more(theirs, join, monkeypatch, caplog):
     """As on a mount that has stopped answering: the worker's heart beats, and its threads never return."""
     for module, name in ((flight, "_OVERDUE"), (flight, "_SECONDS_BETWEEN_LOOKS"), (roster, "_STUCK")):

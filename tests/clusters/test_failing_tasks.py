@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster, Status, get_worker
-from support import ROOT, slow, wait_for
+from support import ROOT, wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
@@ -194,7 +194,7 @@ def test_bad_input_is_tried_once(four, task):
 
 
 @pytest.mark.parametrize("fault", ["write partials/c", "read staged.zarr", "read partials/c"])
-@slow
+@pytest.mark.slow
 def test_a_node_with_a_bad_mount(tmp_path, theirs, join, undisturbed, caplog, fault):
     join("--host=127.0.0.1", f"--preload={FAULTS}", FAULT=fault)
     assert same_bits(tp.run(long_survey(tmp_path), client=theirs), undisturbed)
@@ -217,8 +217,8 @@ def _other_code(folder, change):
     ("change", "fault"),
     [
         ("older", "it has threepcf-dask 0.2.0, and the driver has"),
-        pytest.param("missing", "No module named", marks=slow),
-        pytest.param("edited", "other source files", marks=slow),
+        pytest.param("missing", "No module named", marks=pytest.mark.slow),
+        pytest.param("edited", "other source files", marks=pytest.mark.slow),
     ],
 )
 def test_a_worker_without_our_code_is_named(tmp_path, theirs, join, undisturbed, caplog, change, fault):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 from batch import once_counting, stand_in
 from distributed import LocalCluster
-from support import listening, program, slow, threepcf
+from support import listening, program, threepcf
 from surveys import long_survey, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -89,7 +89,7 @@ def with_open_files(soft, hard):
     return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))}
 
 
-@slow
+@pytest.mark.slow
 def test_six_processes_under_a_soft_limit_of_64_open_files(tmp_path, undisturbed):
     done = threepcf("run", long_survey(tmp_path, cluster={"workers": 6}), **with_open_files(64, 1024))
     assert done.returncode == 0, done.stderr
@@ -97,7 +97,7 @@ def test_six_processes_under_a_soft_limit_of_64_open_files(tmp_path, undisturbed
 
 
 @pytest.mark.parametrize("kind", ["local", "slurm", "allocation"])
-@slow
+@pytest.mark.slow
 def test_a_hard_limit_that_is_too_low_is_refused_before_any_worker_starts(tmp_path, monkeypatch, kind):
     folder = stand_in(monkeypatch, tmp_path, "sbatch", "touch $here/called")
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "513")
@@ -115,7 +115,7 @@ def column(name):
         .filter(model => model.type == 'ColumnDataSource').flatMap(model => [...(model.data.{name} ?? [])])"""
 
 
-@slow
+@pytest.mark.slow
 def test_a_browser_finds_our_tasks_and_the_real_progress_on_the_dashboard(tmp_path, caplog):
     """Under half of the 100 tasks are known to Dask at that moment."""
     from playwright.sync_api import sync_playwright

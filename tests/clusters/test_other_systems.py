@@ -3,7 +3,7 @@
 import psutil
 import pytest
 from batch import stand_in
-from support import refusal, slow, wait_for
+from support import refusal, wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
@@ -21,7 +21,7 @@ SYSTEMS = {
 
 
 @pytest.mark.parametrize("kind", SYSTEMS)
-@slow
+@pytest.mark.slow
 def test_a_run_behind_a_banner(tmp_path, undisturbed, monkeypatch, caplog, kind):
     """Like SGE, the stand-in takes another shell unless the script names one."""
     submitter, canceller, said, number, gone = SYSTEMS[kind]

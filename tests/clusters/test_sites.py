@@ -8,13 +8,13 @@ import time
 import numpy as np
 import pytest
 from batch import SLURM, ask, jobs, once_counting, stand_in, workers_started
-from support import COMMAND, ROOT, running, slow, wait_for
+from support import COMMAND, ROOT, running, wait_for
 from surveys import long_survey, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask.clusters.batch import backoff, systems
 
-pytestmark = [slow, pytest.mark.usefixtures("slurm")]
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("slurm")]
 
 BANNER = 'echo "Welcome to Cluster 3"; echo 2026; echo "sbatch: 90% of quota 7 is used" >&2\n'
 # A real --clusters needs Slurm's database. As there, a job on the other cluster is seen only with -M.

@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from batch import SLURM, ask, jobs, stand_in, submit, workers_started
-from support import COMMAND, listening, running, slow, threepcf, wait_for
+from support import COMMAND, listening, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
@@ -18,7 +18,7 @@ from threepcf_dask.config.cluster import ClusterConfig
 pytestmark = pytest.mark.usefixtures("slurm")
 
 
-@slow
+@pytest.mark.slow
 def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, caplog):
     """The folder's name would run a command, or move the logs, if it were pasted into a script."""
     output = tmp_path / "it's 100%j $(touch hacked) `x`; é"
@@ -63,7 +63,7 @@ def test_both_nodes_work_and_a_cancelled_job_is_replaced(tmp_path, undisturbed, 
     ],
     ids=["partition", "walltime", "environment", "interpreter", "hanging"],
 )
-@slow
+@pytest.mark.slow
 def test_a_hopeless_job_ends_the_run_with_the_cause(tmp_path, keys, cause):
     done = threepcf("run", long_survey(tmp_path, cluster=SLURM | keys), timeout=60)
     assert done.returncode == 1
@@ -72,7 +72,7 @@ def test_a_hopeless_job_ends_the_run_with_the_cause(tmp_path, keys, cause):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@slow
+@pytest.mark.slow
 def test_queueing_is_shown_and_a_signal_cancels_the_jobs(tmp_path, number, monkeypatch):
     """The user's jobqueue.yaml holds the jobs back."""
     (tmp_path / "dask").mkdir()
@@ -100,7 +100,7 @@ def test_queueing_is_shown_and_a_signal_cancels_the_jobs(tmp_path, number, monke
     ],
     ids=["unset", "set"],
 )
-@slow
+@pytest.mark.slow
 def test_a_sites_variables_apply_only_where_the_configuration_is_silent(tmp_path, monkeypatch, keys, expected):
     site = {"PARTITION": "short", "TIMELIMIT": "7", "MEM_PER_CPU": "9G", "MEM_PER_NODE": "9G", "WAIT": "1"}
     for name, value in (site | dict.fromkeys(["ACCOUNT", "JOB_NAME", "WCKEY", "OUTPUT"], "site")).items():
@@ -116,7 +116,7 @@ def test_a_sites_variables_apply_only_where_the_configuration_is_silent(tmp_path
     assert f"StdOut={scripts.log('example')}" in record
 
 
-@slow
+@pytest.mark.slow
 def test_a_run_inside_one_allocation(tmp_path, undisturbed):
     config = long_survey(tmp_path)
     state, log = submit("allocation.sbatch", config, "--set", "cluster.interface=lo", options=["--ntasks=3"])
@@ -126,7 +126,7 @@ def test_a_run_inside_one_allocation(tmp_path, undisturbed):
     assert not (tmp_path / "out/.keys").exists()
 
 
-@slow
+@pytest.mark.slow
 def test_the_tasks_of_an_allocation_get_their_cores(tmp_path, monkeypatch):
     """This Slurm binds no task to its cores, but an exact step shows how many each would be bound to."""
     stand_in(monkeypatch, tmp_path, "threepcf", "scontrol show step $SLURM_JOB_ID.$SLURM_STEP_ID")
@@ -136,14 +136,14 @@ def test_the_tasks_of_an_allocation_get_their_cores(tmp_path, monkeypatch):
     assert "CPUs=4 Tasks=2" in log
 
 
-@slow
+@pytest.mark.slow
 def test_bad_input_frees_the_allocation(tmp_path):
     state, log = submit("allocation.sbatch", long_survey(tmp_path), "--set", "data.path=no.fits", options=["-n2"])
     assert state == "FAILED"
     assert log.count("no.fits: there is no such file") == 1
 
 
-@slow
+@pytest.mark.slow
 def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
     config = long_survey(tmp_path, cluster=SLURM | {"jobs": 1})
     tp.run(config, client=client)
@@ -157,7 +157,7 @@ def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
     assert same_bits(tp.Result.read(tmp_path / "out"), undisturbed)
 
 
-@slow
+@pytest.mark.slow
 def test_a_driver_that_cannot_start_leaves_one_message(tmp_path):
     state, log = submit("allocation.sbatch", long_survey(tmp_path), "--set", "cluster.interface=no", options=["-n3"])
     assert (state, log.count("cannot start the scheduler"), log.count("Traceback")) == ("FAILED", 1, 0), log

@@ -3,7 +3,6 @@
 import brute
 import numpy as np
 import pytest
-from support import slow
 from surveys import scatter, split
 
 import threepcf_dask as tp
@@ -50,7 +49,7 @@ def test_a_jackknife_of_four_regions_by_hand(client, method, caplog):
     [(150, 6e-4, [8, 16, 24, 32], (0.8, 1)), (44, 0.06, [2, 5, 8, 11], (0, 0.2))],
     ids=["shot noise", "clustering"],
 )
-@slow
+@pytest.mark.slow
 def test_gaussian_errors_match_the_scatter_of_gaussian_mocks(tmp_path, client, box, density, edges, shot_share):
     """The errors of 100 mocks are each uncertain by 7%, and their median by about 3%."""
     k, width, region = np.geomspace(1e-4, 10, 500), 2.5, mocks.Box(box)

@@ -6,7 +6,7 @@ import brute
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import slow, threepcf
+from support import threepcf
 from surveys import scatter, split
 
 import threepcf_dask as tp
@@ -107,7 +107,7 @@ def test_the_gaussian_covariance_of_xi_against_a_plain_integral(shells):
 
 
 @pytest.mark.parametrize("window", ["splits", {"kind": "mesh", "cell": 3, "primaries": 1}], ids=["splits", "mesh"])
-@slow
+@pytest.mark.slow
 def test_errors_of_xi_match_the_scatter_of_unclustered_ragged_surveys(tmp_path, client, window):
     """The randoms add a fair part of the noise. The scatter of 150 is good to 6%, and its mean over bins to 3%."""
     mocks.write_power(tmp_path / "zero.txt", [1e-3, 10], [0, 0])
@@ -124,7 +124,7 @@ def test_errors_of_xi_match_the_scatter_of_unclustered_ragged_surveys(tmp_path, 
     assert_allclose(ratios, 1, atol=0.2)
 
 
-@slow
+@pytest.mark.slow
 def test_jackknife_errors_of_xi_and_q_match_the_scatter_of_clustered_surveys(client):
     """Its randoms keep their scale, so it gives the scatter that surveys would have if the mean density were known.
 
@@ -153,7 +153,7 @@ def test_jackknife_errors_of_xi_and_q_match_the_scatter_of_clustered_surveys(cli
     assert_allclose(with_mesh, errors[0], rtol=0.25)
 
 
-@slow
+@pytest.mark.slow
 def test_over_fresh_mocks_chi2_has_its_mean(tmp_path, client):
     """Against the true mean, that is the number of values. Two suites of 100 each judge the other's mocks.
 

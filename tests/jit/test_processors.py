@@ -7,7 +7,7 @@ import sys
 
 import grimp
 import pytest
-from support import ROOT, slow
+from support import ROOT
 
 from threepcf_dask.jit import cache
 from threepcf_dask.jit.target import CPU_FEATURES, VECTOR_BYTES
@@ -33,7 +33,7 @@ OTHERS["a generic processor"] = {"NUMBA_CPU_NAME": "generic"}
 
 
 @pytest.mark.parametrize("variables", OTHERS.values(), ids=OTHERS)
-@slow
+@pytest.mark.slow
 def test_the_kernels_equal_brute_force(variables):
     command = [sys.executable, "-m", "pytest", "-q", "-x", "@tests/jit/on_every_processor.txt"]
     done = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
@@ -48,7 +48,7 @@ def test_a_processor_that_llvm_cannot_name_keeps_its_vectors():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == CPU_FEATURES
 
 
-@slow
+@pytest.mark.slow
 def test_a_cold_cache_is_filled_once_repaired_and_kept_apart_by_processor(tmp_path):
     def entries():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.code")}
@@ -96,7 +96,7 @@ def test_the_caches_key_covers_every_source_that_can_shape_a_kernel(package, mon
         assert cache._build_name() != before, module
 
 
-@slow
+@pytest.mark.slow
 def test_an_edit_to_the_compiler_compiles_afresh_and_one_to_a_plot_does_not(package, tmp_path):
     for source, outcome in [("api.py", "compiled"), ("products/plots.py", "loaded"), ("jit/vectors.py", "compiled")]:
         edit(package / source)
@@ -104,7 +104,7 @@ def test_an_edit_to_the_compiler_compiles_afresh_and_one_to_a_plot_does_not(pack
         assert printed.split() == [str(package / "__init__.py"), outcome]
 
 
-@slow
+@pytest.mark.slow
 def test_an_install_and_a_home_that_cannot_be_written(package, tmp_path):
     """Files stand where the folders would go, since permissions do not stop root."""
     for blocker in (package / "kernels/__pycache__", tmp_path / "home"):

@@ -6,7 +6,7 @@ import sys
 import tomllib
 
 import pytest
-from support import ROOT, slow, threepcf
+from support import ROOT, threepcf
 from surveys import scatter, write_survey
 
 from threepcf_dask.jit.versions import REQUIREMENT
@@ -33,7 +33,7 @@ def a_later_numba(tmp_path):
     return {"env": os.environ | variables}, f"pip install '{REQUIREMENT}'"
 
 
-@pytest.mark.parametrize("command", ["plan", pytest.param("run", marks=slow)])
+@pytest.mark.parametrize("command", ["plan", pytest.param("run", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("machine", [denied_executable_memory, no_jit, a_later_numba])
 def test_the_reason_is_given(tmp_path, machine, command):
     options, reason = machine(tmp_path)

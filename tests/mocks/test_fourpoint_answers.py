@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import chance, refusal, slow
+from support import chance, refusal
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
@@ -45,7 +45,7 @@ def test_the_prediction_for_shells_that_hold_one_leg_each():
     assert_allclose(found / unit, [1, 0, -3 / 2**0.5], atol=1e-12)
 
 
-@slow
+@pytest.mark.slow
 def test_handed_mocks_give_their_prediction(tmp_path, client):
     """The outer shells hold the faces' diagonals, so every corner counts as a primary."""
     model, keys = mocks.Tetrahedra((4, 6, 8)), {"ell_max": 1, "triangles": {"r": [3, 5, 7, 8.5, 9.5, 11]}}
@@ -59,7 +59,7 @@ def test_handed_mocks_give_their_prediction(tmp_path, client):
     assert chance(result.sample_fourpoint[:, monopoles], expected[monopoles]) < RARELY
 
 
-@slow
+@pytest.mark.slow
 def test_gaussian_mocks_in_a_ragged_survey_have_only_the_disconnected_piece(tmp_path, client):
     k = np.geomspace(1e-3, 3, 200)
     model = mocks.Gaussian(k, 450 * np.exp(-((5 * k) ** 2)), cell=5)

@@ -9,7 +9,6 @@ from astropy.cosmology import FlatLambdaCDM
 from astropy.table import Table
 from scipy.special import eval_legendre
 from scipy.stats import kstest
-from support import slow
 
 from threepcf_dask.errors import InputError
 from threepcf_dask.mocks import Box, Gaussian, Lognormal, SkyPatch, Thomas, Uniform, linear_power
@@ -58,7 +57,7 @@ def test_the_enclosure_of_the_whole_sky_is_its_cube():
     np.testing.assert_allclose(sky.enclosure(1), [[-radius - 1] * 3, [2 * radius + 2] * 3])
 
 
-@slow
+@pytest.mark.slow
 def test_thomas_counts_follow_the_closed_forms():
     """DDD = n^3 V Va Vb (1 + xi12 + xi13 + xi23 + zeta). Sparse parents make the middle terms a small correction."""
     model, box, density = Thomas(2e-7, 2.0), Box(1000), 2e-6

@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import cKDTree
-from support import chance, refusal, slow
+from support import chance, refusal
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
@@ -57,8 +57,8 @@ def assert_within_the_scatter(samples, expected, signal):
     assert abs(expected / error).max() >= signal
 
 
-@pytest.mark.parametrize("region", [BOX, pytest.param(PATCH, marks=slow)], ids=["box", "survey"])
-@slow
+@pytest.mark.parametrize("region", [BOX, pytest.param(PATCH, marks=pytest.mark.slow)], ids=["box", "survey"])
+@pytest.mark.slow
 def test_stretched_clumps_are_recovered(client, region):
     ell_max, count = (2, 16) if region is BOX else (5, 48)
     results = list(
@@ -79,7 +79,7 @@ def test_stretched_clumps_are_recovered(client, region):
     assert chance(xis, expected) > 1e-3 > max(chance(xis, 0.85 * expected), chance(xis, 1.15 * expected))
 
 
-@slow
+@pytest.mark.slow
 @pytest.mark.parametrize("region", [BOX, PATCH], ids=["box", "survey"])
 @pytest.mark.parametrize("shared", [True, False], ids=["shared parents", "independent"])
 def test_tracers_are_recovered(client, region, shared):

@@ -6,7 +6,7 @@ import brute
 import numpy as np
 import pytest
 from astropy.table import Table
-from support import ROOT, refusal, slow, threepcf
+from support import ROOT, refusal, threepcf
 from surveys import COLUMNS, QUIET, difference, multipole_error, same_bits, scatter, split, triangle_error
 
 import threepcf_dask as tp
@@ -162,7 +162,7 @@ def test_mock_i_is_file_i_of_every_part(tmp_path, client, randoms):
 @pytest.mark.parametrize(
     ("place", "factor", "reused"), [("apart", 5, True), ("touching", 1, True), ("touching", 5, False)]
 )
-@slow
+@pytest.mark.slow
 def test_reused_rrr_follows_each_parts_data(tmp_path, client, caplog, method, place, factor, reused):
     keys = BINS | {"method": method, "splits": 2, "chunks": 3, "client": client, "plots": False}
     parts = two_parts(PLACES[place])

@@ -8,7 +8,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from support import COMMAND, running, slow, threepcf, wait_for
+from support import COMMAND, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -23,7 +23,7 @@ def finished(tmp_path, client, monkeypatch):
     return config, tmp_path / "out", tp.run(config, client=client)
 
 
-@slow
+@pytest.mark.slow
 def test_killing_a_worker(tmp_path, undisturbed):
     killed = []
 
@@ -38,7 +38,7 @@ def test_killing_a_worker(tmp_path, undisturbed):
     assert same_bits(result, undisturbed)
 
 
-@slow
+@pytest.mark.slow
 def test_killing_the_driver_at_ten_random_moments(tmp_path, undisturbed):
     """Three times while it starts, scans or stages, six times while it counts, and once as it ends."""
     config, output, rng, kept = long_survey(tmp_path), tmp_path / "out", np.random.default_rng(0), {}
@@ -104,7 +104,7 @@ def test_a_damaged_partial_alone_is_counted_again(finished, client, damage):
     assert [name for name, _ in partial_files(output).items() - before.items()] == ["c.2.0"]
 
 
-@slow
+@pytest.mark.slow
 def test_a_flipped_bit_in_any_file_changes_no_result(finished, client):
     """Each time a task is missing too, so that the staged files are needed."""
     config, output, expected = finished
@@ -131,7 +131,7 @@ def test_a_tile_damaged_during_the_run_is_staged_again(tmp_path, undisturbed, cl
 
 
 @pytest.mark.parametrize("room", [2000, 100_000], ids=["in the manifest", "while staging"])
-@slow
+@pytest.mark.slow
 def test_a_full_disk_is_explained_and_the_run_resumes(tmp_path, undisturbed, client, room):
     """A limit on the size of files makes writes fail part of the way, as a full disk does."""
     config = long_survey(tmp_path)

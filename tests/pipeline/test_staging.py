@@ -9,7 +9,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from support import slow, threepcf
+from support import threepcf
 from surveys import same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -49,7 +49,7 @@ def written(monkeypatch):
 
 
 @pytest.mark.parametrize("window", ["splits", "mesh"])
-@slow
+@pytest.mark.slow
 def test_mending_one_tile_of_a_hundred_writes_under_three_tiles(survey, client, tmp_path, written, window):
     output, keys = tmp_path / "out", {"window": "mesh", "splits": "auto"} if window == "mesh" else {}
     expected, before = tp.run(survey, overrides=keys, client=client), tiles_of(output)
@@ -63,7 +63,7 @@ def test_mending_one_tile_of_a_hundred_writes_under_three_tiles(survey, client, 
     assert tiles_of(output) == before
 
 
-@slow
+@pytest.mark.slow
 def test_tiles_do_not_depend_on_the_way_to_them(survey, client, tmp_path, monkeypatch):
     """Merged or not, in sheets of any size, and all at once or as scattered repairs."""
     output = tmp_path / "out"
@@ -81,7 +81,7 @@ def test_tiles_do_not_depend_on_the_way_to_them(survey, client, tmp_path, monkey
 
 
 @pytest.mark.parametrize("victim", ["scattered/tree*/c.0.0", "scattered/[0-9]*", "merged/[0-9]*"])
-@slow
+@pytest.mark.slow
 def test_a_file_that_is_damaged_on_the_way_is_made_again(survey, client, tmp_path, monkeypatch, victim):
     expected, each, damaged = tp.run(survey, overrides={"output": "other"}, client=client), Executor.map_each, []
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import zarr
 from batch import once_counting
-from support import running, slow, threepcf, wait_for
+from support import running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
@@ -87,7 +87,7 @@ def test_status_reads_many_partial_counts_at_once_and_without_zarr(tmp_path, cli
 
 
 @pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, 524])
-@slow
+@pytest.mark.slow
 def test_a_folder_without_locks_warns_and_runs(tmp_path, client, undisturbed, monkeypatch, caplog, number):
     def refuse(*_):
         raise OSError(number, os.strerror(number))
@@ -110,7 +110,7 @@ main()
 """
 
 
-@slow
+@pytest.mark.slow
 def test_a_run_that_is_killed_there_leaves_no_lock(tmp_path, undisturbed):
     command, output = [sys.executable, "-c", WITHOUT_LOCKS, "run", long_survey(tmp_path)], tmp_path / "out"
     with running(command, tmp_path / "log"):

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from support import slow
 from surveys import difference, multipole_error, same_bits, scatter, split, triangle_error, write_survey
 
 import threepcf_dask as tp
@@ -71,7 +70,7 @@ def test_many_tiles_from_many_files(client, tmp_path, monkeypatch, order):
     periodic=st.booleans(),
     method=st.sampled_from(["shd", "shd", "direct"]),
 )
-@slow
+@pytest.mark.slow
 def test_any_small_survey(
     client, seed, edges, from_zero, ell_max, splits, chunks, weight_scale, on_lattice, duplicates, periodic, method
 ):
@@ -124,7 +123,7 @@ def test_direct_counts_in_all_configurations(client, small_tiles, box):
 @pytest.mark.parametrize("box", [None, 100])
 @pytest.mark.parametrize("parametrisation", ["side", "theta", "costheta"])
 @pytest.mark.parametrize("kind", SINGLES)
-@slow
+@pytest.mark.slow
 def test_direct_counts_in_a_single_configuration(client, kind, parametrisation, box):
     r12, r13 = SINGLES[kind]
     triangles = {"r12": r12, "r13": r13, "parametrisation": parametrisation, "bins": 6}

@@ -6,7 +6,7 @@ import brute
 import numpy as np
 import pytest
 from astropy.table import Table
-from support import public_file, slow, threepcf
+from support import public_file, threepcf
 from surveys import multipole_error, scatter, write_survey
 
 import threepcf_dask as tp
@@ -56,7 +56,7 @@ def rms(values):
     ],
     ids=["linear", "mixed", "logarithmic", "one wide shell", "overlapping", "no near shell", "periodic"],
 )
-@slow
+@pytest.mark.slow
 def test_every_table_agrees_with_exact_randoms(client, keys):
     mesh, exact = mesh_and_exact(client, DATA, RANDOMS, 6, **{"ell_max": 4, "chunks": 3} | keys)
     found, wanted = mesh.multipoles, exact.multipoles
@@ -78,7 +78,7 @@ def test_the_third_sides_of_a_single_configuration_have_the_pairs_of_one_split(c
     np.testing.assert_allclose(mesh["XI"], split["XI"], atol=0.004)
 
 
-@slow
+@pytest.mark.slow
 def test_the_bias_is_subtracted(client):
     """Slats that the mesh cannot resolve, and clumps stretched across them, make it large."""
 
@@ -95,7 +95,7 @@ def test_the_bias_is_subtracted(client):
     assert rms(left) < 0.5 * rms(left + removed)
 
 
-@slow
+@pytest.mark.slow
 def test_no_random_meets_itself(client):
     """A periodic window has no bias. So few randoms would leave self terms in RRR, and times xi in MESH_BIAS."""
     data, randoms = mocks.Thomas(2e-6, 14).sample(mocks.Box(400), 4e-4, 0), scatter(1, 100_000, 400)
@@ -132,7 +132,7 @@ def test_bins_that_no_triplet_reaches_are_nan_and_far_parts_cost_nothing(client)
     np.testing.assert_allclose(mesh.xi["RR"], exact.xi["RR"], rtol=0.01)
 
 
-@slow
+@pytest.mark.slow
 def test_warnings_of_a_large_bias_and_of_an_unresolved_footprint(client, caplog):
     keys = {"triangles": {"r": [10, 16, 20, 24, 28]}, "ell_max": 8, "client": client}
     tp.measure(DATA, RANDOMS, window={"kind": "mesh", "cell": 8}, **keys)
@@ -159,7 +159,7 @@ def test_the_command_chooses_a_mesh_and_stores_its_bias(tmp_path):
     assert "MESH_BIAS" in written[0].read_text().splitlines()[0]
 
 
-@slow
+@pytest.mark.slow
 def test_the_gaussian_covariance_has_the_noise_of_the_primaries(client, tmp_path):
     """The same galaxies, with other draws of one primary a galaxy."""
     mocks.write_power(tmp_path / "zero.txt", np.geomspace(1e-3, 10, 20), np.zeros(20))
@@ -178,7 +178,7 @@ def test_the_gaussian_covariance_has_the_noise_of_the_primaries(client, tmp_path
     assert np.mean(np.var([each["ZETA"] for each in drawn], axis=0, ddof=1) / expected) == pytest.approx(1, abs=0.25)
 
 
-@slow
+@pytest.mark.slow
 def test_on_gama_the_two_windows_agree_within_the_randoms_noise(client, caplog):
     caplog.set_level(logging.INFO, "threepcf_dask")
     data, randoms = ({"path": str(public_file(f"gama_g15_{name}.tsv"))} for name in ("galaxies", "randoms"))

@@ -6,7 +6,6 @@ import brute
 import numpy as np
 import pytest
 from crossed import label_error, label_indices, over_splits
-from support import slow
 from surveys import scatter
 
 import threepcf_dask as tp
@@ -70,13 +69,13 @@ def test_exact_randoms_that_are_all_primaries_are_one_split(client, vertices, st
     ("vertices", "keys"),
     [
         ("bbb", {"statistic": "anisotropic"}),
-        pytest.param("abb", {"precision": "mixed"}, marks=slow),
+        pytest.param("abb", {"precision": "mixed"}, marks=pytest.mark.slow),
         ("abs", {"statistic": "anisotropic", "line_of_sight": "x", "ell_max": 2}),
         ("bsb", {"triangles": {"r12": [18, 30], "r13": [10, 22], "bins": 6}}),
         ("aab", {"triangles": {"r": {"min": 14, "max": 50, "bins": 4}}, "box": (100, 103, 100), "ell_max": 1}),
     ],
 )
-@slow
+@pytest.mark.slow
 def test_every_table_agrees_with_exact_randoms(client, vertices, keys):
     keys = {"triangles": {"r": {"min": 0, "max": 36, "bins": 6}}, "ell_max": 4} | keys
     keys["covariance"] = {"kind": "jackknife", "regions": 8}
@@ -97,9 +96,13 @@ def test_every_table_agrees_with_exact_randoms(client, vertices, keys):
 
 @pytest.mark.parametrize(
     ("vertices", "statistic"),
-    [pytest.param("aaa", "anisotropic", marks=slow), pytest.param("aab", None, marks=slow), ("abc", "anisotropic")],
+    [
+        pytest.param("aaa", "anisotropic", marks=pytest.mark.slow),
+        pytest.param("aab", None, marks=pytest.mark.slow),
+        ("abc", "anisotropic"),
+    ],
 )
-@slow
+@pytest.mark.slow
 def test_the_bias_is_subtracted(client, vertices, statistic):
     """Slats that the mesh cannot resolve, and clumps stretched across them, make it large. Each tracer has its own."""
     models = {"a": mocks.Thomas(1e-4, 5, 3), "b": mocks.Thomas(1e-4, 7, 2), "c": mocks.Thomas(1e-4, 4, 3)}
@@ -120,7 +123,7 @@ def test_the_bias_is_subtracted(client, vertices, statistic):
 
 
 @pytest.mark.parametrize("third", ["the same", "a subsample", "their own"])
-@slow
+@pytest.mark.slow
 def test_no_random_meets_itself(client, third):
     """A periodic window has no bias. So few randoms would leave self terms in RRR, and times xi in MESH_BIAS."""
     data, randoms = mocks.Thomas(2e-6, 14).sample(mocks.Box(400), 4e-4, 0), scatter(1, 100_000, 400)

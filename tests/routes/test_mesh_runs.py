@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 import zarr
-from support import COMMAND, running, slow, threepcf, wait_for
+from support import COMMAND, running, threepcf, wait_for
 from surveys import partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
@@ -24,7 +24,7 @@ def finished(tmp_path, client, monkeypatch):
     return config, tmp_path / "out", tp.run(config, client=client)
 
 
-@slow
+@pytest.mark.slow
 def test_the_same_bits_on_two_processes_and_after_kills(tmp_path, client):
     config = write_survey(tmp_path, DATA, RANDOMS, **MESH | {"chunks": 60})
     expected, output = tp.run(config, overrides={"output": "alone"}, client=client), tmp_path / "out"
@@ -37,7 +37,7 @@ def test_the_same_bits_on_two_processes_and_after_kills(tmp_path, client):
     assert same_bits(tp.Result.read(output), expected)
 
 
-@slow
+@pytest.mark.slow
 def test_other_chunks_and_mixed_precision_change_only_the_rounding(finished, client):
     config, _, expected = finished
     for index, keys in enumerate([{"chunks": 1}, {"chunks": 13}, {"precision": "mixed"}]):
@@ -45,7 +45,7 @@ def test_other_chunks_and_mixed_precision_change_only_the_rounding(finished, cli
         np.testing.assert_allclose(found, expected.multipoles["ZETA"], atol=1e-3 * np.median(abs(found)))
 
 
-@slow
+@pytest.mark.slow
 def test_the_painted_mesh_is_zarr_and_damage_to_it_changes_no_result(finished, client):
     config, output, expected = finished
     mesh = zarr.open_group(output / "staged.zarr/mesh", mode="r")
@@ -122,7 +122,7 @@ def test_reducing_to_a_lower_ell_max_equals_counting_to_it(finished, client):
 
 
 @pytest.mark.parametrize("triangles", [MESH["triangles"], {"r12": [5, 20], "r13": [24, 36], "bins": 4}])
-@slow
+@pytest.mark.slow
 def test_the_jackknife_agrees_with_that_of_splits(tmp_path, client, triangles):
     keys = MESH | {"triangles": triangles, "chunks": None, "covariance": {"kind": "jackknife", "regions": 16}}
     config = write_survey(tmp_path, DATA, RANDOMS, **keys)
@@ -135,7 +135,7 @@ def test_the_jackknife_agrees_with_that_of_splits(tmp_path, client, triangles):
 
 
 @pytest.mark.parametrize("randoms", ["shared", "separate"])
-@slow
+@pytest.mark.slow
 def test_a_suite_has_one_mesh(tmp_path, client, randoms):
     config = write_survey(tmp_path, DATA, RANDOMS, **MESH)
     for index, rows in enumerate([1500, 1000, 1200]):
@@ -155,7 +155,7 @@ def test_a_suite_has_one_mesh(tmp_path, client, randoms):
     assert same_bits(tp.reduce(tmp_path / "out"), suite)
 
 
-@slow
+@pytest.mark.slow
 def test_plan_forecasts_both_windows(tmp_path):
     config = write_survey(tmp_path, DATA, triangles={"r": {"min": 0, "max": 150, "bins": 15}}, ell_max=10)
     splits, mesh = (tp.plan(config, overrides={"window": w}, galaxies=6e5, volume=1e9) for w in ("splits", "mesh"))

@@ -12,7 +12,7 @@ from crossed import EDGES, assert_close, label_error, over_splits, same_tables, 
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 from scipy.special import sph_harm_y
-from support import public_file, refusal, slow
+from support import public_file, refusal
 from surveys import partial_files, scatter, shell_indices, write_survey
 
 import threepcf_dask as tp
@@ -63,9 +63,9 @@ def test_they_equal_the_published_oracle(client, monkeypatch):
 
 @pytest.mark.parametrize(
     ("ell_max", "precision"),
-    [(0, "double"), (1, "double"), (8, "double"), pytest.param(10, "double", marks=slow), (8, "mixed")],
+    [(0, "double"), (1, "double"), (8, "double"), pytest.param(10, "double", marks=pytest.mark.slow), (8, "mixed")],
 )
-@slow
+@pytest.mark.slow
 def test_low_and_high_multipoles(client, ell_max, precision):
     keys = KEYS | {"ell_max": ell_max, "precision": precision, "splits": 1}
     few = {"data": DATA[:25], "randoms": RANDOMS[:45]}

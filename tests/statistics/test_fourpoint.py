@@ -11,7 +11,7 @@ from astropy.table import Table
 from crossed import assert_close, same_tables, write_tracers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
-from support import refusal, slow
+from support import refusal
 from surveys import partial_files, scatter, split, write_survey
 
 import threepcf_dask as tp
@@ -59,7 +59,7 @@ def test_counts_zeta_and_the_disconnected_piece_equal_brute_force(client, box):
     assert_array_equal(table["ZETA_CONNECTED"], table["ZETA"] - table["ZETA_DISC"])
 
 
-@pytest.mark.parametrize("ell_max", [0, 6, pytest.param(10, marks=slow)])
+@pytest.mark.parametrize("ell_max", [0, 6, pytest.param(10, marks=pytest.mark.slow)])
 def test_low_and_high_multipoles_in_both_precisions(client, ell_max):
     few, edges = {"data": DATA[:12] * [1, 1, 1, 1e30], "randoms": RANDOMS[:22]}, [0, 20, 30, 40]
     counts = brute_counts(ell_max, splits=1, shells=brute.shells_of(edges), **few)

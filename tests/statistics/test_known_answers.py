@@ -6,7 +6,6 @@ from estimators.reference import oracle
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import slow
 
 import threepcf_dask as tp
 from threepcf_dask.mocks import Box, Thomas
@@ -27,7 +26,7 @@ def weighted(positions, seed):
     return np.column_stack([positions, np.random.default_rng(seed).uniform(0.5, 1.5, len(positions))])
 
 
-@slow
+@pytest.mark.slow
 def test_shd_approaches_the_direct_count(client, tmp_path):
     data = Thomas(2e-4, 5).sample(Box(100), 6e-3, seed=1)
     survey = {"data": data, "randoms": Box(100).scatter(2 * len(data), 2), "client": client}
@@ -45,7 +44,7 @@ def test_shd_approaches_the_direct_count(client, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["shd", "direct"])
-@slow
+@pytest.mark.slow
 def test_a_thomas_process_is_recovered(method, client):
     model, settings = Thomas(2e-4, 5), {"triangles": SCALENE, "box": 250, "method": method, "client": client}
     results = [tp.measure(model.sample(Box(250), 2e-3, seed), ell_max=12, **settings) for seed in range(12)]
@@ -80,7 +79,7 @@ CONFIGURATIONS = {
 
 @pytest.mark.parametrize("method", ["shd", "direct"])
 @pytest.mark.parametrize("triangles", CONFIGURATIONS.values(), ids=CONFIGURATIONS)
-@slow
+@pytest.mark.slow
 def test_the_box_without_randoms_is_the_mean_of_runs_with_them(triangles, method, client):
     """The shells reach half the box, so further images count. Two of the points coincide."""
     data = weighted(Thomas(3e-4, 4).sample(Box(40), 2.5e-3, seed=5), 6)

@@ -10,7 +10,7 @@ from astropy.table import Table
 from crossed import EDGES, label_error, over_splits, same_tables, write_tracers
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
-from support import refusal, slow, threepcf
+from support import refusal, threepcf
 from surveys import COLUMNS, partial_files, scatter, shell_indices
 
 import threepcf_dask as tp
@@ -144,7 +144,7 @@ def rows_like(table, other):
     ],
     ids=["anisotropic", "direct", "angles"],
 )
-@slow
+@pytest.mark.slow
 def test_a_catalogue_crossed_with_itself_is_its_own_3pcf(tmp_path, client, keys, box):
     """Some rows are repeated, which are two objects, and one copy is in another order and in single precision."""
     data, randoms = (np.vstack([each, each[:4] * [1, 1, 1, 2]]).astype("f4").astype(float) for each in TRACERS["a"])
@@ -170,7 +170,7 @@ def test_a_catalogue_crossed_with_itself_is_its_own_3pcf(tmp_path, client, keys,
         ("abs", {"method": "direct", "triangles": {"r12": [9, 16], "r13": [0, 10], "bins": 4}}),
     ],
 )
-@slow
+@pytest.mark.slow
 def test_a_box_without_randoms_is_the_limit_of_many_even_ones(tmp_path, client, vertices, keys):
     """The clumps are large enough for every term with a random to be many times what these randoms leave."""
     models = {"a": mocks.Thomas(2e-5, 5, 1.5), "b": mocks.Thomas(2e-5, 7)}
@@ -277,7 +277,7 @@ def test_it_resumes_and_tells_other_runs_apart(tmp_path, client):
     assert (len(without.xi), np.isnan(without.triangles["Q"]).all()) == (6, True)
 
 
-@slow
+@pytest.mark.slow
 def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
     mock = ["mock", "thomas", "--box", "130", "--second-width", "4", "--second-density", "3e-4", "-n", "3"]
     assert exit_status([*mock, "--randoms", "4", "-o", str(tmp_path)]) == 0
