@@ -36,9 +36,8 @@ def test_the_current_format_is_among_them():
     """A format has the runs that it was the first to store."""
     kept = {f"{run.parent.name} {run.name}" for run in RUNS}
     assert kept >= {f"format-1 {name}" for name in ("survey", "box", "suite")}
-    assert kept >= {
-        f"format-2 {name}" for name in ("mesh", "parts", "anisotropic", "tracers", "fourpoint", "tracers-mesh")
-    }
+    assert kept >= {f"format-2 {name}" for name in ("parts", "anisotropic", "tracers", "fourpoint")}
+    assert kept >= {f"format-2 {name}" for name in ("mesh", "mesh-gaussian", "mesh-aab", "tracers-mesh")}
     assert max(run.parent.name for run in RUNS) == f"format-{manifest.FORMAT_VERSION}"
 
 
