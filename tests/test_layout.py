@@ -31,7 +31,7 @@ def names_a_statistic(node):
     if isinstance(node, ast.Compare):
         return "method" in ast.unparse(node)
     if isinstance(node, ast.ImportFrom):
-        return any(f"statistics.{each.__name__.split('.')[-1]}" in (node.module or "") for each in STATISTICS.values())
+        return any(f"statistics.{name}" in (node.module or "") for name in (*STATISTICS, "multipoles"))
     word = node.value if isinstance(node, ast.Constant) else getattr(node, "attr", None)
     return word in (*STATISTICS, "multipoles", "cov_multipoles", "sample_multipoles")
 
@@ -42,7 +42,13 @@ def test_few_files_know_which_statistic_is_running():
     assert len(knowing) <= 3, knowing
 
 
-def test_the_statistics_load_no_slow_library():
-    code = "import sys, threepcf_dask.statistics; print(*sys.modules)"
+def test_no_statistic_knows_its_route():
+    asked = {getattr(node, "attr", None) for path in NODES if path.parts[0] == "statistics" for node in NODES[path]}
+    assert "binning" in asked
+    assert asked.isdisjoint({"mesh", "has_randoms", "box"})
+
+
+def test_the_statistics_and_routes_load_no_slow_library():
+    code = "import sys, threepcf_dask.routes; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"astropy", "llvmlite", "matplotlib", "numba", "scipy"}.isdisjoint(loaded)

@@ -65,7 +65,7 @@ def test_reduce_gives_a_run_of_format_1_the_errors_of_xi_and_q(name, tmp_path):
 
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
+        patch.setitem(manifest._SINCE, "window", manifest.FORMAT_VERSION + 1)
         manifest.write_manifest(tmp_path, {"config": {"window": {"kind": "mesh"}}})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)

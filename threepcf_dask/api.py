@@ -35,7 +35,7 @@ from .pipeline.status import run_status
 from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of
 from .pipeline.suite import mock_configs, run_suite
 from .pipeline.workspace import ProgressNote, disk_errors, holding
-from .statistics.recipe import recipe_of
+from .recipe import recipe_of
 
 log = logging.getLogger(__name__)
 

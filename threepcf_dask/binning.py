@@ -91,6 +91,11 @@ class Binning:
         used = inside.any(axis=0)
         return np.column_stack([cuts[:-1], cuts[1:]])[used], inside[:, used].astype(float)
 
+    def shell_shares(self) -> np.ndarray:
+        """Each disjoint shell's share of the ball that holds them all."""
+        shells, _ = self.disjoint_shells()
+        return (shells[:, 1] ** 3 - shells[:, 0] ** 3) / self.r_max**3
+
     def pair_edges(self) -> np.ndarray:
         """Edges of a fine histogram of pairs, from zero to the longest third side, with every bin's edge among them."""
         reach = self.longest_third_side

@@ -17,7 +17,7 @@ from threepcf_dask.config import parse_config
 from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan
 from threepcf_dask.pipeline.staging import Stager, stage_all
-from threepcf_dask.statistics.recipe import recipe_of
+from threepcf_dask.recipe import recipe_of
 
 ROWS = 50_000
 COLUMNS = patch(1, ROWS)

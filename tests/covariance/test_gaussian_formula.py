@@ -1,19 +1,20 @@
 """The Gaussian covariance against closed forms and independent integrals."""
 
-import logging
 from itertools import pairwise
 
 import numpy as np
 import pytest
+from surveys import scatter
 
+import threepcf_dask as tp
 from threepcf_dask.binning import Binning
 from threepcf_dask.covariance import hankel
 from threepcf_dask.covariance.gaussian import GaussianModel, gaussian_covariance
 from threepcf_dask.estimators.counts import Counts
 from threepcf_dask.estimators.legendre import bin_shares, shell_volumes
-from threepcf_dask.mocks import linear_power
-from threepcf_dask.statistics import multipoles
+from threepcf_dask.mocks import linear_power, write_power
 from threepcf_dask.statistics.direct.shot_noise import shot_covariance
+from threepcf_dask.statistics.multipoles.errors import gaussian
 
 K, POWER = linear_power(bias=1.5, redshift=1)
 
@@ -23,8 +24,8 @@ def single(shell12, shell13, bins=4):
 
 
 def covariances(binning, ell_max, *model):
-    arrays = {"nnn": np.zeros((ell_max + 1, 2, 2))} | dict.fromkeys(("nn", "rr"), np.ones(len(binning.shells)))
-    return multipoles.gaussian(Counts(binning, arrays, 1.0), GaussianModel(*model))[0]
+    arrays = dict.fromkeys(("nn", "rr"), np.ones(len(binning.shells)))
+    return gaussian(Counts(binning, arrays, 1.0, ell_max=ell_max), GaussianModel(*model))[0]
 
 
 def in_units_of_errors(matrix, reference):
@@ -99,10 +100,10 @@ def test_triangle_bins_are_the_multipoles_averaged_over_them():
     np.testing.assert_allclose(found["triangles"], means @ found["multipoles"] @ means.T)
 
 
-def test_a_table_that_stops_short_is_warned_of(caplog):
-    binning = single((10, 20), (30, 40))
-    with caplog.at_level(logging.WARNING):
-        covariances(binning, 0, K, POWER, 1e9, 1e-3)
-        assert not caplog.text
-        covariances(binning, 0, K[K < 0.1], POWER[K < 0.1], 1e9, 1e-3)
-    assert "Extend the table" in caplog.text
+@pytest.mark.parametrize("last", [np.inf, 0.1])
+def test_a_table_that_stops_short_is_warned_of(last, tmp_path, client, caplog):
+    write_power(tmp_path / "power.txt", K[last > K], POWER[last > K])
+    errors = {"kind": "gaussian", "power": tmp_path / "power.txt", "volume": 1e9, "density": 1e-3}
+    keys = {"triangles": {"r12": [10, 20], "r13": [30, 40], "bins": 4}, "ell_max": 0, "covariance": errors}
+    tp.measure(scatter(1, 100), box=100, client=client, **keys)
+    assert ("Extend the table" in caplog.text) == (last < 1)

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-from estimators.reference import survey_counts
+from estimators.reference import estimate_of, survey_counts
 
 from threepcf_dask.binning import Binning
 from threepcf_dask.config.covariance import Covariance
 from threepcf_dask.covariance.resampling import sample_covariance, stacked
-from threepcf_dask.pipeline.reducing.results import resampled_zetas
-from threepcf_dask.pipeline.running import Executor
-from threepcf_dask.statistics import STATISTICS
+from threepcf_dask.pipeline.reducing.estimating import resampled_columns
 
 BINNING = Binning.all_configurations((1.0, 2.0, 3.0))
 
@@ -19,7 +17,8 @@ def region(nnn, rrr):
 def resample(regions, method="direct", *, kind, samples, seed):
     whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
     wanted = Covariance(kind=kind, regions=len(regions), samples=samples)
-    found, _ = resampled_zetas(STATISTICS[method], whole, stacked(regions, len(regions)), wanted, seed, Executor())
+    made, by_region = estimate_of(whole, method), stacked(regions, len(regions))
+    found = resampled_columns(made, lambda sample: estimate_of(whole | sample, method, whole), by_region, wanted, seed)
     return {name: sample_covariance(values, kind) for name, values in found.items()}, found
 
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 import itertools
+from dataclasses import replace
 
 import brute
 import numpy as np
@@ -10,6 +11,9 @@ from support import public_file
 
 from threepcf_dask.binning import Binning
 from threepcf_dask.estimators.counts import Counts
+from threepcf_dask.estimators.labels import isotropic
+from threepcf_dask.recipe import Recipe
+from threepcf_dask.routes import route_of
 from threepcf_dask.statistics import STATISTICS
 
 
@@ -124,9 +128,17 @@ def survey_counts(binning, *arrays, weight=1.0):
     return Counts(binning, named, weight, pair_edges=binning.pair_edges() if "pair_nn" in named else None)
 
 
+def estimate_of(sums, method, whole=None):
+    """By the route that these sums call for. With the `whole`, they are those of a sample."""
+    ell_max, has_randoms = len(sums["nnn"]) - 1 if method == "shd" else 0, "rr" in sums.arrays
+    recipe = Recipe(sums.binning, method, ell_max, "double", sums.box, has_randoms, "pair_nn" in sums.arrays, 1, False)
+    sums = replace(sums, labels=isotropic(ell_max) if method == "shd" else None, ell_max=ell_max, is_sample=bool(whole))
+    return STATISTICS[method].estimate(route_of(recipe).finish(sums, whole or sums).counts)
+
+
 def estimated(counts, method):
     """Each table's columns."""
-    return STATISTICS[method].estimate(counts).tables
+    return estimate_of(counts, method).tables
 
 
 def counted_survey(data, randoms, binning, method, ell_max=4):

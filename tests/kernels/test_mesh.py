@@ -1,11 +1,16 @@
 """The parts of the mesh, each against a plain sum."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.special import eval_legendre
 
-from threepcf_dask.kernels.mesh import nodes, portions
-from threepcf_dask.kernels.mesh.counting import Randoms, count_on_mesh, window_around
+from threepcf_dask.estimators.labels import isotropic
+from threepcf_dask.kernels.batches.expanding import Expansion
+from threepcf_dask.kernels.batches.probes import Probes
+from threepcf_dask.kernels.mesh import counting, nodes
+from threepcf_dask.kernels.mesh.counting import MeshPoints, count_on_mesh
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.stencil import own_response
@@ -19,8 +24,16 @@ PROBES = RANDOMS[:40] * [0.3, 0.3, 1, 1]
 NONE = RANDOMS[:0]
 
 
-def window(randoms, held=NONE, thin=NONE):
-    return Randoms(randoms, held, thin, [Level(paint(randoms, 0.5), 0.5, 2, 3), Level(paint(randoms, 1.0), 1.0, 3, 6)])
+def window(randoms, held=NONE, thin=NONE, data=NONE):
+    levels = [Level(paint(randoms, 0.5), 0.5, 2, 3), Level(paint(randoms, 1.0), 1.0, 3, 6)]
+    return MeshPoints(data, randoms, held, thin, levels)
+
+
+def window_around(points, around, shells, ell_max):
+    """The randoms' a_lm as [point, harmonic, shell], around points that make one portion."""
+    found = []
+    count_on_mesh(around, [NONE, NONE, points], shells, ell_max, (np.float64, np.float32), lambda _, m: found.extend(m))
+    return found[0][..., : len(shells)]
 
 
 def exact(points, at, ell_max, factor=lambda units: 1):
@@ -71,8 +84,7 @@ def test_products_in_mixed_precision_equal_their_definition():
     """The randoms are a lattice, which to the mesh is uniform: each far shell gets its volume, and nothing else."""
     lattice = np.c_[(np.indices((60,) * 3).reshape(3, -1).T - 29.75) / 2, np.full(60**3, -1 / 8)]
     data, at = RANDOMS[:1500], PROBES * [1, 1, 0.3, 1]
-    options = {"data_type": np.float32, "window_type": np.float32}
-    totals, _ = count_on_mesh(data, window(lattice), [at, NONE, NONE], SHELLS, 4, **options)
+    totals = count_on_mesh(window(lattice, data=data), [at, NONE, NONE], SHELLS, 4, (np.float32, np.float32))
     wanted = np.zeros((5, 6, 6))
     for point in at:
         randoms = -np.eye(25, 1) * 4 / 3 * np.pi * np.diff(SHELLS**3).T
@@ -84,19 +96,19 @@ def test_products_in_mixed_precision_equal_their_definition():
 
 
 def test_probes_equal_their_definition(monkeypatch):
-    monkeypatch.setattr(portions, "_WIDEST_PORTION", 6)
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
-    options = {"data_type": np.float64, "window_type": np.float32}
-    _, found = count_on_mesh(NONE, window(RANDOMS, held, thin), [NONE, NONE, PROBES], SHELLS, 3, **options)
-    wanted = np.zeros_like(found.lack)
-    for at, mesh in zip(PROBES, window_around(PROBES, window(RANDOMS), SHELLS, 3), strict=True):
-        sights = [at[:3] / np.linalg.norm(at[:3]), [1, 0, 0], [0, 1, 0]]
-        factors = [lambda units: 1, *(lambda units, n=n: eval_legendre(2, units @ n) for n in sights)]
-        error = (exact(thin, at, 3) - mesh)[:, 2:]
-        for sums, factor in zip(wanted, factors, strict=True):
+    around, mesh = window(RANDOMS, held, thin), window_around(PROBES, window(RANDOMS), SHELLS, 3)
+    probes = Probes([around], Expansion(SHELLS, 3), isotropic(3).terms(), ["primary", "x"], [0, 2, 4], np.float32, None)
+    monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
+    count_on_mesh(around, [NONE, NONE, PROBES], SHELLS, 3, (np.float64, np.float32), probes.add)
+    wanted = np.zeros((2, 3, 4, 6, 4))
+    for at, own in zip(PROBES, mesh, strict=True):
+        error, sights = (exact(thin, at, 3) - own)[:, 2:], [at[:3] / np.linalg.norm(at[:3]), [1, 0, 0]]
+        for sight, order in np.ndindex(2, 3):
+            factor = partial(lambda order, n, units: eval_legendre(order, units @ n), 2 * order, sights[sight])
             first = np.c_[exact(RANDOMS, at, 3, factor)[:, :2], exact(held, at, 3, factor)[:, 2:]]
-            sums += at[3] * np.add.reduceat(first[:, :, None] * error[:, None], [0, 1, 4, 9])
-    np.testing.assert_allclose(found.lack, wanted, atol=1e-5 * abs(wanted).max())
+            wanted[sight, order] += at[3] * np.add.reduceat(first[:, :, None] * error[:, None], [0, 1, 4, 9])
+    np.testing.assert_allclose(probes.w_d[:, :, 0, :, :6, 2:6], wanted, atol=1e-5 * abs(wanted).max())
 
 
 def test_painting_keeps_the_weight_and_its_centre_and_takes_no_room_between_far_points():

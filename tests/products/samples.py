@@ -1,10 +1,9 @@
 """Small results made from invented counts, in which every bin has its own value."""
 
 import numpy as np
-from estimators.reference import all_configurations, single, survey_counts
+from estimators.reference import all_configurations, estimate_of, single, survey_counts
 
 from threepcf_dask.products import build_result, mean_result
-from threepcf_dask.statistics import STATISTICS
 
 ALL = all_configurations([10, 20, 30, 40])
 SINGLE = single((10, 20), (30, 40), "theta", 5)
@@ -23,7 +22,7 @@ def invented(binning=ALL, method="shd", ell_max=2, seed=0):
 
 
 def result_from(counts, method="shd", **records):
-    return build_result(STATISTICS[method].estimate(counts), **RECORDS | records)
+    return build_result(estimate_of(counts, method), **RECORDS | records)
 
 
 def result_of(binning=ALL, method="shd", *arguments, **options):

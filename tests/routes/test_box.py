@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import qmc
 
 from threepcf_dask.binning import Binning
-from threepcf_dask.estimators import periodic
+from threepcf_dask.routes.box import excess
 
 BINNINGS = {
     "all": all_configurations([0, 10, 20, 30]),
@@ -125,6 +125,6 @@ def test_a_few_points_equal_a_literal_integral_over_the_random(kind):
 def test_a_kernel_too_large_to_keep_gives_the_same(monkeypatch):
     counts = smooth_box(BINNINGS["all"], "shd", xi, zeta, ell_max=2)
     kept = estimated(counts, "shd")["multipoles"]["ZETA"]
-    periodic._kept.cache_clear()
-    monkeypatch.setattr(periodic, "KEPT_BYTES", 1000)
+    excess._kept.cache_clear()
+    monkeypatch.setattr(excess, "KEPT_BYTES", 1000)
     assert_array_equal(estimated(counts, "shd")["multipoles"]["ZETA"], kept)

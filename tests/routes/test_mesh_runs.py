@@ -12,6 +12,7 @@ import threepcf_dask as tp
 from threepcf_dask.pipeline.counting import readings
 from threepcf_dask.pipeline.planning import window
 from threepcf_dask.pipeline.staging import stage
+from threepcf_dask.routes.mesh import choosing
 
 DATA, RANDOMS = scatter(1, 1500, 120), scatter(2, 30_000, 120)
 MESH = {"window": {"kind": "mesh", "cell": 6}, "triangles": {"r": {"min": 0, "max": 36, "bins": 6}}, "chunks": 4}
@@ -74,7 +75,7 @@ def test_a_task_loads_all_the_randoms_only_near_its_chunk(tmp_path, client, monk
 
 def test_a_run_resumes_with_its_own_mesh_when_the_defaults_have_changed(finished, client, monkeypatch):
     config, output, expected = finished
-    monkeypatch.setattr(window, "_stratum", lambda *_: 2.0)
+    monkeypatch.setattr(choosing, "_stratum", lambda *_: 2.0)
     (output / "counts.zarr/partials/c.1.0").unlink()
     assert same_bits(tp.run(config, client=client), expected)
 

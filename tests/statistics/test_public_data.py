@@ -1,7 +1,6 @@
 """Other codes' results on public catalogues."""
 
 import json
-from dataclasses import replace
 
 import brute
 import numpy as np
@@ -48,7 +47,7 @@ def test_eisensteins_table_to_its_printed_digits(client, tmp_path):
     table, edges = np.loadtxt(public_file("nbodykit_3pcf_expected.dat")), np.linspace(0, 200, 9)
     tp.measure(points, box=400, triangles={"r": edges}, output=tmp_path, plots=False, client=client)
     store = Store(tmp_path, read_manifest(tmp_path))
-    ddd = to_counts(store, complete_tally(store).sums[0], store.recipe)["nnn"]
+    ddd = to_counts(store, store.partials.unpack(complete_tally(store).sums[0]), store.recipe)["nnn"]
 
     # The table is T_l / (2l + 1) with the self terms, the sums of w_i w_j^2, left in.
     offsets = points[:, None, :3] - points[:, :3]
@@ -80,7 +79,10 @@ def test_gama_gives_encores_four_point_function(gama_4pcf):
 def test_two_changes_to_our_edge_corrections_give_the_output_of_encores_scripts(gama_4pcf):
     output, encore = gama_4pcf
     store = Store(output, read_manifest(output))
-    counts, odd = to_counts(store, complete_tally(store).sums[0], store.recipe), four_labels(3).sum(axis=1) % 2 == 1
+    counts, odd = (
+        to_counts(store, store.partials.unpack(complete_tally(store).sums[0]), store.recipe),
+        four_labels(3).sum(axis=1) % 2 == 1,
+    )
 
     # The window's odd part, between odd counts and an even zeta, has the other sign.
     functions, theirs = of_three_directions(3), []
@@ -93,7 +95,7 @@ def test_two_changes_to_our_edge_corrections_give_the_output_of_encores_scripts(
     # RR and RRR are conjugated, which is to mirror the window in y.
     mirror = np.where(labels(3)[1] < 0, -1, 1)
     mirrored = {"rr_lm": counts["rr_lm"] * mirror, "rrr_lm": counts["rrr_lm"] * np.outer(mirror, mirror)}
-    theirs = disconnected(replace(counts, arrays=counts.arrays | mirrored), 3)[0]
+    theirs = disconnected(counts | mirrored)[0]
     np.testing.assert_allclose(
         theirs[:, ~odd], np.reshape(encore["ZETA_DISC_ENCORE"], theirs.shape)[:, ~odd], rtol=1e-6
     )

@@ -1,6 +1,5 @@
 """The analytic covariance of a Gaussian field with shot noise, in a volume with no edges."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,8 +11,6 @@ from ..estimators.counts import Counts
 from ..estimators.legendre import shell_volumes
 from ..estimators.two_point import TwoPoint
 from .gaussian_multipoles import Strata, multipole_blocks
-
-log = logging.getLogger(__name__)
 
 ENOUGH_PAIRS = 2000
 
@@ -41,14 +38,21 @@ class GaussianModel:
         return Strata((self.primary_noise - self.random_noise) / density, side / 5**0.5)
 
     def volume_and_density(self, counts: Counts, filled: Filled) -> tuple[float, float]:
-        """As given, or else from the counts. Warns if the table of P(k) is too short for this survey."""
+        """As given, or else from the counts."""
         volume, density = self.volume, self.density
         if volume is None or density is None:
             found = _effective_survey(counts, filled, self.splits, self.data_weight_squared)
             volume, density = volume or found[0], density or found[1]
-            log.info("covariance: volume %.4g (Mpc/h)^3, density %.4g (h/Mpc)^3", volume, density)
-        _warn_if_short(counts.binning, self.k, self.power, density)
         return volume, density
+
+    def doubts(self, binning: Binning, density: float) -> list[str]:
+        """A warning, if the table of P(k) is too short for this survey."""
+        k, signal, low, high = self.k, self.power * density, 1 / binning.r_max, np.pi / np.diff(binning.shells).min()
+        warning = (
+            f"covariance.power covers k = {k[0]:.3g} to {k[-1]:.3g} h/Mpc and counts as zero outside, but these shells "
+            f"feel {low:.3g} to {high:.3g}. The errors will be too small. Extend the table"
+        )
+        return [warning] if (k[0] > low and signal[0] > 0.05) or (k[-1] < high and signal[-1] > 0.05) else []
 
     def pair_volumes(self, counts: Counts, pairs: TwoPoint) -> np.ndarray:
         """For each shell, the volume as given, or else RR / (S rho^2 V_shell). Edges cut fewer pairs than triangles."""
@@ -88,16 +92,6 @@ def gaussian_covariance(
 
 def symmetric(matrix: np.ndarray) -> np.ndarray:
     return (matrix + matrix.T) / 2
-
-
-def _warn_if_short(binning: Binning, k: np.ndarray, power: np.ndarray, density: float) -> None:
-    low, high = 1 / binning.r_max, np.pi / np.diff(binning.shells).min()
-    if (k[0] > low and power[0] * density > 0.05) or (k[-1] < high and power[-1] * density > 0.05):
-        log.warning(
-            "covariance.power covers k = %.3g to %.3g h/Mpc and counts as zero outside, but these shells feel "
-            "%.3g to %.3g. The errors will be too small. Extend the table",
-            *(k[0], k[-1], low, high),
-        )
 
 
 def _effective_survey(counts: Counts, filled: Filled, splits: int, data_weight_squared: float) -> tuple[float, float]:

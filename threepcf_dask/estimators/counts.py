@@ -1,25 +1,49 @@
 """The summed counts of a run: all that the estimators need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..binning import Binning, Sides
+from .labels import Labels
 
 Arrays = dict[str, np.ndarray]
 SIDES = {"12": (0, 1), "13": (0, 2), "23": (1, 2)}  # the vertices that each joins
+ROUNDING = 1e-12  # of the self terms: what is left below this, once they are taken out, is no triplet
+VANISHING = 1e-10  # of the terms that it was summed from: an RRR below this is rounding
+
+
+class ArraySpec(NamedTuple):
+    """One of a task's sums. An axis is its length, or else for each entry the lowest ell_max that counts it."""
+
+    axes: tuple[int | np.ndarray, ...]
+    order: int  # how many weights each term multiplies: 2 for pairs, 3 for triplets
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis if isinstance(axis, int) else len(axis) for axis in self.axes)
+
+    def lowered(self, values: np.ndarray, ell_max: int) -> np.ndarray:
+        """What a run with this ell_max would have counted. An older store may lack the last entries of an axis."""
+        for index, axis in enumerate(self.axes):
+            if not isinstance(axis, int) and axis.max(initial=0) > ell_max:
+                values = values.compress(axis[: values.shape[index]] <= ell_max, index)
+        return values
 
 
 @dataclass(frozen=True)
 class Counts:
-    """Named arrays, summed over the tasks and splits. A statistic says which it has. These are of ordered pairs:
+    """Named arrays, summed over the tasks and splits. Once their route has finished them, they are:
 
-    - `nn` and `rr`, with one value for each shell;
-    - `pair_nn` and `pair_rr`, if there are `pair_edges`: the same in those fine bins, over every periodic image.
-
-    A periodic box without randoms has no `rr` or `pair_rr`, and the others are the raw DD. It has instead
-    `pair_moments`, the sums of w w r^2 and w w r^4 in each fine bin, and `coincident`, the sum of w w over distinct
-    points at zero distance, which no bin holds.
+    - `nnn` and `rrr`, as [label, shell, shell], with h^2 in and the self terms out. Direct counts have no labels, and
+      are [shell, shell, third bin].
+    - `nn` and `rr`: ordered pairs, for each shell. Sighted labels also have their multipoles, `nn_ell` and `rr_ell`, as
+      [ell, tracer in the shells, shell].
+    - `pair_nn` and `pair_rr`, if there are `pair_edges`: the pairs in those fine bins, over every periodic image. A
+      periodic box without randoms has only the first, as the raw DD.
+    - Any further sums of the statistic's.
+    - For Gaussian errors, any noise of the route's own: `nnn_variance`, and `primary_noise` as in `GaussianModel`.
 
     In a cross-correlation `nn` and `rr` are of side 12, and the fine bins of side 23. Where other sides are counted
     too, their names end in `_12` or `_13`. `data_weight` is then the primary's tracer's, and `other_weights` are those
@@ -33,13 +57,15 @@ class Counts:
     pair_edges: np.ndarray | None = None
     other_weights: tuple[float, float] | None = None
     sight: str | None = None
+    labels: Labels | None = None
+    ell_max: int = 0
+    is_sample: bool = False  # of a jackknife or bootstrap
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.arrays[name]
 
-    @property
-    def has_randoms(self) -> bool:
-        return "rr" in self.arrays
+    def __or__(self, arrays: Arrays) -> "Counts":
+        return replace(self, arrays=self.arrays | arrays)
 
     @property
     def weights(self) -> tuple[float, float, float]:

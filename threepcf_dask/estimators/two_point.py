@@ -45,23 +45,19 @@ def tracer_pairs(binning: Binning) -> dict[str, tuple[str, str]]:
 
 def _of_side(counts: Counts, side: str) -> tuple[np.ndarray, float] | None:
     """Rows of min, max, NN and RR, and how far an edge moved. None if that side was not counted."""
-    binning, edges, moved = counts.binning, counts.pair_edges, 0.0
-    shells, names = np.array(binning.shells, float), ["nn", "rr"][: 1 + counts.has_randoms]
+    binning, edges, shells = counts.binning, counts.pair_edges, np.array(counts.binning.shells, float)
     if side == "23" and not (binning.single or binning.own_third_pairs):
         pairs = tracer_pairs(binning)
         side = "12" if pairs["23"] == pairs["12"] else "13"
     if side != "23":
-        nn, *rr = (counts.of_side(name, side) for name in names)
-    elif edges is None:
+        return np.column_stack([shells, counts.of_side("nn", side), counts.of_side("rr", side)]), 0.0
+    if edges is None:
         return None
-    else:
-        wanted = binning.third_sides()[triangle_rows(binning)[:, 2]] if binning.single else shells
-        ends, moved = _counted_edges(wanted, edges, shells)
-        shells, (nn, *rr) = edges[ends], (_sums(counts[f"pair_{name}"], ends) for name in names)
-    if not rr:
-        rr = [counts.uniform_pairs(side) * shell_volumes(shells)]
-        nn = nn - rr[0]
-    return np.column_stack([shells, nn, *rr]), moved
+    wanted = binning.third_sides()[triangle_rows(binning)[:, 2]] if binning.single else shells
+    ends, moved = _counted_edges(wanted, edges, shells)
+    nn, uniform = _sums(counts["pair_nn"], ends), "pair_rr" not in counts.arrays
+    rr = counts.uniform_pairs(side) * shell_volumes(edges[ends]) if uniform else _sums(counts["pair_rr"], ends)
+    return np.column_stack([edges[ends], nn - rr if uniform else nn, rr]), moved
 
 
 def two_point(counts: Counts) -> TwoPoint:

@@ -11,7 +11,7 @@ from ..jit.calling import Kernel
 from ..jit.declaring import inner
 from .candidates import Candidates, Search, collect, make_search
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
-from .sums import Sums
+from .harmonics import Sums
 from .triplets import (
     MIXED,
     RANDOM,

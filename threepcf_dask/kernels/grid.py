@@ -29,6 +29,7 @@ class Groups(NamedTuple):
     points: np.ndarray
     first: np.ndarray  # [group, sample]: the first row, with one more column for the end
     spheres: np.ndarray  # [group]: centre and radius
+    rows: np.ndarray  # of each point, in its own sample
 
 
 @inner
@@ -141,9 +142,10 @@ def make_groups(primaries: Sequence[np.ndarray], shells: np.ndarray, sharing: fl
     width = float(np.average(shells[:, 1] - shells[:, 0], weights=shells[:, 1] ** 3 - shells[:, 0] ** 3))
     count = _bisect(points, order, order.copy(), ends, spheres, np.empty((2, 3)), sharing, shells[-1, 1], width)
     group = np.repeat(np.arange(count), np.diff(ends[:count], prepend=0))
-    key = group * len(sizes) + np.repeat(np.arange(len(sizes)), sizes)[order]
+    sample = np.repeat(np.arange(len(sizes)), sizes)[order]
+    key = group * len(sizes) + sample
     first = np.searchsorted(key, np.arange(count)[:, None] * len(sizes) + np.arange(len(sizes) + 1))
-    return Groups(points[order], first, spheres[:count].copy())
+    return Groups(points[order], first, spheres[:count].copy(), order - np.cumsum([0, *sizes])[sample])
 
 
 def over_groups(kernel: Kernel, groups: Groups, *arguments: Any, pause: Callable[[], None] | None) -> None:

@@ -24,6 +24,15 @@ class Products(NamedTuple):
     pairs: np.ndarray  # [a]
 
 
+class Sums(NamedTuple):
+    """Ordered weighted triplets and pairs, summed over the splits. Without splits, `rrr` and `rr` are zero."""
+
+    nnn: np.ndarray
+    rrr: np.ndarray
+    nn: np.ndarray
+    rr: np.ndarray
+
+
 def padded(shells: int) -> int:
     return -(-shells // LANES) * LANES
 

@@ -14,9 +14,8 @@ from ..jit.declaring import inner
 from .basis import Basis, make_basis
 from .candidates import Candidates, Search, aligned, collect, make_search
 from .grid import Grid, Groups, make_grid, make_groups, over_groups
-from .harmonics import Products, add_harmonics, contract, make_products, multipoles, padded, to_harmonics
+from .harmonics import Products, Sums, add_harmonics, contract, make_products, multipoles, padded, to_harmonics
 from .moments import make_table, sum_moments
-from .sums import Sums
 
 # Slabs of `Work.alm`. Those from _KEPT on hold the data around each data primary of the group.
 _SPLIT, _DATA, _KEPT = range(3)

@@ -1,8 +1,5 @@
 """Real spherical harmonics as NumPy arrays, in the order and scale of `basis`."""
 
-from functools import cache
-from typing import NamedTuple
-
 import numpy as np
 
 
@@ -49,26 +46,3 @@ def sight_lines(points: np.ndarray, sight: str) -> np.ndarray:
         return np.tile(np.eye(3)["xyz".index(sight)], (len(points), 1))
     distance = np.linalg.norm(points[:, :3], axis=1, keepdims=True)
     return np.divide(points[:, :3], distance, out=sight_lines(points, "z"), where=distance > 0)
-
-
-class Coupling(NamedTuple):
-    """x, y or z times a harmonic is a sum of a few others. Each entry is one term."""
-
-    places: np.ndarray  # [entry]: the harmonic, the one in its sum, and the axis
-    factors: np.ndarray
-
-
-@cache
-def make_coupling(ell_max: int) -> Coupling:
-    """For the harmonics up to `ell_max`, by a quadrature that is exact for them."""
-    units, weights = quadrature(2 * ell_max + 2)
-    weighted = units.T * weights
-    y, (ell, m) = harmonics(units, ell_max + 1), labels(ell_max + 1)
-    places, factors = [], []
-    for row in range((ell_max + 1) ** 2):
-        others = np.flatnonzero((abs(ell - ell[row]) == 1) & (abs(abs(m) - abs(m[row])) <= 1))
-        terms = np.einsum("op,ap->oa", y[others], weighted * y[row]) * (2 * ell[others, None] + 1)
-        for other, axis in np.argwhere(abs(terms) > 1e-9):
-            places.append((row, others[other], axis))
-            factors.append(terms[other, axis])
-    return Coupling(np.array(places), np.array(factors))

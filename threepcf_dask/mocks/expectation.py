@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..estimators.labels import tripolar
 from ..estimators.quadrature import gauss
 from ..kernels.spheres import on_meridian
-from ..statistics.common.labels import tripolar
 from .checks import require_shared
 from .points import Thomas
 

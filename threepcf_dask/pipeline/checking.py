@@ -6,7 +6,7 @@ from itertools import combinations, product, zip_longest
 
 from ..catalogues import Source, Summary, checks
 from ..config import Config
-from ..statistics.recipe import Recipe, recipe_of
+from ..recipe import Recipe, recipe_of
 from .counting import tolerance
 from .scanning import Scanned
 

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..config.measurement import Measurement
+from ..estimators.legendre import shell_volumes
+from ..recipe import Recipe
+from ..routes import route_of
+from ..routes.mesh.choosing import about_mesh
+from ..routes.mesh.layers import reaches
 from ..space import images_inside, inside, widened
-from ..statistics import could_use_mesh, statistic_of
+from ..statistics import statistic_of
 from ..statistics.protocol import Crowding, Surroundings, Vertices
-from ..statistics.recipe import Recipe
 from .counting import load_kernels
-from .planning import Plan, Sample, Workload, about_mesh, make_plan, weigh, with_mesh
+from .planning import Plan, Sample, Workload, could_use_mesh, make_plan, weigh, with_mesh
 from .reducing import PROCESS_BYTES, sizes_of
 from .running import stop_if_unwanted
 from .scanning import Scanned, count_splits, total_rows
@@ -54,7 +58,7 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
         binning = replace(recipe.binning, vertices=None)
         recipe = replace(recipe, binning=binning, has_pairs=recipe.has_pairs and not recipe.pairs_in_shells)
     rng, splits = np.random.default_rng(0), min(-(-work.splits // work.lots), 3)
-    statistic, ball, reach = statistic_of(recipe), _ball(recipe.binning.r_max), recipe.reach
+    route, ball, reach = route_of(recipe), _ball(recipe.binning.r_max), recipe.reach
     data, split = (
         max(np.average(each, weights=work.seconds), 0.01) / ball
         for each in (work.around.near.data, work.around.near.split)
@@ -64,7 +68,7 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
         near, far = (
             Crowding(*np.outer([data, split], [thinning * size] * (1 + splits))) for size in (ball, _ball(reach))
         )
-        return 1e-9 * statistic.nanoseconds(recipe, Surroundings(np.arange(1 + splits) == 0, near, far, splits, 1))
+        return 1e-9 * route.nanoseconds(Surroundings(np.arange(1 + splits) == 0, near, far, splits, 1))
 
     # Thinner points where even a small cube of primaries would take long, or their halo would not fit in memory.
     thinning = min(1.0, 1e6 / ((data + splits * split) * (2 * reach) ** 3))
@@ -79,11 +83,12 @@ def calibrate(recipe: Recipe, work: Workload) -> float:
     ]
     samples[0][0, :3] = side / 2
     primaries = [inside(sample, chunk) for sample in samples]
+    named = [{"data": each[:1], "randoms": each[1:]} for each in (samples, primaries)]
     load_kernels(recipe)
     times = []
     for _ in range(2):
         began = time.thread_time()
-        statistic.count(recipe, Vertices.of_one(samples, primaries), stop_if_unwanted)
+        route.count(Vertices.of_one(*named), stop_if_unwanted)
         times.append(time.thread_time() - began)
     return min(times) / float(nominal @ [len(each) for each in primaries])
 
@@ -93,7 +98,7 @@ def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
     parts = [(recipe.reach, np.where(work.is_data, 1, 1 / work.lots))]
     if mesh := recipe.mesh:
         sampled = recipe.binning.r_max, ~work.is_data * (2 / mesh.one_in if mesh.cell else 0)
-        parts = [(recipe.reach, work.is_data), (recipe.mesh_reaches()[0], ~work.is_data), sampled]
+        parts = [(recipe.reach, work.is_data), (reaches(recipe)[0], ~work.is_data), sampled]
     chunks = plan.chunks[:: -(-len(plan.chunks) // 64)]
     loaded = np.zeros(len(chunks))
     for reach, share in parts:
@@ -104,7 +109,12 @@ def _rows_loaded(recipe: Recipe, work: Workload, plan: Plan) -> np.ndarray:
 
 def paper_core_hours(recipe: Recipe, density: float, volume: float, ratio: float, splits: int) -> float:
     """The cost model of the Euclid code (its paper's section on performance), for `ratio` randoms a galaxy."""
-    hours, power = statistic_of(recipe).paper_hours(recipe)
+    binning, volumes = recipe.binning, shell_volumes(np.array(recipe.binning.shells))
+    if statistic_of(recipe).counter:  # the core-hours of one pass, and the power of the density
+        hours, power = 2e-10 * float(volumes.prod()) if binning.single else 4e4 * (binning.r_max / 150) ** 6, 3
+    else:
+        hours = 3e-6 * float(volumes.sum()) if binning.single else 50 * (binning.r_max / 150) ** 3
+        hours, power = (recipe.ell_max / 10) ** 1.5 * hours, 2
     passes = splits * ((1 + ratio / splits) ** power + (ratio / splits) ** power) if splits else 1
     return hours * passes * (density / 1e-3) ** power * volume / _FINAL_RELEASE_VOLUME
 
@@ -152,7 +162,7 @@ def forecast(
     volume = volume or work.rows(recipe.vertices[1])[0] * _ball(recipe.binning.r_max) / max(neighbours, 1e-9)
     routes = {"splits": (recipe, work)}
     if could_use_mesh(recipe):
-        routes["mesh"] = with_mesh(recipe, work, config.window)
+        routes["mesh"] = with_mesh(recipe, work, config.window)[:2]
     windows = {name: _route(*route, config.chunks, speed, volume) for name, route in routes.items()}
     window = "mesh" if config.window and randoms else "splits"
     sizes = sizes_of(config, routes[window][0], mocks)

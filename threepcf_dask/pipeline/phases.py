@@ -11,8 +11,7 @@ from .. import products
 from ..catalogues import Source
 from ..config import Config
 from ..errors import RunError
-from ..statistics.mesh import Mesh
-from ..statistics.recipe import recipe_of
+from ..recipe import Mesh, recipe_of
 from .checking import check_together, warn_of_idle_cosmology
 from .counting import count_tasks
 from .discarding import tidy

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..config import Config
 from ..errors import InputError
-from ..statistics.recipe import recipe_of
+from ..recipe import recipe_of
 from .folder import RESULT
 from .forecast import forecast, read_by_one_core
 from .phases import planned_store, randoms_stager, sources_of

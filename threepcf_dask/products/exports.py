@@ -16,7 +16,9 @@ from .writing import output_file
 def export(tables: Tables, images: Arrays, about: dict[str, Any], directory: Path, format: str) -> list[Path]:
     """`about` says what made the result, for the headers of ECSV files."""
     if format == "encore":
-        files = maker_of(tables).encore(tables)
+        if (encore := maker_of(tables).encore) is None:
+            raise InputError("ENCORE's layout holds multipoles, and direct counts have none. Export as csv or ecsv")
+        files = encore(tables)
         for name, lines in files.items():
             with output_file(directory / name) as temporary:
                 temporary.write_text("\n".join(lines) + "\n")

@@ -17,7 +17,7 @@ MOST_PIXELS = 2000
 
 
 def applicable(tables: Tables, covariances: Arrays) -> list[str]:
-    return sorted(maker_of(tables).PLOTS) + ["correlation"] * bool(covariances)
+    return sorted(maker_of(tables).plots) + ["correlation"] * bool(covariances)
 
 
 def draw(kind: str, tables: Tables, covariances: Arrays, covariance_kind: str | None) -> Figure:
@@ -25,9 +25,9 @@ def draw(kind: str, tables: Tables, covariances: Arrays, covariance_kind: str | 
     if kind not in kinds:
         if kind not in PLOT_KINDS:
             raise InputError(f"there is no plot called {kind!r}. Give one of {', '.join(PLOT_KINDS)}")
-        lack = "covariance" if kind == "correlation" else f"{kind}, since it is {statistic.TITLE}"
+        lack = "covariance" if kind == "correlation" else f"{kind}, since it is {statistic.title}"
         raise InputError(f"cannot plot {kind}: this result has no {lack}. Give one of {', '.join(kinds)}")
-    return _correlation(covariances, covariance_kind) if kind == "correlation" else statistic.PLOTS[kind](tables)
+    return _correlation(covariances, covariance_kind) if kind == "correlation" else statistic.plots[kind](tables)
 
 
 def _correlation(covariances: Arrays, kind: str | None) -> Figure:

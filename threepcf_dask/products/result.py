@@ -11,7 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from ..errors import InputError
-from ..statistics import main_table, maker_of
+from ..statistics import maker_of
 from ..statistics.anisotropic.slepian import slepian_table
 from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
@@ -177,7 +177,7 @@ class Result:
         """
         from .plots import draw
 
-        kind = kind or main_table(maker_of(self.tables))
+        kind = kind or maker_of(self.tables).main_table
         return draw(kind, self.tables, self._covariances(), self.covariance_info.get("kind"))
 
     def export(self, directory: str | os.PathLike[str], format: str = "csv") -> list[Path]:
@@ -206,7 +206,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         """For a notebook: the ends of each table, with the main one unfolded."""
-        parts, main = [f"<p>{escape(repr(self)[1:-1])}</p>"], main_table(maker_of(self.tables))
+        parts, main = [f"<p>{escape(repr(self)[1:-1])}</p>"], maker_of(self.tables).main_table
         for name, table in self.tables.items():
             shown = table.copy(copy_data=False)
             for column in shown.itercols():

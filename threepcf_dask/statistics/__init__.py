@@ -1,35 +1,45 @@
-"""What can be measured. Each statistic has a folder that answers the questions in `protocol.Statistic`."""
+"""What can be measured. A statistic knows nothing of how the randoms are taken: that is for `routes`."""
 
-from . import anisotropic, direct, fourpoint, meshed, meshed_labels, multipoles
+from ..estimators.labels import tripolar
+from ..recipe import Recipe
+from .anisotropic import tables as anisotropic
+from .anisotropic.views import TRIPOLAR_PLOTS
+from .common.plots import TRIANGLE_PLOTS
+from .direct import tables as direct
+from .direct.counting import TripletCounter
+from .direct.errors import gaussian as direct_gaussian
+from .fourpoint import tables as fourpoint
+from .fourpoint.counting import FourPoint
+from .fourpoint.views import FOURPOINT_PLOTS, encore_4pcf
+from .multipoles import tables as multipoles
+from .multipoles.errors import gaussian as multipoles_gaussian
+from .multipoles.views import MULTIPOLE_PLOTS, encore_3pcf
 from .protocol import Statistic, Tables
-from .recipe import Recipe
+
+_ISOTROPIC_PLOTS = MULTIPOLE_PLOTS | TRIANGLE_PLOTS
 
 # By the name that a recipe stores. One that also makes the main table of another stands before it.
-STATISTICS: dict[str, Statistic] = {
-    "anisotropic": anisotropic,
-    "fourpoint": fourpoint,
-    "shd": multipoles,
-    "direct": direct,
-}
-ON_MESH: dict[str, Statistic] = {"anisotropic": meshed_labels, "shd": meshed}  # the same tables, by `window: mesh`
+STATISTICS = {
+    "anisotropic": Statistic(
+        "a count of tripolar multipoles", TRIPOLAR_PLOTS | _ISOTROPIC_PLOTS, anisotropic.estimate, encore_3pcf,
+        labels=tripolar,
+    ),
+    "fourpoint": Statistic(
+        "a count of quadruplets", FOURPOINT_PLOTS | _ISOTROPIC_PLOTS, fourpoint.estimate, encore_4pcf,
+        further=FourPoint(),
+    ),
+    "shd": Statistic("a count of multipoles", _ISOTROPIC_PLOTS, multipoles.estimate, encore_3pcf, multipoles_gaussian),
+    "direct": Statistic(
+        "a direct count", TRIANGLE_PLOTS, direct.estimate, gaussian=direct_gaussian, counter=TripletCounter()
+    ),
+}  # fmt: skip
 
-PLOT_KINDS = (*sorted({kind for each in STATISTICS.values() for kind in each.PLOTS}), "correlation")
+PLOT_KINDS = (*sorted({kind for each in STATISTICS.values() for kind in each.plots}), "correlation")
 
 
 def statistic_of(recipe: Recipe) -> Statistic:
-    if recipe.mesh and recipe.binning.vertices:
-        return meshed_labels
-    return (ON_MESH if recipe.mesh else STATISTICS)[recipe.statistic or recipe.method]
-
-
-def could_use_mesh(recipe: Recipe) -> bool:
-    return recipe.has_randoms and (recipe.statistic or recipe.method) in ON_MESH
-
-
-def main_table(statistic: Statistic) -> str:
-    """The name of its main table, and of the plot that a run draws."""
-    return next(iter(statistic.PLOTS))
+    return STATISTICS[recipe.statistic or recipe.method]
 
 
 def maker_of(tables: Tables) -> Statistic:
-    return next(each for each in STATISTICS.values() if main_table(each) in tables)
+    return next(each for each in STATISTICS.values() if each.main_table in tables)

@@ -1,28 +1,31 @@
-"""What the pipeline and the products ask of a statistic, and the values that pass between them."""
+"""What a statistic is, and the values that pass between it, the routes and the pipeline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..covariance.gaussian import GaussianModel
-from ..estimators.counts import Arrays, Counts
-from .mesh import LEVEL_CELLS
-from .recipe import Recipe
+from ..estimators.counts import Arrays, ArraySpec, Counts
+from ..estimators.labels import Labels, isotropic
+from ..recipe import Recipe
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
+    from ..kernels.batches.expanding import Expanded, Expansion
+
 Tables = Mapping[str, "Table"]
 Plots = dict[str, Callable[[Tables], "Figure"]]
-Points = list[np.ndarray]  # rows of x, y, z, w: the data, then each split with its weights times -alpha
-# With a mesh, the samples after the data are all the near randoms, the held-out ones, the thinned ones, and the nodes
-# of each level. The primaries after the data are the stratified randoms and the probes. Each stands for all
-# the randoms, with minus the data's weight.
-MESH_SAMPLES, MESH_PRIMARIES = 4 + len(LEVEL_CELLS), 3
+Points = dict[str, list[np.ndarray]]  # by the names of a route's needs: rows of x, y, z, w, for each split or level
 Pause = Callable[[], None]  # to be called now and then, so that a long count can be stopped
+
+
+def with_splits(points: Points) -> list[np.ndarray]:
+    """As the kernels take them: the data, and then each split of any randoms, with its weights times -alpha."""
+    return points["data"] + points.get("randoms", [])
 
 
 class Tracer(NamedTuple):
@@ -35,7 +38,7 @@ class Tracer(NamedTuple):
 class Vertices(NamedTuple):
     """The tracers at the primary, in shell 12 and in shell 13. A tracer that stands twice is one object.
 
-    If the shells hold two, `shared` has for each sample the points that are in both, with their weights multiplied.
+    If the shells hold two, `shared` has the points that are in both, with their weights multiplied.
     """
 
     first: Tracer
@@ -46,16 +49,11 @@ class Vertices(NamedTuple):
     @classmethod
     def of_one(cls, samples: Points, primaries: Points) -> "Vertices":
         tracer = Tracer(samples, primaries)
-        return cls(tracer, tracer, tracer, [])
+        return cls(tracer, tracer, tracer, {})
 
     @property
     def in_shells(self) -> list[Tracer]:
         return [self.second] if self.second is self.third else [self.second, self.third]
-
-
-class ArraySpec(NamedTuple):
-    shape: tuple[int, ...]
-    order: int  # how many weights each term multiplies: 2 for pairs, 3 for triplets
 
 
 @dataclass(frozen=True)
@@ -70,8 +68,8 @@ class Crowding:
 class Surroundings:
     """Of some primaries. `near` is within the shells' reach, and `far` within the recipe's.
 
-    With a mesh, the randoms are one split. In a cross-correlation `near` is of the tracer in shell 12, and `far` of
-    that in shell 13. If they differ, `other` is the second within the shells' reach.
+    In a cross-correlation `near` is of the tracer in shell 12, and `far` of that in shell 13. If they differ, `other`
+    is the second within the shells' reach.
     """
 
     is_data: np.ndarray
@@ -79,7 +77,7 @@ class Surroundings:
     far: Crowding
     splits: int
     lots: int  # of splits. A galaxy is a primary in one task for each.
-    filled: float = 1.0  # the share of the ball of `near` that the survey fills, for the costs of a mesh
+    filled: float = 1.0  # the share of the ball of `near` that the survey fills
     other: Crowding | None = None
 
     @property
@@ -104,33 +102,53 @@ class Estimate:
     warnings: list[str]
 
 
-class Statistic(Protocol):
-    """The names that a statistic's `__init__` has. Importing it must not load LLVM, Astropy or Matplotlib."""
-
-    TITLE: str  # completes "this result is ..."
-    THIRD_BINS_FIXED: bool  # whether other third bins need a new count
-    PLOTS: Plots  # the first bears the name of the main table
+class OwnSums(Protocol):
+    """Sums that a statistic makes itself."""
 
     def arrays(self, recipe: Recipe) -> dict[str, ArraySpec]:
-        """What a task stores, in order. Tasks and regions are summed array by array."""
+        """What a task stores. Tasks and regions are summed array by array."""
 
     def nanoseconds(self, recipe: Recipe, around: Surroundings) -> np.ndarray:
         """The time for each primary in the whole run, on a nominal core, so that a plan is the same everywhere."""
 
-    def paper_hours(self, recipe: Recipe) -> tuple[float, int]:
-        """In the cost model of Euclid's code: the core-hours of one pass, and the power of the density."""
+
+class Collector(Protocol):
+    """A task's running sums over primaries."""
+
+    def add(self, batch: "Expanded") -> None: ...
+
+    def arrays(self, alm: Sequence[np.ndarray]) -> Arrays:
+        """`alm` are the sums of w a_lm as [tracer, row, shell]: of the data less the randoms, and of the randoms."""
+
+
+class Further(OwnSums, Protocol):
+    """Sums of a_lm beside the labels'. Any route feeds them, in the recipe's disjoint shells and to its ell_max."""
+
+    def collector(self, recipe: Recipe, wanted: "Expansion") -> Collector: ...
+
+
+class Direct(OwnSums, Protocol):
+    """Triplets that are counted without a_lm, so only with exact randoms or none."""
 
     def count(self, recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
-        """Run the kernels around the primaries. Arrays that `arrays` does not name are dropped."""
+        """`nnn` and `rrr`, and `nn` and `rr` as [tracer in the shells, disjoint shell]."""
 
-    def settle(self, recipe: Recipe, summed: Arrays) -> Arrays:
-        """The counts of `recipe`, from sums that may have a higher ell_max, or an RRR that is another run's."""
 
-    def estimate(self, counts: Counts, whole: Counts | None = None) -> Estimate:
-        """The tables, with NaN where the counts determine nothing. A resampled part is given the `whole` survey."""
+@dataclass(frozen=True)
+class Statistic:
+    """Which products are summed, and how NNN and RRR become tables. It must load no LLVM, Astropy or Matplotlib."""
 
-    def gaussian(self, counts: Counts, model: GaussianModel) -> tuple[Arrays, dict[str, float]]:
-        """The Gaussian covariance of each table's ZETA and of XI, and the numbers to store with it."""
+    title: str  # completes "this result is ..."
+    plots: Plots  # the first bears the name of the main table
+    estimate: Callable[[Counts], Estimate]  # with NaN where the counts determine nothing
+    encore: Callable[[Tables], dict[str, list[str]]] | None = None  # the names and lines of ENCORE's files
+    # Of each table's ZETA and of XI, with the numbers to store beside them.
+    gaussian: Callable[[Counts, GaussianModel], tuple[Arrays, dict[str, float]]] | None = None
+    labels: Callable[[int], Labels] = isotropic  # up to an ell_max: the products of two a_lm that make NNN and RRR
+    further: Further | None = None
+    counter: Direct | None = None  # in place of the labels
 
-    def encore(self, tables: Tables) -> dict[str, list[str]]:
-        """The names and lines of the files in ENCORE's layout."""
+    @property
+    def main_table(self) -> str:
+        """Also the name of the plot that a run draws."""
+        return next(iter(self.plots))

@@ -14,7 +14,7 @@ from threepcf_dask import mocks
 from threepcf_dask.binning import Binning
 from threepcf_dask.covariance.gaussian import gaussian_covariance
 from threepcf_dask.kernels.mesh.strata import thinned
-from threepcf_dask.statistics.mesh import Mesh
+from threepcf_dask.recipe import Mesh
 
 from .campaign import Campaign, galaxy_power, main, summary
 from .mesh_integral import STEPS, mean_bias, measured_xi

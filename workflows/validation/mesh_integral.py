@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 from scipy.special import eval_legendre
+from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
 from threepcf_dask import mocks
 from threepcf_dask.estimators.edge_correction import edge_corrected
@@ -17,7 +18,6 @@ from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.strata import thinned
 from threepcf_dask.kernels.spheres import labels, make_coupling
-from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
 from .campaign import galaxy_power
 

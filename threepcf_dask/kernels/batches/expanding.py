@@ -49,16 +49,31 @@ class Batch(NamedTuple):
         return self.groups.points[:, 3]
 
 
+class Expanded(NamedTuple):
+    """Some primaries' a_lm: of the data less the randoms, or of the randoms `alone`. Randoms have negative weights."""
+
+    alone: bool
+    points: np.ndarray
+    weights: np.ndarray  # zero for a point that is no primary
+    of_randoms: np.ndarray  # the same, for the random primaries only
+    alm: list[np.ndarray]  # for each tracer in the shells. They change after they have been used.
+
+    @property
+    def counted(self) -> np.ndarray:
+        """The weights that make the counts of N, or of R."""
+        return self.of_randoms if self.alone else self.weights
+
+
 def batches(primaries: Sequence[np.ndarray], wanted: Expansion, sharing: float | None = None) -> Iterator[Batch]:
     """`sharing` is as for `make_groups`."""
     if not any(map(len, primaries)):
         return
-    points, first, spheres = make_groups(primaries, wanted.shells, sharing)
+    points, first, spheres, rows = make_groups(primaries, wanted.shells, sharing)
     number = first[:, 0] * 8 * np.prod(wanted.shape) // _BATCH_BYTES
     for some in np.split(np.arange(len(first)), np.flatnonzero(np.diff(number)) + 1):
         start, stop = first[some[0], 0], first[some[-1], -1]
         samples = np.repeat(np.tile(np.arange(len(primaries)), len(some)), np.diff(first[some]).ravel())
-        groups = Groups(points[start:stop], first[some] - start, spheres[some])
+        groups = Groups(points[start:stop], first[some] - start, spheres[some], rows[start:stop])
         yield Batch(groups, samples, sight_lines(groups.points, wanted.sight or "z"))
 
 

@@ -1,7 +1,6 @@
 """The a_lm with random splits. As in `shd`, one pass over the data serves every split."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ...jit.calling import Kernel
 from ...jit.declaring import emitted
 from ...jit.vectors import Code, Memory
 from ..harmonics import LANES
-from .expanding import Exact, Expansion, Pause, batches
+from .expanding import Exact, Expanded, Expansion, Pause, batches
 from .turning import turned
 
 
@@ -26,15 +25,6 @@ def _add_chosen(alm: np.ndarray, others: np.ndarray, slabs: np.ndarray) -> None:
         _add_slab(alm[slab], others[slabs[slab]])
 
 
-class Expanded(NamedTuple):
-    """Some primaries' a_lm, of the data with a split, or of a split alone. A split keeps its negative weights."""
-
-    alone: bool
-    weights: np.ndarray  # zero for a primary that does not count
-    of_split: np.ndarray  # the same, for the split's primaries only
-    alm: list[np.ndarray]  # for each tracer in the shells. They change after they have been used.
-
-
 def over_splits(
     tracers: Sequence[Sequence[np.ndarray]], primaries: Sequence[np.ndarray], wanted: Expansion, dtype: type,
     pause: Pause,
@@ -44,12 +34,13 @@ def over_splits(
     for batch in batches(primaries, wanted):
         galaxies = [turned(each.around(batch), batch.sights, wanted) for each in data]
         if not splits:
-            yield Expanded(False, batch.weights, np.zeros(len(batch.weights)), galaxies)
+            yield Expanded(False, batch.groups.points, batch.weights, np.zeros(len(batch.weights)), galaxies)
         for sample, split in enumerate(splits, 1):
             chosen = (batch.samples == 0) | (batch.samples == sample)
             alm = [turned(each.around(batch, chosen), batch.sights[chosen], wanted) for each in split]
-            of_split = (batch.weights * (batch.samples == sample))[chosen]
-            yield Expanded(True, of_split, of_split, alm)
+            points = batch.groups.points[chosen]
+            weights = points[:, 3], points[:, 3] * (batch.samples[chosen] == sample)
+            yield Expanded(True, points, *weights, alm)
             for own, other in zip(alm, galaxies, strict=True):
                 _add_chosen(own, other, np.flatnonzero(chosen))
-            yield Expanded(False, batch.weights[chosen], of_split, alm)
+            yield Expanded(False, points, *weights, alm)

@@ -28,12 +28,10 @@ class Totals(NamedTuple):
 
 
 @inner
-def sight_line(points: np.ndarray, row: int, sight: int) -> tuple[float, float, float]:
+def _direction(points: np.ndarray, row: int) -> tuple[float, float, float]:
     x, y, z = points[row, 0], points[row, 1], points[row, 2]
     distance = np.sqrt(x * x + y * y + z * z)
-    if sight == 0 and distance > 0:
-        return x / distance, y / distance, z / distance
-    return 1.0 * (sight < 2), 1.0 * (sight == 2), 0.0
+    return (x / distance, y / distance, z / distance) if distance > 0 else (0.0, 0.0, 1.0)
 
 
 @emitted
@@ -63,10 +61,10 @@ def count_primaries(
     start: int, stop: int, groups: Groups, data: Neighbourhood, near: Neighbourhood,
     patches: tuple[Patch, ...], alm: np.ndarray, totals: Totals, at_probes: np.ndarray,
 ) -> None:  # fmt: skip
-    """A probe's weight is its row of `at_probes`, which is set."""
+    """The probes only get their rows of `at_probes`."""
     points, rows, width = groups.points, alm.shape[1], alm.shape[2]
     # As plain integers: Numba would compile each callee again for every literal.
-    galaxies, randoms, own = np.int64(GALAXIES), np.int64(RANDOMS), np.int64(0)
+    galaxies, randoms = np.int64(GALAXIES), np.int64(RANDOMS)
     for group in range(start, stop):
         approach(data, groups, group)
         approach(near, groups, group)
@@ -77,13 +75,13 @@ def count_primaries(
                 add_from_mesh(patch, points, row, alm, randoms)
             for shell in range(len(near.search.shells), width):  # a shell of the mesh never has a lone neighbour
                 alm[randoms, rows - 1, shell] = 2
-            weight = points[row, 3]
             if row >= groups.first[group, PROBES]:
                 for harmonic in range(rows - 2):
                     for shell in range(width):
-                        at_probes[int(weight), harmonic, shell] = alm[randoms, harmonic, shell]
+                        at_probes[groups.rows[row], harmonic, shell] = alm[randoms, harmonic, shell]
                 continue
-            is_random, (x, y, z) = row >= groups.first[group, RANDOMS], sight_line(points, row, own)
+            weight, is_random = points[row, 3], row >= groups.first[group, RANDOMS]
+            x, y, z = _direction(points, row)
             expand(data, points, row, alm, galaxies)
             _add_pairs(alm, weight, x, y, z, totals.pairs[int(is_random)])
             add_harmonics(alm, galaxies, randoms)

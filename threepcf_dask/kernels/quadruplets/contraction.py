@@ -13,7 +13,7 @@ from ...jit.target import REGISTERS, VECTOR_BYTES
 from ...jit.vectors import F64, Code, Memory, Value, Variable, columns, lane_sums
 from ..batches.expanding import Expansion
 from ..candidates import aligned
-from .steps import TILE, Steps, label_columns, make_route, make_steps
+from .steps import TILE, Steps, label_columns, make_pairings, make_steps
 
 _PRIMARIES = 32  # in a block. The last bits of a sum depend on it.
 _MOST_THIRDS = 6 if REGISTERS == 32 else 3  # shells in one tile of dot products
@@ -125,18 +125,24 @@ class Quadruplets:
     """A running sum over primaries. `dtype` is that of the arithmetic within a block of them."""
 
     def __init__(self, wanted: Expansion, dtype: type) -> None:
-        self._ell_max, self._route, steps = wanted.ell_max, make_route(len(wanted.shells)), make_steps(wanted.ell_max)
+        self._ell_max, self._pairings, steps = (
+            wanted.ell_max,
+            make_pairings(len(wanted.shells)),
+            make_steps(wanted.ell_max),
+        )
         self._steps = steps._replace(factors=steps.factors.astype(dtype), signs=steps.signs.astype(dtype))
         shapes = (), wanted.shape[::-1], (2, wanted.harmonics, 2), (steps.first_row[-1] + 1,)
         self._block = Block(*(aligned((*each, _PRIMARIES), dtype) for each in shapes))
-        self._sums = aligned((len(self._route.lines), steps.first_column[-1]))
+        self._sums = aligned((len(self._pairings.lines), steps.first_column[-1]))
 
     def add(self, weights: np.ndarray, alm: np.ndarray) -> None:
         """Primaries of no weight cost nothing."""
-        tables = self._route.pairs, self._steps, self._block
+        tables = self._pairings.pairs, self._steps, self._block
         _add_quadruplets(np.flatnonzero(weights), np.ascontiguousarray(weights), alm, *tables, self._sums)
 
     def counts(self) -> np.ndarray:
         """[triple of shells, label]: the sum of w_i w_j w_k w_n B."""
         from_below, from_above = label_columns(self._ell_max)
-        return self._sums[self._route.lines[:, None], np.where(self._route.from_above[:, None], from_above, from_below)]
+        return self._sums[
+            self._pairings.lines[:, None], np.where(self._pairings.from_above[:, None], from_above, from_below)
+        ]

@@ -28,7 +28,7 @@ class Steps(NamedTuple):
     first_row: np.ndarray  # [l3]: likewise, among the coupled rows. The row after them takes what is not wanted.
 
 
-class Route(NamedTuple):
+class Pairings(NamedTuple):
     pairs: np.ndarray  # the two shells, the first third shell, the one after the last, and the first line of the sums
     lines: np.ndarray  # [triple of shells]: its line in the sums
     from_above: np.ndarray  # [triple of shells]: whether b and c were coupled
@@ -40,7 +40,7 @@ def shell_triples(shells: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def make_route(shells: int) -> Route:
+def make_pairings(shells: int) -> Pairings:
     half, pairs, lines = shells // 2, [], 0
     start = np.zeros((shells, shells), int)  # a triple's line, less its third shell
     for a, b in combinations(range(shells), 2):
@@ -48,7 +48,7 @@ def make_route(shells: int) -> Route:
             pairs.append((a, b, thirds.start, thirds.stop, lines))
             start[a, b], lines = lines - thirds.start, lines + len(thirds)
     a, b, c = shell_triples(shells).T
-    return Route(np.array(pairs), np.where(b < half, start[a, b] + c, start[b, c] + a), b >= half)
+    return Pairings(np.array(pairs), np.where(b < half, start[a, b] + c, start[b, c] + a), b >= half)
 
 
 @cache

@@ -1,6 +1,6 @@
 """Count: each task reads its chunk and a halo, and writes its partial counts."""
 
-from .sharing import tolerance
+from .joining import tolerance
 from .tasks import count_tasks, load_kernels
 
 __all__ = ["count_tasks", "load_kernels", "tolerance"]

@@ -1,78 +1,45 @@
-"""What a task reads of the staged catalogues, and how it scales their weights."""
+"""What a task reads of the staged catalogues: its route's needs, as tiles."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
+from ...recipe import Recipe
+from ...routes import route_of
+from ...routes.protocol import Need
 from ...space import widened
-from ...statistics.protocol import Tracer
-from ...statistics.recipe import Recipe
-from ..staging import HELD_OUT, PRIMARIES, PROBES, THINNED, Staged, Tiles, load
+from ...statistics.protocol import Points, Tracer
+from ..staging import Staged, Tiles, load
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Some splits of some tiles, with a factor on each split's weights. They give neighbours, primaries or both."""
-
+class Reading(NamedTuple):
+    need: Need
     tiles: Tiles
     which: list[int]
-    splits: range
-    factors: list[float]
-    halo: np.ndarray | None  # where neighbours are wanted
-    chunk: np.ndarray | None  # where primaries are
-    pooled: bool = False  # whether the splits make one sample
+    chunk: np.ndarray | None  # where primaries are wanted
+    halo: np.ndarray | None  # where neighbours are
 
 
-def readings_of(recipe: Recipe, chunk: np.ndarray, splits: range, staged: list[Staged], unit: float) -> list[Reading]:
-    """Of one part, in the order of a statistic's samples and primaries. Weights are divided by `unit`."""
-    data, halo = staged[0], widened(chunk, recipe.reach, recipe.box)
-    readings = [Reading(data.tiles, data.tiles_near(halo), range(1), [1 / unit], halo, chunk)]
-    if recipe.mesh:
-        return readings + _of_mesh(recipe, chunk, -data.split_weights[0] / unit, *staged[1:])
-    for randoms in staged[1:]:
-        alphas = data.split_weights[0] / randoms.split_weights[splits]
-        readings.append(
-            Reading(randoms.tiles, randoms.tiles_near(halo), splits, (-alphas / unit).tolist(), halo, chunk)
-        )
+def readings_of(recipe: Recipe, chunk: np.ndarray, splits: range, staged: list[Staged]) -> list[Reading]:
+    """Of one part."""
+    sources, readings = {each.tiles.folder.name: each for each in staged}, []
+    for need in route_of(recipe).needs(splits, {name: each.split_weights for name, each in sources.items()}):
+        source, halo = sources[need.source], None if need.reach is None else widened(chunk, need.reach, recipe.box)
+        which = [] if need.reach == 0 else source.tiles_near(chunk if halo is None else halo)
+        readings.append(Reading(need, source.tiles, which, chunk if need.primary else None, halo))
     return readings
 
 
-def _of_mesh(
-    recipe: Recipe, chunk: np.ndarray, weight: float, randoms: Staged, samples: Staged, nodes: Staged
-) -> list[Reading]:
-    """Each is scaled so that over the whole part it sums to `weight`."""
-
-    def neighbours(source: Staged, splits: range, total: float, reach: float) -> Reading:
-        halo, factors = widened(chunk, reach, recipe.box), [weight / total if reach else 0.0] * len(splits)
-        return Reading(source.tiles, source.tiles_near(halo) if reach else [], splits, factors, halo, None, pooled=True)
-
-    def primaries(segment: int, total: float) -> Reading:
-        return Reading(samples.tiles, samples.tiles_near(chunk), _only(segment), [weight / total], None, chunk)
-
-    (near, *levels), weights = recipe.mesh_reaches().tolist(), randoms.split_weights
-    every, held, probed = weights.sum(), weights[HELD_OUT], recipe.binning.r_max if any(levels) else 0.0
-    return [
-        neighbours(randoms, range(len(weights)), every, near),
-        neighbours(randoms, _only(HELD_OUT), held, probed),
-        neighbours(samples, _only(THINNED), every - held, probed),
-        *(neighbours(nodes, _only(level), every - held, reach) for level, reach in enumerate(levels)),
-        primaries(PRIMARIES, every),
-        primaries(PROBES, held),
-    ]
-
-
-def _only(split: int) -> range:
-    return range(split, split + 1)
-
-
-def read(readings: list[Reading]) -> Tracer:
-    """One part's points. Raises DamagedStage for a bad tile."""
-    samples, primaries = [], []
-    for reading in readings:
-        near, own = load(reading.tiles, reading.which, reading.splits, reading.chunk, reading.halo)
+def read(readings: list[Reading], unit: float) -> Tracer:
+    """One part's points, with their weights divided by `unit`. Raises DamagedStage for a bad tile."""
+    samples: Points = defaultdict(list)
+    primaries: Points = defaultdict(list)
+    for need, tiles, which, chunk, halo in readings:
+        near, own = load(tiles, which, need.splits, chunk, halo)
         for splits in (near, own):
-            for points, factor in zip(splits, reading.factors, strict=False):
-                points[:, 3] *= factor
-        samples += [np.concatenate(near)] if reading.pooled and len(near) > 1 else near
-        primaries += own
-    return Tracer(samples, primaries)
+            for points, factor in zip(splits, need.factors, strict=False):
+                points[:, 3] *= factor / unit
+        samples[need.name] += [np.concatenate(near)] if need.pooled and len(near) > 1 else near
+        primaries[need.name] += own
+    return Tracer(dict(samples), dict(primaries))

@@ -11,15 +11,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...process import sharing_the_interpreter
-from ...statistics import statistic_of
-from ...statistics.protocol import MESH_PRIMARIES, MESH_SAMPLES, Tracer
-from ...statistics.recipe import Recipe
+from ...recipe import Recipe
+from ...routes import route_of
+from ...statistics.protocol import Points, Tracer
 from ..running import Executor, stop_if_unwanted
 from ..staging import Staged
-from ..store import Partials, Store, stored_arrays
-from .joining import count_parts
+from ..store import Partials, Store, as_stored, stored_arrays
+from .joining import count_parts, vertices_of
 from .readings import Reading, read, readings_of
-from .sharing import vertices_of
 
 _SMALLEST_COUNT = 1e-280  # of one product of typical weights. Not far below, a float loses digits.
 
@@ -53,15 +52,17 @@ def _describe(indices: list[int], store: Store, staged: list[list[Staged]]) -> I
     unit = 2.0 ** round(np.mean([np.log2((each["weight_squared"] / each["rows"]) ** 0.5) for each in tracers]))
     for index in indices:
         chunk, splits = plan.task(index)
-        yield Task(index, [readings_of(store.recipe, plan.chunks[chunk], splits, part, unit) for part in staged], unit)
+        yield Task(index, [readings_of(store.recipe, plan.chunks[chunk], splits, part) for part in staged], unit)
 
 
 @lru_cache(maxsize=16)
 def load_kernels(recipe: Recipe) -> None:
     """Compile or load them, so that no timing includes that."""
-    samples, primaries = (MESH_SAMPLES, MESH_PRIMARIES) if recipe.mesh else (1, 1)
-    tracers = [Tracer([np.ones((1, 4))] * samples, [np.ones((1, 4))] * primaries) for _ in recipe.tracers]
-    statistic_of(recipe).count(recipe, vertices_of(recipe, tracers), stop_if_unwanted)
+    route = route_of(recipe)
+    points: Points = {}
+    for need in route.needs(range(1), {"data": np.ones(1), "randoms": np.ones(2)}):
+        points.setdefault(need.name, []).append(np.ones((1, 4)))
+    route.count(vertices_of(recipe, [Tracer(points, points) for _ in recipe.tracers]), stop_if_unwanted)
 
 
 def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
@@ -69,7 +70,7 @@ def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
         return
     load_kernels(recipe)
     began = time.thread_time()
-    parts, unit = [read(readings) for readings in task.readings], np.float64(task.unit)
+    parts, unit = [read(readings, task.unit) for readings in task.readings], np.float64(task.unit)
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = count_parts(recipe, parts, stop_if_unwanted)
         counts = {name: scaled[name] * unit**spec.order for name, spec in stored_arrays(recipe).items()}
@@ -77,4 +78,4 @@ def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
         raise InputError("the counts overflow. Check the weights and the units of the positions")
     if task.unit < _SMALLEST_COUNT ** (1 / max(spec.order for spec in stored_arrays(recipe).values())):
         raise InputError("the counts underflow. Scale the weights up")
-    partials.write(task.index, counts, time.thread_time() - began)
+    partials.write(task.index, as_stored(counts, partials.arrays), time.thread_time() - began)

@@ -2,10 +2,10 @@
 
 from .crowding import Sample
 from .plan import Plan, make_plan, plan_run
-from .window import about_mesh, choose_mesh, with_mesh
+from .window import choose_mesh, could_use_mesh, with_mesh
 from .workload import Workload, weigh, weigh_catalogues
 
 __all__ = [
     "Plan", "Sample", "Workload",
-    "about_mesh", "choose_mesh", "make_plan", "plan_run", "weigh", "weigh_catalogues", "with_mesh",
+    "choose_mesh", "could_use_mesh", "make_plan", "plan_run", "weigh", "weigh_catalogues", "with_mesh",
 ]  # fmt: skip

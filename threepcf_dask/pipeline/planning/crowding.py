@@ -1,4 +1,4 @@
-"""How many neighbours the primaries have, estimated from a sample. A statistic turns that into time."""
+"""How many neighbours the primaries have, estimated from a sample. A route turns that into time."""
 
 from dataclasses import dataclass
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...config import Config
 from ...limits import MAX_TASKS
+from ...recipe import Recipe
 from ...space import inside, partition
-from ...statistics.recipe import Recipe
 from ..scanning import Scanned
 from .window import mention_mesh
 from .workload import Workload, weigh_catalogues

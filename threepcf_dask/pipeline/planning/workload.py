@@ -6,10 +6,10 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ...recipe import Recipe
+from ...routes import route_of
 from ...space import wrapped
-from ...statistics import statistic_of
 from ...statistics.protocol import Crowding, Surroundings
-from ...statistics.recipe import Recipe
 from ..scanning import Scanned, by_tracer
 from .crowding import Sample, crowding
 
@@ -107,9 +107,8 @@ def on_mesh(recipe: Recipe, work: Workload, density: float) -> Workload:
 
 
 def _seconds(recipe: Recipe, share: np.ndarray, tracer: np.ndarray, around: Surroundings) -> np.ndarray:
-    statistic = statistic_of(recipe)
-    nanoseconds = statistic.nanoseconds(recipe, around)
+    nanoseconds = route_of(recipe).nanoseconds(around)
     if recipe.binning.vertices:  # the third side's pairs are counted around the tracer of shell 12
-        triplets = statistic.nanoseconds(replace(recipe, has_pairs=False), around)
+        triplets = route_of(replace(recipe, has_pairs=False)).nanoseconds(around)
         nanoseconds = triplets * (tracer == 0) + (nanoseconds - triplets) * (tracer == recipe.vertices[1])
     return share * (1e-9 * nanoseconds)

@@ -19,7 +19,8 @@ from ...statistics import statistic_of
 from ..folder import mock_folder
 from ..running import Executor
 from ..store import Store, complete_tally, differences, power_table, require_manifest
-from .results import make_result, measurement_of, suite_result
+from .estimating import measurement_of
+from .results import make_result, suite_result
 from .sizes import require_room, sizes_of
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
             mapping["triangles"].pop(other, None)
     config = measurement_of(mapping)
     now, counted = _bins(config.binning), _bins(recipe.binning)
-    if statistic_of(recipe).THIRD_BINS_FIXED:
+    if statistic_of(recipe).counter:
         now["third bins"], counted["third bins"] = config.binning, recipe.binning
     if config.counted_ell_max > recipe.ell_max:
         now["ell_max"], counted["ell_max"] = config.ell_max, recipe.ell_max

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ... import products
 from ...config import Config
-from ...statistics import main_table, maker_of
+from ...statistics import maker_of
 from ..discarding import discard
 from ..folder import PLOTS, RESULT, STAGED
 from ..running import Executor
@@ -20,7 +20,7 @@ def _content(path: Path) -> bytes:
 
 def replace_products(result: products.Result, output: Path, plot: bool) -> None:
     """Write result.fits, and the first plot if it is asked for or was there. Plots of an earlier result go."""
-    kind = main_table(maker_of(result.tables))
+    kind = maker_of(result.tables).main_table
     plot = plot or (output / f"{kind}.png").exists()
     before = _content(output / RESULT) if (output / RESULT).exists() else None
     result.write(output / RESULT)

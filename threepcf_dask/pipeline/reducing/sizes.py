@@ -9,7 +9,7 @@ from ...config.measurement import Measurement
 from ...display import size_in_words
 from ...errors import InputError
 from ...limits import MAX_COVARIANCE_ROWS
-from ...statistics.recipe import Recipe
+from ...recipe import Recipe
 from ...statistics.sampled import sampled_in
 from ..store import stored_arrays
 

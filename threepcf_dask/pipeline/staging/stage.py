@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...recipe import Mesh, Recipe
 from ...space import partition, wrapped
-from ...statistics.mesh import Mesh
-from ...statistics.recipe import Recipe
 from ..digests import digest
 from ..folder import STAGED, mark_as_group
 from ..running import Executor

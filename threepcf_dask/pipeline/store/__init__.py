@@ -1,6 +1,6 @@
 """`counts.zarr`: which run a folder holds, and its partial counts."""
 
-from .arrays import RRR_BY_PART, TOUCHING, stored_arrays
+from .arrays import RRR_BY_PART, TOUCHING, as_stored, stored_arrays
 from .identity import (
     all_fingerprints,
     clear,
@@ -24,6 +24,7 @@ __all__ = [
     "Store",
     "Tally",
     "all_fingerprints",
+    "as_stored",
     "clear",
     "complete_tally",
     "describe_run",

@@ -1,8 +1,13 @@
-"""The arrays of a partial count: the statistic's, and for a survey in parts what `reuse_rrr` needs."""
+"""The arrays of a partial count: the route's, and for a survey in parts what `reuse_rrr` needs.
 
-from ...statistics import statistic_of
-from ...statistics.protocol import ArraySpec
-from ...statistics.recipe import Recipe
+Format 2 had other layouts for a mesh. Its runs are read, and finished, by way of today's.
+"""
+
+import numpy as np
+
+from ...estimators.counts import Arrays, ArraySpec
+from ...recipe import Recipe
+from ...routes import route_of
 
 RRR_BY_PART = "rrr_parts"  # of the tasks in which no two parts are within reach of each other
 TOUCHING = "parts_touch"  # how many of the other tasks there are
@@ -10,8 +15,36 @@ _MOST_KEPT_APART = 8  # parts. Each adds an RRR to every partial count.
 
 
 def stored_arrays(recipe: Recipe) -> dict[str, ArraySpec]:
-    arrays = statistic_of(recipe).arrays(recipe)
+    arrays = route_of(recipe).arrays()
     if 1 < recipe.parts <= _MOST_KEPT_APART and "rrr" in arrays and not recipe.mesh and not recipe.owners:
-        rrr = arrays["rrr"]
-        return arrays | {RRR_BY_PART: rrr._replace(shape=(recipe.parts, *rrr.shape)), TOUCHING: ArraySpec((), 0)}
+        return arrays | {RRR_BY_PART: ArraySpec((recipe.parts, *arrays["rrr"].axes), 3), TOUCHING: ArraySpec((), 0)}
     return arrays
+
+
+def from_stored(arrays: Arrays, specs: dict[str, ArraySpec]) -> Arrays:
+    """In format 2, one tracer's isotropic run had no axis of sides, and quadrupoles along three lines of sight.
+
+    That along z is minus the sum of those along x and y. The other runs had no axis for their one line of sight.
+    """
+    if "lack_quadrupoles" not in arrays:
+        return {
+            name: own[None] if name in specs and own.ndim < len(specs[name].axes) else own
+            for name, own in arrays.items()
+        }
+
+    def along_each(plain: np.ndarray, quadrupoles: np.ndarray) -> np.ndarray:
+        return np.array([[plain, each] for each in (*quadrupoles, -quadrupoles[1] - quadrupoles[2])])[:, :, None]
+
+    now = arrays | {name: arrays[name][None] for name in ("rr_lack", "rr_met", "rr_probed", "lack_squares")}
+    now |= {name: arrays[name][:, None] for name in ("power", "unresolved")}
+    now |= {f"{n}_ell": np.insert(along_each(arrays[n], 5 * arrays[f"{n}_quadrupoles"]), 1, 0, 1) for n in ("nn", "rr")}
+    return now | {"lack": along_each(arrays["lack"], arrays["lack_quadrupoles"].swapaxes(0, 1))}
+
+
+def as_stored(counts: Arrays, shapes: dict[str, tuple[int, ...]]) -> Arrays:
+    """The way back, but for axes of length one."""
+    if "lack_quadrupoles" not in shapes:
+        return counts
+    old = {name: counts[f"{name}_ell"][0, 0] for name in ("nn", "rr")}
+    old |= {f"{name}_quadrupoles": counts[f"{name}_ell"][:3, 2] / 5 for name in ("nn", "rr")}
+    return counts | old | {"lack": counts["lack"][0, 0], "lack_quadrupoles": counts["lack"][:3, 1, 0].swapaxes(0, 1)}

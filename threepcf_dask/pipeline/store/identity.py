@@ -8,7 +8,7 @@ from typing import Any
 from ... import products
 from ...config import Config
 from ...errors import InputError
-from ...statistics.recipe import recipe_of
+from ...recipe import recipe_of
 from ..digests import digest
 from ..discarding import discard
 from ..folder import PLOTS, RESULT, STAGED, STORE

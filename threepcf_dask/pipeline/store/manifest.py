@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...statistics.recipe import Recipe
+from ...recipe import Recipe
+from ...routes import route_of
 from ...version import __version__
 from ..digests import digest
 from ..folder import STORE, mark_as_group
@@ -18,14 +19,14 @@ from ..planning import Plan
 from .arrays import stored_arrays
 from .partials import Partials
 
-# It adds the mesh, parts, tracers and further statistics. A run with none is still written as format 1,
-# which older releases read.
-FORMAT_VERSION = 2
+# A run is written in the first format that has its keys, so that older releases read what they can.
+_SINCE = {"parts": 2, "statistic": 2, "vertices": 2, "window": 3}  # format 2 had a mesh too, with other arrays
+FORMAT_VERSION = 3
 _COPIES = (".", "backup")
 
 
 def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
-    version = FORMAT_VERSION if {"window", "parts", "statistic", "vertices"} & manifest["config"].keys() else 1
+    version = max(_SINCE.get(key, 1) for key in manifest["config"])
     attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:
         mark_as_group(output / STORE / copy, {**attributes, "checksum": digest(attributes)})
@@ -72,7 +73,7 @@ class Store:
             "recipe": recipe.to_json(),
             "plan": plan.to_json(),
             "arrays": [(name, spec.shape) for name, spec in stored_arrays(recipe).items()],
-            "pair_edges": recipe.pair_edges().tolist() if recipe.has_pairs else None,
+            "pair_edges": route_of(recipe).pair_edges().tolist() if recipe.has_pairs else None,
             **about,
         }
         manifest["run"] = digest(manifest["settings"], manifest["fingerprints"], manifest["plan"])

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...config import Config
 from ...config.covariance import Covariance
-from ...statistics.recipe import Recipe
+from ...recipe import Recipe
+from ...routes.mesh.choosing import about_mesh
 from ..digests import digest
-from ..planning import about_mesh
 from ..scanning import Scanned, Splitting, by_tracer, total_rows
 from .identity import require_same_run, settings_of, stored_config
 from .manifest import Store, read_manifest

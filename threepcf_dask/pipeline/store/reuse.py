@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...recipe import Recipe
 from ...statistics import statistic_of
-from ...statistics.recipe import Recipe
 from .arrays import RRR_BY_PART, TOUCHING
 from .identity import differences, with_defaults
 from .manifest import Store, require_manifest
@@ -35,7 +35,7 @@ def _matching_store(earlier: Path, recipe: Recipe, run: dict[str, Any]) -> Store
         "line_of_sight",
         "vertices",
     ]
-    keys += ["third bins"] if statistic_of(recipe).THIRD_BINS_FIXED else []
+    keys += ["third bins"] if statistic_of(recipe).counter else []
     keys += ["seed"] if isinstance(settings["splits"], int) and settings["splits"] > 1 else []
     keys += ["ell_max"] if stored["ell_max"] < settings["ell_max"] else []
     changed = differences(stored, {key: settings[key] for key in keys})
@@ -54,16 +54,14 @@ def _data_weights(info: dict[str, Any]) -> np.ndarray:
 
 def _rescaled(store: Store, recipe: Recipe, info: dict[str, Any]) -> np.ndarray | None:
     """RRR goes as the cube of the data's weight, and that of a part as the cube of its own."""
-    sums = complete_tally(store).sums.sum(axis=0)
+    sums = store.partials.unpack(complete_tally(store).sums.sum(axis=0))
     factors = _data_weights(info) / _data_weights(store.manifest["info"])
     if np.ptp(factors) <= 1e-13 * factors[0]:
         counts = to_counts(store, sums, recipe)
         return counts["rrr"] * (info["data"]["weight"] / counts.data_weight) ** 3
-    arrays = store.partials.unpack(sums)
-    if RRR_BY_PART not in arrays or arrays[TOUCHING]:
+    if RRR_BY_PART not in sums or sums[TOUCHING]:
         return None
-    arrays["rrr"] = np.tensordot(factors**3, arrays.pop(RRR_BY_PART), 1)
-    return statistic_of(recipe).settle(recipe, arrays)["rrr"]
+    return to_counts(store, sums | {"rrr": np.tensordot(factors**3, sums[RRR_BY_PART], 1)}, recipe)["rrr"]
 
 
 def with_reused_rrr(earlier: Path, recipe: Recipe, run: dict[str, Any]) -> tuple[Recipe, dict[str, Any]]:

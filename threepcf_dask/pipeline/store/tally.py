@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from ...errors import RunError
-from ...estimators.counts import Counts
+from ...estimators.counts import Arrays, Counts
+from ...recipe import Recipe
+from ...routes import route_of
 from ...statistics import statistic_of
-from ...statistics.recipe import Recipe
 from ..running import Executor
-from .arrays import RRR_BY_PART, TOUCHING
+from .arrays import from_stored
 from .manifest import Store
 from .partials import Partial, Partials
 
@@ -82,16 +83,15 @@ def complete_tally(store: Store) -> Tally:
     return summed
 
 
-def to_counts(store: Store, values: np.ndarray, recipe: Recipe) -> Counts:
-    """A row of `Tally.sums`, or a sum of rows, as the counts of the store's recipe or of one that they can serve."""
-    manifest, stored = store.manifest, store.partials.unpack(values)
-    arrays = {name: array for name, array in stored.items() if name not in (RRR_BY_PART, TOUCHING)}
-    if store.recipe.reuses_rrr:
-        arrays["rrr"] = np.array(manifest["reused_rrr"])
-    arrays, edges = statistic_of(recipe).settle(recipe, arrays), manifest["pair_edges"]
-    info, others = manifest["info"], None
+def to_counts(store: Store, sums: Arrays, recipe: Recipe) -> Counts:
+    """Some `Tally.sums`, unpacked, as the counts of the store's recipe or of one that they can serve."""
+    manifest, specs = store.manifest, route_of(replace(store.recipe, reuses_rrr=False)).arrays()
+    sums = from_stored(sums, specs) | ({"rrr": np.array(manifest["reused_rrr"])} if store.recipe.reuses_rrr else {})
+    arrays = {name: spec.lowered(sums[name], recipe.ell_max) for name, spec in specs.items()}
+    info, edges, others, statistic = manifest["info"], manifest["pair_edges"], None, statistic_of(recipe)
     if names := recipe.binning.vertices:
         others = info["tracers"][names[1]]["data"]["weight"], info["tracers"][names[2]]["data"]["weight"]
     return Counts(
-        recipe.binning, arrays, info["data"]["weight"], recipe.box, edges and np.array(edges), others, recipe.sight
-    )
+        recipe.binning, arrays, info["data"]["weight"], recipe.box, edges and np.array(edges), others, recipe.sight,
+        None if statistic.counter else statistic.labels(recipe.ell_max), recipe.ell_max,
+    )  # fmt: skip

@@ -11,8 +11,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ...estimators.edge_correction import solved
+from ...estimators.labels import Labels
 from ...kernels.spheres import on_meridian
-from ..common.labels import Labels
 
 _BYTES_AT_ONCE = 16e6
 
@@ -59,6 +59,8 @@ def _mixing(window: np.ndarray, ell_max: int) -> np.ndarray:
 
 def edge_corrected(labels: Labels, nnn: np.ndarray, rrr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """As `estimators.edge_correction.edge_corrected`, for counts [pair of shells, label]."""
+    if rrr[:, 0].all() and not rrr[:, 1:].any():  # no edges
+        return nnn / rrr[:, :1], np.zeros(len(rrr), bool)
     h, turn = np.sqrt(labels.norms), _to_orthonormal(labels)
     zeta, unstable = np.full(nnn.shape, np.nan), np.zeros(len(rrr), bool)
     counted = np.flatnonzero((rrr[:, 0] != 0) & np.isfinite(rrr).all(axis=1))

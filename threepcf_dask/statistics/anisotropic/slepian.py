@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..common.labels import tripolar
+from ...estimators.labels import tripolar
 
 if TYPE_CHECKING:
     from astropy.table import Table

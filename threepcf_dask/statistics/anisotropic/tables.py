@@ -8,34 +8,21 @@ import numpy as np
 from ...binning import Binning
 from ...estimators import edge_correction
 from ...estimators.counts import Arrays, Counts
-from ...estimators.legendre import shell_volumes
+from ...estimators.labels import Labels, isotropic
 from ...estimators.two_point import tracer_pairs
-from .. import multipoles
-from ..common.labels import Labels
 from ..common.tables import of_nan, pair_columns, shell_columns
+from ..multipoles import tables as multipoles
 from ..protocol import Estimate
-from .counting import labels_of
 from .edges import edge_corrected
-from .periodic import connected_labels
 
 
-def isotropic_part(counts: Counts) -> Counts:
-    names = [name for name in ("nnn", "rrr") if name in counts.arrays]
-    own = {name: counts[name][labels_of(counts[name]).ells[:, 2] == 0] for name in names}
-    return replace(counts, arrays=counts.arrays | own)
-
-
-def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
-    made = multipoles.estimate(isotropic_part(counts), whole and isotropic_part(whole))
-    labels, (a, b) = labels_of(counts["nnn"]), counts.binning.shell_pairs().T
-    plain = {name: made.tables["multipoles"][name].reshape(len(a), -1) for name in ("NNN", "RRR")}
-    if counts.has_randoms:
-        nnn, rrr = counts["nnn"][:, a, b].T, counts["rrr"][:, a, b].T * (plain["RRR"][:, :1] != 0)
-        zeta, unstable = edge_corrected(labels, nnn, rrr)
-    else:
-        nnn, rrr = connected_labels(counts, labels), np.zeros((len(a), len(labels.ells)))
-        nnn[:, labels.ells[:, 2] == 0], rrr[:, 0] = plain["NNN"], plain["RRR"][:, 0]
-        zeta, unstable = nnn / rrr[:, :1], np.zeros(len(a), bool)
+def estimate(counts: Counts) -> Estimate:
+    assert counts.labels
+    labels, (a, b) = counts.labels, counts.binning.shell_pairs().T
+    plain = counts | {name: counts[name][labels.ells[:, 2] == 0] for name in ("nnn", "rrr")}
+    made = multipoles.estimate(replace(plain, labels=isotropic(counts.ell_max)))
+    nnn, rrr = counts["nnn"][:, a, b].T, (counts["rrr"] * (counts["rrr"][0] != 0))[:, a, b].T
+    zeta, unstable = edge_corrected(labels, nnn, rrr)
     columns = {"NNN": nnn.ravel(), "RRR": rrr.ravel(), "ZETA": zeta.ravel()}
     table = _keys(counts.binning, labels) | columns | {"UNSTABLE": np.repeat(unstable, len(labels.ells))}
     xi, warnings = _xi_multipoles(counts)
@@ -67,13 +54,7 @@ def _xi_multipoles(counts: Counts) -> tuple[Arrays, list[str]]:
     pairs = tracer_pairs(binning)
     sides = sorted(["12", "13"][:tracers], key=pairs.__getitem__)
     order = [["12", "13"].index(side) for side in sides]
-    nn = counts["nn_ell"][:, order][..., first].reshape(size, -1).T.copy()
-    if counts.has_randoms:
-        rr = counts["rr_ell"][:, order][..., first].reshape(size, -1).T
-    else:
-        rr = np.zeros_like(nn)
-        rr[:, 0] = np.outer([counts.uniform_pairs(side) for side in sides], shell_volumes(shells)).ravel()
-        nn -= rr
+    nn, rr = (counts[name][:, order][..., first].reshape(size, -1).T for name in ("nn_ell", "rr_ell"))
     xi, unstable = edge_correction.edge_corrected(nn, rr)
     names = np.repeat([pairs[side] for side in sides], len(shells) * size, axis=0) if binning.vertices else None
     table = pair_columns(names, np.tile(np.repeat(shells, size, axis=0), (tracers, 1)))

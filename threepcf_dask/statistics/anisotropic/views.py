@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common.plots import by_label, by_tracers, centres, label_name, scaled_xi, shell_grid, shells_title
-from ..protocol import Tables
+from ..protocol import Plots, Tables
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -17,7 +17,7 @@ LEADING = ((0, 0, 0), (1, 1, 0), (2, 2, 0), (2, 0, 2), (1, 1, 2), (2, 2, 2), (4,
 QUANTITY = "tripolar coefficient of ζ"
 
 
-def draw_maps(tables: Tables) -> Figure:
+def _draw_maps(tables: Tables) -> Figure:
     from ..common import drawing
 
     table = tables["anisotropic"]
@@ -45,7 +45,7 @@ def _draw_one_pair(table: Table, leading: dict[tuple[int, int, int], Table]) -> 
     return figure
 
 
-def draw_diagonals(tables: Tables) -> Figure:
+def _draw_diagonals(tables: Tables) -> Figure:
     """A panel for each L."""
     from ..common import drawing
 
@@ -65,7 +65,7 @@ def draw_diagonals(tables: Tables) -> Figure:
     return figure
 
 
-def draw_xi_multipoles(tables: Tables) -> Figure:
+def _draw_xi_multipoles(tables: Tables) -> Figure:
     from ..common import drawing
 
     blocks = by_tracers(tables["xi_multipoles"])
@@ -78,3 +78,6 @@ def draw_xi_multipoles(tables: Tables) -> Figure:
         drawing.finish(axes, f"r² ξ [(Mpc/h)²] {name or ''}", scaled_xi(shown, 2)[0])
     panels[-1].set_xlabel("r [Mpc/h]")
     return figure
+
+
+TRIPOLAR_PLOTS: Plots = {"anisotropic": _draw_maps, "diagonals": _draw_diagonals, "xi_multipoles": _draw_xi_multipoles}

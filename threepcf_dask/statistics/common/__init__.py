@@ -1,1 +1,1 @@
-"""What statistics have in common: their pairs, the TRIANGLES and XI tables, and the parts of their plots."""
+"""What statistics have in common: the TRIANGLES and XI tables, and the parts of their plots."""

@@ -7,70 +7,58 @@
 The s are the real harmonics of `kernels.spheres`, on the catalogue's own axes.
 """
 
+from collections.abc import Sequence
 from math import comb
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...estimators.counts import Arrays
+from ...estimators.counts import Arrays, ArraySpec
 from ...kernels.quadruplets.wigner import four_labels
-from .. import multipoles
-from ..common.counting import third_side_pairs
-from ..common.labelled import expansion, label_arrays
-from ..common.labels import isotropic
-from ..protocol import ArraySpec, Pause, Surroundings, Vertices
-from ..recipe import Recipe
+from ...kernels.spheres import labels
+from ...recipe import Recipe
+from ..protocol import Surroundings
+
+if TYPE_CHECKING:
+    from ...kernels.batches.expanding import Expanded, Expansion
 
 
-def arrays(recipe: Recipe) -> dict[str, ArraySpec]:
-    shells, harmonics = len(recipe.binning.shells), (recipe.ell_max + 1) ** 2
-    return (
-        multipoles.arrays(recipe)
-        | dict.fromkeys(["nnnn", "rrrr"], ArraySpec((comb(shells, 3), len(four_labels(recipe.ell_max))), 4))
-        | dict.fromkeys(["nn_lm", "rr_lm"], ArraySpec((shells, harmonics), 2))
-        | dict.fromkeys(["rnn_lm", "rrr_lm"], ArraySpec((comb(shells, 2), harmonics, harmonics), 3))
-    )
+class _Quadruplets:
+    def __init__(self, wanted: "Expansion", dtype: type) -> None:
+        from ...kernels.quadruplets.contraction import Quadruplets
+        from ...kernels.quadruplets.shell_products import ShellProducts
+
+        self._wanted, self._sums = wanted, [(ShellProducts(wanted), Quadruplets(wanted, dtype)) for _ in range(2)]
+
+    def add(self, batch: "Expanded") -> None:
+        products, quadruplets = self._sums[batch.alone]
+        products.add(-batch.of_randoms, batch.alm[0])  # the randoms carry -alpha
+        quadruplets.add(batch.counted, batch.alm[0])
+
+    def arrays(self, alm: Sequence[np.ndarray]) -> Arrays:
+        counts, names = {}, [("nn_lm", "rnn_lm", "nnnn"), ("rr_lm", "rrr_lm", "rrrr")]
+        for (pairs, three, four), rows, (products, quadruplets) in zip(names, alm, self._sums, strict=True):
+            counts[pairs] = rows[0, : self._wanted.harmonics, : len(self._wanted.shells)].T
+            counts |= {three: products.counts(), four: quadruplets.counts()}
+        return counts
 
 
-def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
-    """A galaxy's a_lm are contracted once for each split, and a random's twice, with their products too."""
-    shells, size = len(recipe.binning.shells), recipe.ell_max + 1
-    coupling, dots = shells * (shells - 2) / 4 * (0.7 * size**5 + 500), comb(shells, 3) * (0.62 * size**4 + 10)
-    contraction = (0.033 if recipe.precision == "mixed" else 0.06) * (coupling + dots)
-    products = 0.065 * comb(shells, 2) * size**4 + 30 * shells
-    own = np.where(around.is_data, around.splits * contraction, 2 * (contraction + products))
-    return multipoles.nanoseconds(recipe, around) + own
+class FourPoint:
+    def arrays(self, recipe: Recipe) -> dict[str, ArraySpec]:
+        shells, (ell, _) = len(recipe.binning.shells), labels(recipe.ell_max)
+        return (
+            dict.fromkeys(["nnnn", "rrrr"], ArraySpec((comb(shells, 3), four_labels(recipe.ell_max).max(axis=1)), 4))
+            | dict.fromkeys(["nn_lm", "rr_lm"], ArraySpec((shells, ell), 2))
+            | dict.fromkeys(["rnn_lm", "rrr_lm"], ArraySpec((comb(shells, 2), ell, ell), 3))
+        )
 
+    def nanoseconds(self, recipe: Recipe, around: Surroundings) -> np.ndarray:
+        """A galaxy's a_lm are contracted once for each split, and a random's twice, with their products too."""
+        shells, size = len(recipe.binning.shells), recipe.ell_max + 1
+        coupling, dots = shells * (shells - 2) / 4 * (0.7 * size**5 + 500), comb(shells, 3) * (0.62 * size**4 + 10)
+        contraction = (0.033 if recipe.precision == "mixed" else 0.06) * (coupling + dots)
+        products = 0.065 * comb(shells, 2) * size**4 + 30 * shells
+        return np.where(around.is_data, around.splits * contraction, 2 * (contraction + products))
 
-def count(recipe: Recipe, vertices: Vertices, pause: Pause) -> Arrays:
-    from ...kernels.batches.products import Running
-    from ...kernels.batches.splits import over_splits
-    from ...kernels.quadruplets.contraction import Quadruplets
-    from ...kernels.quadruplets.shell_products import ShellProducts
-
-    labels, (samples, primaries) = isotropic(recipe.ell_max), vertices.first
-    wanted = expansion(recipe, labels, np.array(recipe.binning.shells))
-    sums = [
-        (Running(wanted, labels.terms(), 1), ShellProducts(wanted), Quadruplets(wanted, recipe.dtype)) for _ in range(2)
-    ]
-    for each in over_splits([samples], primaries, wanted, recipe.dtype, pause):
-        triplets, products, quadruplets = sums[each.alone]
-        triplets.add(each.weights, each.alm)
-        products.add(-each.of_split, each.alm[0])  # the splits carry -alpha
-        quadruplets.add(each.weights, each.alm[0])
-    counts = label_arrays(recipe, labels, [own[0] for own in sums], wanted) | third_side_pairs(recipe, vertices, pause)
-    names = ("nn_lm", "rnn_lm", "nnnn"), ("rr_lm", "rrr_lm", "rrrr")
-    for (pairs, three, four), (triplets, products, quadruplets) in zip(names, sums, strict=True):
-        rows = triplets.rows[0, : wanted.harmonics, : len(wanted.shells)]
-        counts |= {pairs: rows.T, three: products.counts(), four: quadruplets.counts()}
-    return counts
-
-
-def settle(recipe: Recipe, summed: Arrays) -> Arrays:
-    counted, kept = round(summed["nn_lm"].shape[1] ** 0.5) - 1, slice((recipe.ell_max + 1) ** 2)
-    labels = four_labels(counted).max(axis=1) <= recipe.ell_max
-    return (
-        multipoles.settle(recipe, summed)
-        | {name: summed[name][:, labels] for name in ("nnnn", "rrrr")}
-        | {name: summed[name][:, kept] for name in ("nn_lm", "rr_lm")}
-        | {name: summed[name][:, kept, kept] for name in ("rnn_lm", "rrr_lm")}
-    )
+    def collector(self, recipe: Recipe, wanted: "Expansion") -> _Quadruplets:
+        return _Quadruplets(wanted, recipe.dtype)

@@ -14,15 +14,14 @@ from .edges import LARGEST_MATRIX, edge_corrected, of_one_direction, of_two_dire
 _LARGEST_IN_A_SAMPLE = 4**4  # rows of a matrix. A bootstrap would take hours over larger ones.
 
 
-def disconnected(counts: Counts, ell_max: int, is_sample: bool = False) -> tuple[np.ndarray, np.ndarray]:
+def disconnected(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     """[triple of shells, label], and the triples that rest on an unstable edge correction."""
+    ell_max, largest = counts.ell_max, _LARGEST_IN_A_SAMPLE if counts.is_sample else LARGEST_MATRIX
     scale, shells = np.sqrt(2 * labels(ell_max)[0] + 1), len(counts.binning.shells)
     scales = np.outer(scale, scale)
     one, doubted = edge_corrected(of_one_direction(ell_max), counts["nn_lm"] * scale, counts["rr_lm"] * scale)
     rnn, rrr = ((counts[name] * scales).reshape(-1, scales.size) for name in ("rnn_lm", "rrr_lm"))
-    two, unstable = edge_corrected(
-        of_two_directions(ell_max), rnn, rrr, _LARGEST_IN_A_SAMPLE if is_sample else LARGEST_MATRIX
-    )
+    two, unstable = edge_corrected(of_two_directions(ell_max), rnn, rrr, largest)
     one, two = one / scale, two.reshape(-1, *scales.shape) / scales  # the means of xi s, and of xi s s
 
     pair, (a, b, c) = np.zeros((shells, shells), int), shell_triples(shells).T

@@ -8,17 +8,17 @@ from ...binning import Binning
 from ...estimators.counts import Arrays, Counts
 from ...kernels.quadruplets.steps import shell_triples
 from ...kernels.quadruplets.wigner import four_labels
-from .. import multipoles
 from ..common.tables import shell_columns
+from ..multipoles import tables as multipoles
 from ..protocol import Estimate
 from .disconnected import disconnected
 from .edges import edge_corrected, of_three_directions
 
 
-def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
-    made, ell_max = multipoles.estimate(counts, whole), len(counts["nnn"]) - 1
+def estimate(counts: Counts) -> Estimate:
+    made, ell_max = multipoles.estimate(counts), counts.ell_max
     zeta, unstable = edge_corrected(of_three_directions(ell_max), counts["nnnn"], counts["rrrr"])
-    disc, doubted = disconnected(counts, ell_max, is_sample=whole is not None)
+    disc, doubted = disconnected(counts)
     values = {"NNNN": counts["nnnn"], "RRRR": counts["rrrr"], "ZETA": zeta, "ZETA_DISC": disc}
     flags = {"UNSTABLE": unstable, "UNSTABLE_DISC": doubted}
     table = _keys(counts.binning, ell_max) | {name: each.ravel() for name, each in values.items()}

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...kernels.quadruplets.steps import shell_triples
 from ...kernels.quadruplets.wigner import four_labels
-from .. import multipoles
-from ..common.encore import encore_line, encore_ranges
 from ..common.plots import by_label, label_name, shell_grid
-from ..protocol import Tables
+from ..multipoles.views import encore_3pcf, encore_line, encore_ranges
+from ..protocol import Plots, Tables
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -55,16 +54,19 @@ def _draw(tables: Tables, leading: tuple[tuple[int, int, int], ...], title: str,
     return figure
 
 
-def draw_even(tables: Tables) -> Figure:
+def _draw_even(tables: Tables) -> Figure:
     columns = {"ZETA": "full", "ZETA_DISC": "disconnected", "ZETA_CONNECTED": "connected"}
     return _draw(tables, _EVEN, "Four-point function, even parity", columns)
 
 
-def draw_odd(tables: Tables) -> Figure:
+def _draw_odd(tables: Tables) -> Figure:
     return _draw(tables, _ODD, "Four-point function, odd parity", {"ZETA": "full", "ZETA_CONNECTED": "connected"})
 
 
-def encore(tables: Tables) -> dict[str, list[str]]:
+FOURPOINT_PLOTS: Plots = {"fourpoint": _draw_even, "parity": _draw_odd}
+
+
+def encore_4pcf(tables: Tables) -> dict[str, list[str]]:
     """The 3PCF's files, zeta in the basis B / (4 pi)^1.5, and the disconnected piece, whose file has no odd labels.
 
     Readers skip six lines above the shells' indices.
@@ -87,7 +89,7 @@ def encore(tables: Tables) -> dict[str, list[str]]:
             ),
         ]
 
-    return multipoles.encore(tables) | {
+    return encore_3pcf(tables) | {
         "encore.zeta_4pcf.txt": lines("ZETA", slice(None)),
         "encore.zeta_discon_4pcf.txt": lines("ZETA_DISC", labels.sum(axis=1) % 2 == 0),
     }

@@ -11,15 +11,13 @@ from ...estimators.counts import Arrays, Counts
 from ...estimators.legendre import bin_means, pair_of_each_row, shell_volumes
 
 
-def gaussian(
-    counts: Counts, model: GaussianModel, more_variance: np.ndarray | None = None
-) -> tuple[Arrays, dict[str, float]]:
-    """`more_variance` is added to that of each multipole."""
-    ell_max, (volume, density) = len(counts["nnn"]) - 1, model.volume_and_density(counts, _filled)
-    formula = partial(gaussian_covariance, counts.binning, ell_max, model.k, model.power, volume)
+def gaussian(counts: Counts, model: GaussianModel) -> tuple[Arrays, dict[str, float]]:
+    (a, b), (volume, density) = counts.binning.shell_pairs().T, model.volume_and_density(counts, _filled)
+    formula = partial(gaussian_covariance, counts.binning, counts.ell_max, model.k, model.power, volume)
     multipoles = model.over_splits(partial(formula, strata=model.strata(density)), density)
-    if more_variance is not None:
-        multipoles += np.diag(more_variance)
+    if "nnn_variance" in counts.arrays:
+        rrr = counts["rrr"][0, a, b]
+        multipoles += np.diag((counts["nnn_variance"][:, a, b] / np.where(rrr == 0, np.inf, rrr) ** 2).T.ravel())
     covariances = _with_triangles(counts.binning, multipoles) | {"xi": xi_covariance(counts, model, density)}
     return covariances, {"volume": volume, "density": density}
 

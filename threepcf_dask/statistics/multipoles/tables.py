@@ -6,28 +6,20 @@ import numpy as np
 
 from ...binning import Binning
 from ...estimators.corners import series_over_direct
-from ...estimators.counts import Arrays, Counts
+from ...estimators.counts import VANISHING, Arrays, Counts
 from ...estimators.edge_correction import edge_corrected
 from ...estimators.legendre import bin_means, bin_shares, pair_of_each_row, third_bins, triangle_rows
 from ...estimators.two_point import TwoPoint, ratio, two_point
 from ..common.tables import shell_columns, triangle_columns, with_xi
 from ..protocol import Estimate
-from .periodic import connected_multipoles
 
-VANISHING = 1e-10  # of the terms that it was summed from: an RRR below this is rounding
 _MOST_FROM_CORNERS = 0.1  # the error of a side bin that is not flagged, for a zeta like that of galaxies
 
 
-def estimate(counts: Counts, whole: Counts | None = None) -> Estimate:
-    binning = counts.binning
-    if counts.has_randoms:
-        rrr, (a, b) = counts["rrr"], binning.shell_pairs().T
-        if whole:  # a primary with one neighbour has no triplet, but removing its self term leaves rounding
-            rrr = rrr * (abs(rrr[0]) > VANISHING * abs(whole["rrr"][0]))
-        nnn, rrr = counts["nnn"][:, a, b].T, rrr[:, a, b].T
-    else:
-        nnn, rrr = connected_multipoles(counts)
-    (zeta, unstable), size, pairs = edge_corrected(nnn, rrr), nnn.shape[1], two_point(counts)
+def estimate(counts: Counts) -> Estimate:
+    binning, (a, b) = counts.binning, counts.binning.shell_pairs().T
+    nnn, rrr = counts["nnn"][:, a, b].T, counts["rrr"][:, a, b].T
+    (zeta, unstable), size, pairs = edge_corrected(nnn, rrr), counts.ell_max + 1, two_point(counts)
     multipoles = _keys(binning, size) | {
         "NNN": nnn.ravel(),
         "RRR": rrr.ravel(),

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
-from ..common.encore import encore_line, encore_ranges
 from ..common.plots import shell_grid, shells_title
-from ..protocol import Tables
+from ..protocol import Plots, Tables
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -33,7 +32,7 @@ def zeta_cube(table: Table) -> np.ndarray:
     return cube
 
 
-def draw_multipoles(tables: Tables) -> Figure:
+def _draw(tables: Tables) -> Figure:
     from ..common import drawing
 
     table = tables["multipoles"]
@@ -48,7 +47,20 @@ def draw_multipoles(tables: Tables) -> Figure:
     return figure
 
 
-def encore(tables: Tables) -> dict[str, list[str]]:
+MULTIPOLE_PLOTS: Plots = {"multipoles": _draw}
+
+
+def encore_ranges(edges: np.ndarray) -> list[str]:
+    """The radii have three digits, as ENCORE prints, or more if they need them."""
+    low, high = (np.format_float_scientific(edge, min_digits=2) for edge in edges[[0, -1]])
+    return [f"## Bins: {len(edges) - 1}", f"## Minimum Radius = {low}", f"## Maximum Radius = {high}"]
+
+
+def encore_line(values: np.ndarray, spec: str) -> str:
+    return "".join(f"{value:{spec}}\t" for value in values)
+
+
+def encore_3pcf(tables: Tables) -> dict[str, list[str]]:
     """zeta in the basis (-1)^l sqrt(2l + 1) P_l / (4 pi), for the pairs of different shells, and xi.
 
     Readers skip a fixed number of lines: six above the shells' indices for zeta, and four for xi.

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from ...estimators.quadrature import cosine, gauss, intervals, octaves, side_kinks
 from .fine_bins import node_values
-from .quadrature import cosine, gauss, intervals, octaves, side_kinks
 
 
 def smooth_ranges(

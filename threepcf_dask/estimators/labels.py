@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels.spheres import on_meridian
+from ..kernels.spheres import on_meridian
 
 if TYPE_CHECKING:
-    from ...kernels.batches.products import Terms
+    from ..kernels.batches.products import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Labels:
     ells: np.ndarray  # [label, (l1, l2, L)]
     orders: list[range]  # [product]: the m in it
     blocks: list[tuple[slice, np.ndarray]]  # for each (l1, l2): its labels, and their matrix [label, product]
+    sighted: bool = False  # whether z must be the line of sight
 
     @property
     def ell_max(self) -> int:
@@ -37,6 +38,11 @@ class Labels:
     def sight_max(self) -> int:
         """The highest L."""
         return int(self.ells[-1, 2])
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The lowest ell_max that has each label."""
+        return self.ells[:, :2].max(axis=1)
 
     @cached_property
     def norms(self) -> np.ndarray:
@@ -56,13 +62,9 @@ class Labels:
         """Counts or products [..., label, a, b] with the two shells swapped."""
         return values[..., self._swapped, :, :].swapaxes(-1, -2)
 
-    def within(self, ell_max: int) -> np.ndarray:
-        """Which labels a run with this ell_max has."""
-        return self.ells[:, :2].max(axis=1) <= ell_max
-
     def terms(self, half: bool = False) -> "Terms":
         """For the kernel. With `half`, those with l1 > l2 are left for `filled`."""
-        from ...kernels.batches.products import Terms
+        from ..kernels.batches.products import Terms
 
         rows = [
             [(l1 * (l1 + 1) + m, l2 * (l2 + 1) + m) for m in orders if l1 <= l2 or not half]
@@ -106,4 +108,4 @@ def tripolar(ell_max: int) -> Labels:
         )
         ells += [(l1, l2, each) for each in own.tolist()]
         orders += [range(-each, each + 1, max(2 * each, 1)) for each in range(len(m))]
-    return Labels(np.array(ells), orders, blocks)
+    return Labels(np.array(ells), orders, blocks, sighted=True)

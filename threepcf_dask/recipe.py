@@ -1,16 +1,28 @@
-"""What a run counts: the part of the configuration that the partial counts depend on."""
+"""What a run counts: the part of the configuration that the partial counts depend on.
+
+The names of the fields here are part of the stored format.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..binning import Binning, Sides
-from ..config.measurement import Measurement
-from ..config.run import Config
-from .mesh import Layers, Mesh
+from .binning import Binning, Sides
+from .config.measurement import Measurement
+from .config.run import Config
 
 _LATER = {"parts": 1} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The choices for `window: mesh`. A stratum is a few nearby randoms, one of which stands for them all."""
+
+    cell: float | None  # None where a mesh cannot help, so that every shell is exact
+    stratum: float  # randoms for each primary
+    one_in: int  # one random in this many is held out of the mesh, and the others are thinned as much for the probes
+    probe_stratum: float  # held-out randoms for each probe
 
 
 @dataclass(frozen=True)
@@ -80,24 +92,6 @@ class Recipe:
     def vertices(self) -> list[int]:
         """Which of those is at the primary, in shell 12 and in shell 13."""
         return [self.tracers.index(name) for name in self.binning.vertices or [""] * 3]
-
-    def pair_edges(self) -> np.ndarray:
-        """Of the histogram of pairs. With a mesh each bin costs as much as a shell, so it has only those of Q."""
-        if not self.mesh:
-            return np.array(self.binning.third_edges) if self.pairs_in_shells else self.binning.pair_edges()
-        edges = np.unique(np.minimum([*np.ravel(self.binning.shells), *self.binning.third_sides().ravel()], self.reach))
-        return np.unique(self.mesh.layers(np.column_stack([edges[:-1], edges[1:]])).shells)
-
-    def layers(self, of_pairs: bool = False) -> Layers:
-        """With a mesh: what the kernels count in, for the triplets or for the histogram of pairs."""
-        assert self.mesh
-        if of_pairs:
-            return self.mesh.layers(np.column_stack([(edges := self.pair_edges())[:-1], edges[1:]]))
-        return self.mesh.layers(self.binning.disjoint_shells()[0])
-
-    def mesh_reaches(self) -> np.ndarray:
-        """As `Layers.reaches`, for all that is counted."""
-        return np.max([self.layers(each).reaches() for each in {False, self.has_pairs}], axis=0)
 
 
 def recipe_of(config: Config, mesh: Mesh | None = None) -> Recipe:

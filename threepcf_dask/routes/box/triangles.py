@@ -1,4 +1,4 @@
-"""The direct counts of a periodic box without randoms. `estimators.periodic` has the method, and defines K."""
+"""The direct counts of a periodic box without randoms. `excess` has the method, and defines K."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,10 +8,10 @@ import numpy as np
 
 from ...binning import Binning
 from ...estimators.counts import SIDES, Counts
-from ...estimators.fine_bins import node_values
 from ...estimators.legendre import bin_shares, shell_volumes, third_bins, triangle_rows
-from ...estimators.periodic import Strip, excess_term, whole_shell_terms
 from ...estimators.quadrature import side_kinks, within_reach
+from .excess import Strip, excess_term, whole_shell_terms
+from .fine_bins import node_values
 
 ROWS_IN_STRIP = 32
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .quadrature import gauss
+from ...estimators.quadrature import gauss
 
 NODES = 3
 THINNEST = 1e-5  # of its radius: in a thinner bin, rounding swamps what the moments say

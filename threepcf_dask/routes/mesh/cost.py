@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...kernels.mesh.stencil import SPREAD
-from ..mesh import Layers
-from ..multipoles.counting import pass_nanoseconds
-from ..protocol import Crowding, Surroundings
-from ..recipe import Recipe
-from .window import highest_harmonic
+from ...recipe import Recipe
+from ...statistics.protocol import Crowding, Statistic, Surroundings
+from ..summing import pass_nanoseconds, sighted_nanoseconds
+from .bias import highest_harmonic
+from .layers import Layers, of_pairs, of_triplets
 
 
 def _around_primary(
@@ -35,20 +35,23 @@ def _around_primary(
     return total
 
 
-def nanoseconds(recipe: Recipe, around: Surroundings) -> np.ndarray:
+def nanoseconds(recipe: Recipe, statistic: Statistic, around: Surroundings) -> np.ndarray:
     assert recipe.mesh
-    mesh, layers, ell_max, r_max = recipe.mesh, recipe.layers(), highest_harmonic(recipe.ell_max), recipe.binning.r_max
-    shells, near, _ = layers
+    mesh, ell_max, r_max = recipe.mesh, highest_harmonic(recipe.ell_max), recipe.binning.r_max
+    shells, near, _ = layers = of_triplets(recipe)
     each = [_around_primary(recipe, layers, ell_max, own, r_max, around.filled) for own in around.in_shells]
     primary, probe = np.sum(each, axis=0), np.zeros(())
     if recipe.has_pairs:
         growth = max(around.far.split.sum() / max(around.near.split.sum(), 1), 1)
         filled = around.filled * growth * (r_max / recipe.reach) ** 3
-        primary += _around_primary(recipe, recipe.layers(of_pairs=True), 0, around.far, recipe.reach, filled)
+        primary += _around_primary(recipe, of_pairs(recipe), 0, around.far, recipe.reach, filled)
     if near < len(shells):
         shares, sample = np.diff(shells[near:] ** 3).ravel() / r_max**3, around.near.split / mesh.one_in
         probe = (
             len(each) * 2.4 * pass_nanoseconds(ell_max + 2, True, shares, sample)
             + 1.5 * (ell_max + 1) ** 2 * len(shells) ** 2
         )
-    return np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.one_in * mesh.probe_stratum))
+    total = np.where(around.is_data, primary, primary / mesh.stratum + probe / (mesh.one_in * mesh.probe_stratum))
+    more = 2 * sighted_nanoseconds(recipe, len(shells)) * statistic.labels(ell_max).sighted
+    more = more + (statistic.further.nanoseconds(recipe, around) if statistic.further else 0)
+    return total * (1.15 if recipe.sight else 1) + more * np.where(around.is_data, 1, 1 / mesh.stratum)

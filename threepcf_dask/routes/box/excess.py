@@ -1,4 +1,4 @@
-"""A periodic box without randoms: the connected counts, with the randoms integrated out.
+"""The connected counts of a periodic box, with the randoms integrated out.
 
 Write the data's pair counts as those of a uniform box plus an excess. The uniform parts of all the terms with
 randoms then add up to -RRR, and
@@ -15,9 +15,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .counts import SIDES, Counts
+from ...estimators.counts import SIDES, Counts
+from ...estimators.legendre import shell_volumes
 from .fine_bins import node_weights, uniform_moments
-from .legendre import shell_volumes
 
 Strip = tuple[slice | np.ndarray, slice, np.ndarray]  # some rows, their nodes where K is not zero, and K[row, node]
 Strips = Callable[..., Iterator[Strip]]

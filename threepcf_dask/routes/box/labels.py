@@ -1,6 +1,7 @@
-"""The tripolar multipoles of a periodic box without randoms. `estimators.periodic` has the method.
+"""The labels of a periodic box without randoms. `excess` has the method, and defines K.
 
-Those with L = 0 are the isotropic ones. For the others a uniform box adds nothing, and a random primary gives
+For L = 0, a random primary has K_l(s) = (2l + 1) (2 pi / s) integral of r12 r13 P_l(mu) dr12 dr13. For L > 0 a uniform
+box adds nothing, and a random primary gives
 
     n sum over pairs of w w K(s) P_L(s.n),    K(s) = h^2 (2 pi / s) integral of r12 r13 S(r12, r13, r23) dr12 dr13
 
@@ -14,13 +15,13 @@ import numpy as np
 
 from ...binning import Binning
 from ...estimators.counts import Counts
-from ...estimators.fine_bins import NODES, node_weights
+from ...estimators.labels import Labels
 from ...estimators.legendre import shell_volumes
-from ...estimators.periodic import Strip, over_strips
-from ...estimators.quadrature import cosine, half_nodes
-from ...estimators.smooth_ranges import on_fine_bins, smooth_ranges
+from ...estimators.quadrature import cosine, half_nodes, legendre_integrals
 from ...kernels.spheres import on_meridian
-from ..common.labels import Labels
+from .excess import Strip, excess_term, over_strips, whole_shell_terms
+from .fine_bins import NODES, node_weights
+from .smooth_ranges import on_fine_bins, smooth_ranges
 
 
 def pair_ells(binning: Binning, ell_max: int) -> range:
@@ -29,7 +30,30 @@ def pair_ells(binning: Binning, ell_max: int) -> range:
     return range(step, 2 * ell_max + 1, step)
 
 
-def connected_labels(counts: Counts, labels: Labels) -> np.ndarray:
+def connected_labels(counts: Counts, labels: Labels) -> tuple[np.ndarray, np.ndarray]:
+    """NNN as [label, pair of shells], and the first label's RRR. That of the others is zero."""
+    (a, b), (ell, _, order), size = counts.binning.shell_pairs().T, labels.ells.T, labels.ell_max + 1
+    nnn = _sighted(counts, labels) if labels.sight_max else np.empty((len(a), len(ell)))
+    (uniform, sides, coincident), own = whole_shell_terms(counts), order == 0
+    excess = excess_term(counts, len(a) * size, _isotropic_strips, counts.binning, size - 1).reshape(-1, size)
+    plain = counts["nnn"][own][:, a, b].T - np.outer(uniform, ell[own] == 0) - excess[:, ell[own]]
+    plain[:, 0] -= sides
+    nnn[:, own] = plain - np.outer(coincident, 2 * ell[own] + 1)
+    return nnn.T, uniform
+
+
+def _isotropic_strips(binning: Binning, ell_max: int, edges: np.ndarray) -> Iterator[Strip]:
+    """K_l is computed at a few separations on each range where it is smooth, and interpolated between them."""
+    size = ell_max + 1
+    for pair, (shell12, shell13) in enumerate(_shell_pairs(binning)):
+        ends, samples = smooth_ranges(shell12, shell13, ell_max)
+        s = np.concatenate(samples)
+        exact = legendre_integrals(np.tile(shell12, (len(s), 1)), np.tile(shell13, (len(s), 1)), s, ell_max, 1)
+        exact *= np.outer(2 * np.pi / s, 2 * np.arange(size) + 1)
+        yield slice(pair * size, (pair + 1) * size), *on_fine_bins(ends, samples, exact, edges)
+
+
+def _sighted(counts: Counts, labels: Labels) -> np.ndarray:
     """NNN as [pair of shells, label], where L > 0."""
     binning, (a, b), (l1, l2, ell) = counts.binning, counts.binning.shell_pairs().T, labels.ells.T
     (first, second, third), volumes = counts.densities, shell_volumes(np.array(binning.shells))

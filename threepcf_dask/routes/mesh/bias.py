@@ -1,0 +1,167 @@
+"""Removing the mesh's bias from summed counts, for any labels K and any tracers.
+
+W(a) is the window's a_lm in layer a, and d(b) is the error of the mesh's. That error meets the galaxies that cluster
+around a primary. Their mean is the window times xi(r, mu) = sum over L of xi_L P_L(mu). So
+
+    bias of NNN_K(a, b) = sum over L of xi_L(a) B_KL(a, b), and the same with the two sides swapped
+    B_KL(a, b) = sum over the randoms of w, times the product K of (P_L W)(a) and d(b)
+"""
+
+import numpy as np
+
+from ...estimators.counts import Counts
+from ...estimators.edge_correction import three_j_squared
+from ...estimators.labels import Labels
+from ...recipe import Recipe
+from ..protocol import Finished
+from ..summing import membership, without_rounding
+
+_LEAST_SPREAD = 0.3  # of a sum of P_L over a shell's pairs, against that without edges
+_TRUSTED = 2.0  # errors. Beyond the near shells, about a twentieth of a bias is left.
+_MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
+
+
+def highest_harmonic(ell_max: int) -> int:
+    """Of the kernels, which need xi's quadrupole."""
+    return max(ell_max, 2)
+
+
+def sights_of(recipe: Recipe) -> list[str]:
+    """The lines of sight that mu may be taken along."""
+    return [recipe.sight] if recipe.sight else ["primary", "x", "y", "z"]
+
+
+def orders_of(recipe: Recipe) -> tuple[range, range]:
+    """The L of the pairs that are counted, and those of xi that the bias allows for."""
+    top = highest_harmonic(recipe.ell_max) if recipe.sight else 2
+    return range(top + 1), range(0, min(top, 4) + 1, 2)
+
+
+def times_legendre(sums: np.ndarray, order: int) -> np.ndarray:
+    """From the sums of P_L as [L, ...], those of P_L P_order. Sums beyond the last count as zero."""
+    size = len(sums)
+    coupling = three_j_squared(max(size - 1, order))[order, :size, :size] * (2 * np.arange(size) + 1)
+    return np.einsum("lp,p...->l...", coupling, sums)
+
+
+def _over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
+
+
+def _xi(nn: np.ndarray, rr: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """xi_L as [order, side, a], from pair multipoles [ell, side, a], whose directions the edges make uneven.
+
+        mean of P_L xi = sum over L' of G_LL' xi_L',    where G_LL' = mean of P_L P_L', over the random pairs
+
+    What the pairs hardly tell apart, as in a thin survey, hardly matters to the bias either, and is held back.
+    """
+    scale = np.sqrt(2 * orders + 1.0)  # makes G the identity without edges
+    coupling = three_j_squared(len(rr) - 1)[:, orders][..., orders] * np.outer(scale, scale)
+    spreads, axes = np.linalg.eigh(np.einsum("psa,pkl->sakl", _over(rr, rr[0]), coupling))
+    along = np.einsum("sakx,ksa->sax", axes, _over(nn[orders], rr[0]) / scale[:, None, None])
+    return np.einsum("sakx,sax,k->ksa", axes, along / np.maximum(spreads, _LEAST_SPREAD), scale)
+
+
+def _clearest_sight(whole: Counts) -> int:
+    """The line of sight along which the pairs show the largest quadrupole."""
+    each = zip(whole["nn_ell"], whole["rr_ell"] * (whole["rr_met"] != 0), strict=True)
+    return int(np.argmax([(_xi(nn, rr, np.array([0, 2]))[1] ** 2 * abs(rr[0])).sum() for nn, rr in each]))
+
+
+def _summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
+    """From layers to shells."""
+    return triplets if np.array_equal(member, np.eye(len(member))) else member @ triplets @ member.T
+
+
+def _variance(labels: Labels, member: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """That of x(a, b) + x(b, a) in shells, where the x [side, K, layer, layer] are independent, with variances `terms`.
+
+    With one tracer and l1 = l2, an x whose layers both lie in both shells stands twice in that sum.
+    """
+    variance = _summed(member, terms[0] + labels.flipped(terms[-1]))
+    if len(terms) == 1:
+        (a, b), alike = np.nonzero(member @ member.T), labels.ells[:, 0] == labels.ells[:, 1]
+        common = member[a] * member[b]
+        variance[:, a, b] += 2 * alike[:, None] * (common @ terms[0] * common).sum(axis=-1)
+    return variance
+
+
+def corrected(sums: Counts, whole: Counts, layers: np.ndarray, table: str) -> Finished:
+    """`sums` are those of the `whole` survey, or of some of its regions. Warnings name the `table`."""
+    assert sums.labels
+    labels, member, sight = sums.labels, membership(np.array(sums.binning.shells), layers), _clearest_sight(whole)
+    met = sums["rr_met"] != 0  # the mesh's tails reach where no pair is, and there the counts must be zero
+    nn, rr, b_kl = sums["nn_ell"][sight], sums["rr_ell"][sight] * met, sums["lack"][sight].copy()
+    (l1, l2, _), orders = labels.ells.T, 2 * np.arange(len(b_kl))
+
+    def both_ways(sides: np.ndarray) -> np.ndarray:
+        return sides[0] + labels.flipped(sides[-1])
+
+    # Where l2 = 0, B has a part (mean of P_L W_l1)(a) (sum of w d_00)(b). The pairs that were counted from both ends
+    # give that sum far better than the probes do, though only for the whole survey. So their figure replaces it.
+    d_00 = whole["rr_lack"] * _over(sums["rr_ell"][0, 0], whole["rr_ell"][0, 0])
+    factors = (2 * np.arange(len(rr)) + 1)[:, None, None]
+    mean_w = np.array(
+        [factors * times_legendre(_over(rr, factors * sums["weight"]), order) for order in orders.tolist()]
+    )
+    sharper = np.zeros(b_kl.shape)
+    sharper[:, :, l2 == 0] = np.einsum("oksa,sb->oskab", mean_w[:, l1[l2 == 0]], (d_00 - sums["rr_probed"])[::-1])
+    if len(whole["nn_ell"]) > 1:  # as in format 2
+        sharper[1:] = 0
+
+    xi = _xi(nn, rr, orders)
+    bias = _summed(member, both_ways(np.einsum("osa,oskab->skab", xi, b_kl + sharper)))
+    mean_square = np.einsum("osa,o->sa", xi**2, 1 / (2 * orders + 1))  # of xi over directions
+    variance = _variance(labels, member, np.einsum("sa,k,skab->skab", mean_square, l2 > 0, sums["lack_squares"]))
+
+    rr[0] += d_00 * met
+    nn, rr = (each[: sums.ell_max + 1] @ member.T for each in (nn, rr))
+    rrr = _summed(member, (sums["rrr"] + both_ways(sharper[0])) * np.outer(met[0], met[-1]))
+    counts = sums | {
+        "nnn": _summed(member, sums["nnn"]) - bias,
+        "rrr": without_rounding(rrr, _summed(member, whole["rrr"][:1])) if sums.is_sample else rrr,
+        **{"nn_ell": nn, "nn": nn[0, 0], "nn_13": nn[0, -1], "rr_ell": rr, "rr": rr[0, 0], "rr_13": rr[0, -1]},
+        "nnn_variance": variance,
+        "primary_noise": _over(*sums["weights_squared"][::-1]),
+    }
+    if sums.pair_edges is not None:
+        counts |= {"pair_rr": sums["pair_rr"] * (sums["pair_met"] != 0)}
+    if sums.is_sample:
+        return Finished(counts)
+    return Finished(counts, {"MESH_BIAS": bias}, _too_large(counts, bias, member, table) + _too_coarse(sums, member))
+
+
+def _too_large(counts: Counts, bias: np.ndarray, member: np.ndarray, table: str) -> list[str]:
+    """The whole variance of NNN is larger than that from the galaxies' shot noise as primaries, which is
+
+    (sum of w^2) h^2 [C_l1(a) C_l2(b) + C_l(a and b)^2 for one tracer and l1 = l2],    C_l = mean of sum_m a_lm^2
+    """
+    assert counts.labels
+    labels, (l1, l2, _), (a, b) = counts.labels, counts.labels.ells.T, counts.binning.shell_pairs().T
+    c = np.maximum(_over(counts["power"], counts["weight"]), 0)
+    twice = ((l1 == l2) * (c.shape[1] == 1))[:, None] * (c[l1, 0] @ (member[a] * member[b]).T) ** 2
+    least = (c[l1, 0] @ member.T)[:, a] * (c[l2, -1] @ member.T)[:, b] + twice
+    error, noise = np.sqrt(
+        [counts["weights_squared"][0] * labels.norms[:, None] * least, counts["nnn_variance"][:, a, b]]
+    )
+    doubted = ((abs(bias[:, a, b]) - 3 * noise > _TRUSTED * error) | (noise > error)) & (counts["rrr"][0, a, b] != 0)
+    if not doubted.any():
+        return []
+    shortest = np.array(counts.binning.shells)[[a, b], 1].min(axis=0)[doubted.any(axis=0)].max()
+    return [
+        f"The mesh's bias (column MESH_BIAS) or its noise exceeds the statistical error in {doubted.sum()} of "
+        f"{doubted.size} bins of {table}, each with a side under {shortest:g} Mpc/h. It was subtracted, but what is "
+        "left may matter. Leave those sides out, try half the window.cell, or use window: splits."
+    ]
+
+
+def _too_coarse(sums: Counts, member: np.ndarray) -> list[str]:
+    """What the mesh misses of the window acts like more shot noise."""
+    missed, power = (sums[name].sum(axis=0) @ member.T for name in ("unresolved", "power"))
+    share = np.divide(missed, power, out=np.zeros(power.shape), where=power > 0).max()
+    if share <= _MOST_UNRESOLVED:
+        return []
+    return [
+        f"The footprint has detail that is finer than the mesh, which adds up to {2 * share:.0%} to the variance of "
+        "ZETA. A Gaussian covariance lacks that. Use a smaller window.cell, or window: splits."
+    ]
