@@ -21,6 +21,7 @@ from .config import Config, doubts, parse_config
 from .config.loading import hubble, validate, with_overrides
 from .config.measurement import LineOfSight, Measurement, Method, Precision, StatisticName
 from .config.quantities import in_mpc_h
+from .config.refusals import reason_against
 from .config.yaml_text import read_mapping
 from .display import Display, Progress, Report, duration, showing
 from .errors import InputError
@@ -352,10 +353,11 @@ def plan(
     mapping = with_overrides(_given(config)[0], overrides)
     unused = Config.model_fields.keys() - Measurement.model_fields.keys()
     wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
+    lack = reason_against({wanted.statistic, "no randoms"})
     if randoms is None:
-        randoms = 0 if wanted.box and not (_names_randoms(mapping) or wanted.lack_of_randoms) else 50 * galaxies
-    if randoms < 1 and wanted.lack_of_randoms:
-        raise InputError(wanted.lack_of_randoms)
+        randoms = 0 if wanted.box and not (_names_randoms(mapping) or lack) else 50 * galaxies
+    if randoms < 1 and lack:
+        raise InputError(lack)
     volume = (
         math.prod(wanted.box) if wanted.box else in_mpc_h(volume, "volume", 3, lambda: hubble(mapping.get("cosmology")))
     )

@@ -1,27 +1,16 @@
 """The keys that say what to measure, and the rules that span them."""
 
 from functools import cached_property
+from math import comb
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from .. import limits
 from ..binning import Binning, Names
-from ..limits import (
-    MAX_ANISOTROPIC_ROWS,
-    MAX_COVARIANCE_ROWS,
-    MAX_DIRECT_SHELLS,
-    MAX_ELL,
-    MAX_ELL_ANISOTROPIC,
-    MAX_ELL_MIXED,
-    MAX_MESH_CELLS,
-    MAX_OUTPUT_ROWS,
-    MAX_SPLITS,
-    MAX_STENCIL,
-    MAX_TASKS,
-)
 from .covariance import Covariance
-from .fourpoint import NEEDS_RANDOMS, check_fourpoint, fourpoint_rows
+from .refusals import OF_MEASUREMENT, refuse_pairs
 from .section import Integer, Positive, Section
 from .tracers import three_names
 from .triangles import Triangles
@@ -42,14 +31,14 @@ class Measurement(Section):
     triangles: Triangles
     box: tuple[Positive, Positive, Positive] | None = None
     method: Method = "shd"
-    ell_max: Annotated[Integer, Field(ge=0, le=MAX_ELL)] = 10
+    ell_max: Annotated[Integer, Field(ge=0, le=limits.MAX_ELL)] = 10
     splits: int | Literal["auto", "files"] = "auto"
     window: Window | None = None  # None for splits, so that their runs store no such key
     seed: Annotated[Integer, Field(ge=0, lt=2**63)] = 0
     precision: Precision = "double"
     reduced: bool = True
     covariance: Covariance | None = None
-    chunks: Annotated[Integer, Field(ge=1, le=MAX_TASKS)] | None = None
+    chunks: Annotated[Integer, Field(ge=1, le=limits.MAX_TASKS)] | None = None
     # Like `window`, these are None at their defaults.
     statistic: StatisticName | None = None
     line_of_sight: LineOfSight | None = None
@@ -68,8 +57,8 @@ class Measurement(Section):
     @field_validator("splits", mode="before")
     @classmethod
     def _count_or_word(cls, given: Any) -> Any:
-        if isinstance(given, bool) or not (given in ("auto", "files") or given in range(1, MAX_SPLITS + 1)):
-            raise ValueError(f"give auto, files, or a whole number from 1 to {MAX_SPLITS}, not {given!r}")
+        if isinstance(given, bool) or not (given in ("auto", "files") or given in range(1, limits.MAX_SPLITS + 1)):
+            raise ValueError(f"give auto, files, or a whole number from 1 to {limits.MAX_SPLITS}, not {given!r}")
         return given
 
     @field_validator("window")
@@ -116,7 +105,7 @@ class Measurement(Section):
         """Where mixed precision is not offered, if this measurement is there."""
         if self.method == "direct":
             return "for direct counts"
-        return f"above ell_max {MAX_ELL_MIXED}" if self.ell_max > MAX_ELL_MIXED else None
+        return f"above ell_max {limits.MAX_ELL_MIXED}" if self.ell_max > limits.MAX_ELL_MIXED else None
 
     @cached_property
     def table_rows(self) -> dict[str, int]:
@@ -128,7 +117,9 @@ class Measurement(Section):
         if self.statistic == "anisotropic":
             labels = sum(n * n for n in range(size + 1))
             rows |= {"anisotropic": pairs * labels, "xi_multipoles": shells * size * (1 + binning.ordered)}
-        return rows | ({"fourpoint": fourpoint_rows(shells, size)} if self.statistic == "fourpoint" else {})
+        if self.statistic == "fourpoint":
+            rows["fourpoint"] = comb(shells, 3) * (size**3 + size) // 2
+        return rows
 
     @property
     def output_rows(self) -> int:
@@ -146,56 +137,59 @@ class Measurement(Section):
                 f"the largest shell ends at {self.binning.r_max:g} Mpc/h, beyond half the shortest side of the box "
                 f"({min(self.box) / 2:g}). Use smaller shells"
             )
-        if self.method == "direct" and len(self.binning.shells) > MAX_DIRECT_SHELLS:
-            raise ValueError(f"the limit for method: direct is {MAX_DIRECT_SHELLS} shells. Use fewer, or method: shd")
-        what, limit = ("a covariance", MAX_COVARIANCE_ROWS) if self.covariance else ("a table", MAX_OUTPUT_ROWS)
-        self._limit_rows(what, limit)
+        if self.method == "direct" and len(self.binning.shells) > limits.MAX_DIRECT_SHELLS:
+            raise ValueError(
+                f"the limit for method: direct is {limits.MAX_DIRECT_SHELLS} shells. Use fewer, or method: shd"
+            )
+        self._limit_rows(with_covariance=bool(self.covariance))
         return self
 
     @model_validator(mode="after")
-    def _check_window(self) -> Self:
-        if self.window and self.method == "direct":
-            raise ValueError("window: mesh gives the randoms' harmonics, which method: direct lacks. Remove one")
-        finest = self.binning.r_max / min(MAX_MESH_CELLS, (MAX_STENCIL / (self.ell_max + 1) ** 2) ** (1 / 3))
-        if self.window and self.window.cell and self.window.cell < finest:
+    def _check_features(self) -> Self:
+        """The pairs that are refused, and then the sizes that each feature can serve."""
+        refuse_pairs(self, OF_MEASUREMENT)
+        cells = min(limits.MAX_MESH_CELLS, (limits.MAX_STENCIL / (self.ell_max + 1) ** 2) ** (1 / 3))
+        if self.window and self.window.cell and self.window.cell < (finest := self.binning.r_max / cells):
             raise ValueError(
                 f"window.cell: {self.window.cell:g} Mpc/h is too fine for these shells and this ell_max. "
                 f"Give at least {1.005 * finest:.3g}, or leave it out"
             )
-        return self
-
-    @model_validator(mode="after")
-    def _check_statistic(self) -> Self:
-        if self.sight == "primary" and self.box:
-            raise ValueError("line_of_sight: a periodic box has no observer. Give x, y or z")
-        if (self.statistic or self.vertices) and self.covariance and self.covariance.kind == "gaussian":
-            raise ValueError(
-                "covariance: the Gaussian formula is for the isotropic 3PCF of one tracer. Use a jackknife, a "
-                "bootstrap or a suite"
-            )
-        if not self.statistic:
-            return self
-        if self.method == "direct":
-            raise ValueError(
-                f"statistic: {self.statistic} is made of harmonics, which method: direct lacks. Remove one"
-            )
         if self.statistic == "fourpoint":
-            check_fourpoint(self.binning, self.ell_max, self.window, self.covariance)
-        elif self.ell_max > MAX_ELL_ANISOTROPIC:
-            raise ValueError(f"ell_max: the limit for statistic: anisotropic is {MAX_ELL_ANISOTROPIC}. Lower it")
-        if (rows := self.anisotropic_rows) > MAX_ANISOTROPIC_ROWS:
+            self._limit_fourpoint()
+        if self.statistic == "anisotropic" and self.ell_max > limits.MAX_ELL_ANISOTROPIC:
+            raise ValueError(f"ell_max: the limit for statistic: anisotropic is {limits.MAX_ELL_ANISOTROPIC}. Lower it")
+        if (rows := self.anisotropic_rows) > limits.MAX_ANISOTROPIC_ROWS:
             raise ValueError(
-                f"these bins make {rows:,} anisotropic rows, and the limit is {MAX_ANISOTROPIC_ROWS:,}. "
+                f"these bins make {rows:,} anisotropic rows, and the limit is {limits.MAX_ANISOTROPIC_ROWS:,}. "
                 "Use fewer shells or a lower ell_max"
             )
         return self
 
-    @property
-    def lack_of_randoms(self) -> str | None:
-        """Why this cannot be measured in a periodic box without randoms, if so."""
-        return NEEDS_RANDOMS if self.statistic == "fourpoint" else None
+    def _limit_fourpoint(self) -> None:
+        shells, rows, covariance = len(self.binning.shells), self.table_rows["fourpoint"], self.covariance
+        if self.binning.single or not 3 <= shells <= limits.MAX_FOURPOINT_SHELLS:
+            raise ValueError(
+                "statistic: fourpoint puts each of three neighbours in a shell of its own. "
+                f"Give triangles.r, with 3 to {limits.MAX_FOURPOINT_SHELLS} shells"
+            )
+        if self.ell_max > limits.MAX_ELL_FOURPOINT:
+            raise ValueError(f"ell_max: the limit for statistic: fourpoint is {limits.MAX_ELL_FOURPOINT}. Lower it")
+        if (values := 2 * (rows + comb(shells, 2) * (self.ell_max + 1) ** 4)) > limits.MAX_FOURPOINT_VALUES:
+            raise ValueError(
+                f"with {shells} shells and ell_max {self.ell_max}, each task of the 4PCF would store {values:,} "
+                f"values, and the limit is {limits.MAX_FOURPOINT_VALUES:,}. "
+                "Use fewer shells or a lower ell_max, such as 5"
+            )
+        held = max((covariance.regions or 0) * values, 2 * covariance.sample_count * rows) if covariance else 0
+        if held > limits.MAX_RESAMPLED_VALUES:
+            raise ValueError(
+                f"covariance: the 4PCF's regions or samples would hold {held:,} values, and the limit is "
+                f"{limits.MAX_RESAMPLED_VALUES:,}. Use fewer of them, fewer shells or a lower ell_max"
+            )
 
-    def _limit_rows(self, what: str, limit: int) -> None:
+    def _limit_rows(self, with_covariance: bool) -> None:
+        what = "a covariance" if with_covariance else "a table"
+        limit = limits.MAX_COVARIANCE_ROWS if with_covariance else limits.MAX_OUTPUT_ROWS
         if self.output_rows > limit:
             raise ValueError(
                 f"these bins make {self.output_rows:,} rows, and the limit for {what} is {limit:,}. "

@@ -5,14 +5,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..limits import (
-    MAX_COVARIANCE_ROWS,
-)
 from .catalogue import CatalogueConfig, RedshiftSpace
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
 from .measurement import Measurement
 from .parts import Catalogues, Survey, with_shared_keys
+from .refusals import OF_RUN, refuse_pairs
 from .section import Location, Section
 from .tracers import Placement, with_tracers
 
@@ -91,27 +89,7 @@ class Config(Measurement):
                     f"{place.key[:-1]}: randoms is missing, and each tracer is scaled to its own. In a periodic box, "
                     "either all have randoms or none has"
                 )
-        if self.reuse_rrr and self.tracers:
-            raise ValueError("reuse_rrr serves one tracer only. Remove it")
-        if self.reuse_rrr and self.statistic == "fourpoint":
-            raise ValueError("reuse_rrr holds only the 3PCF's RRR, so it cannot serve statistic: fourpoint. Remove it")
-        if not self.has_randoms:
-            if self.lack_of_randoms:
-                raise ValueError(self.lack_of_randoms)
-            if self.box is None:
-                raise ValueError("randoms is missing. Give randoms, or box for a periodic box")
-            if self.regions > 1:
-                raise ValueError("resampling regions needs randoms, also in a box. Give randoms, or use kind: gaussian")
-            if self.reuse_rrr:
-                raise ValueError("reuse_rrr needs the randoms too, since NNN counts them. Give randoms")
-            if self.window:
-                raise ValueError("window: mesh is made of randoms. A box is faster still without any: remove window")
-        if self.reuse_rrr and self.window:
-            raise ValueError("reuse_rrr cannot serve window: mesh, where RRR costs almost nothing. Remove reuse_rrr")
-        if self.reuse_rrr and self.regions > 1:
-            raise ValueError("reuse_rrr cannot serve a jackknife or bootstrap, which needs RRR by region. Remove one")
+        refuse_pairs(self, OF_RUN)
         if self.suite:
-            if self.covariance:
-                raise ValueError("a suite gives the covariance of its mocks. Remove covariance")
-            self._limit_rows("a covariance", MAX_COVARIANCE_ROWS)
+            self._limit_rows(with_covariance=True)
         return self
