@@ -2,62 +2,28 @@
 
 from __future__ import annotations
 
-import logging
-import math
-import tempfile
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from . import products
-from .catalogues import with_files
-from .clusters import Cluster, check_cluster, open_cluster, taking_part
-from .config import Config, doubts, parse_config
-from .config.loading import hubble, validate, with_overrides
-from .config.measurement import LineOfSight, Measurement, Method, Precision, StatisticName
-from .config.quantities import in_mpc_h
-from .config.refusals import reason_against
-from .config.yaml_text import read_mapping
-from .display import Display, Progress, Report, duration, showing
+from .clusters import check_cluster, taking_part
+from .config import Config, doubts
+from .config.loading import as_given, with_overrides
+from .config.measurement import LineOfSight, Method, Precision, StatisticName
+from .display import Display, Progress, showing
+from .driver import drive
 from .errors import InputError
-from .pipeline.folder import RESULT
-from .pipeline.forecast import described_survey, forecast
-from .pipeline.phases import run_one, sources_of
-from .pipeline.reducing import reduce_stored, require_room, sizes_of
-from .pipeline.rehearsal import rehearse, warn_of_room
+from .pipeline.reducing import reduce_stored
+from .pipeline.rehearsal import rehearse, rehearse_described
 from .pipeline.running import Executor
-from .pipeline.scratch import scratch_folder
+from .pipeline.scratch import on_the_disk
 from .pipeline.status import run_status
-from .pipeline.store import power_table, require_same_run, require_same_suite, settings_of
-from .pipeline.suite import mock_configs, run_suite
-from .pipeline.workspace import ProgressNote, disk_errors, holding
-from .recipe import recipe_of
-
-log = logging.getLogger(__name__)
 
 Location = str | PathLike[str]
 Settings = Mapping[str, Any]
-
-
-def _given(config: Location | Settings) -> tuple[Settings, Path | None]:
-    return (config, None) if isinstance(config, Mapping) else (read_mapping(Path(config)), Path(config))
-
-
-def _configuration(config: Location | Settings, overrides: Settings | None) -> tuple[Config, list[str]]:
-    """With the doubts of its keys."""
-    given, file = _given(config)
-    settings = parse_config(given, overrides, file)
-    return settings, [*doubts.of_keys(given, overrides or {}), *doubts.of_run(settings)]
-
-
-def _warn(doubted: Iterable[str]) -> None:
-    for doubt in doubted:
-        log.warning("%s", doubt)
 
 
 def run(
@@ -99,44 +65,13 @@ def run(
     --------
     >>> result = tp.run("survey.yaml", overrides={"ell_max": 4}, progress=True)
     """
-    settings, doubted = _configuration(config, overrides)
+    settings, doubted = doubts.with_doubts(config, overrides)
     with (
         taking_part(settings.cluster, settings.output) if client is None else nullcontext(),
         showing(progress) as display,
     ):
-        _warn(doubted)  # only here, since the workers of an allocation share its log
-        return _drive(settings, overwrite, client, display)
-
-
-def _drive(settings: Config, overwrite: bool, client: Any, display: Callable[[Report], None]) -> products.Result:
-    output, began = settings.output, time.monotonic()
-    # What can be refused without a cluster is refused before any job is queued.
-    power_table(settings.covariance)
-    mocks, sources = (len(mock_configs(settings)), []) if settings.suite else (0, sources_of(settings))
-    require_room(sizes_of(settings, recipe_of(settings), mocks), output)
-    with disk_errors(output), holding(output) as mark, ExitStack() as stack:
-        if not overwrite and settings.suite:
-            require_same_suite(output, mocks)
-        elif not overwrite:
-            require_same_run(output, settings_of(settings))
-        cluster = stack.enter_context(open_cluster(settings.cluster, output)) if client is None else Cluster(client)
-        notes = ProgressNote(output)
-
-        def show(report: Report) -> None:
-            notes.update(report.phase, note=report.note, threads=cluster.threads())
-            cluster.shown[report.phase] = report
-            display(report)
-
-        executor = Executor(cluster, show, mark)
-        if settings.suite:
-            result = run_suite(settings, executor, overwrite)
-        else:
-            result = run_one(settings, sources, executor, overwrite)
-        notes.update("done", seconds=executor.seconds)
-        hours = cluster.roster.thread_seconds / 3600
-    cost = f"{hours:,.0f}" if hours >= 10 else np.format_float_positional(hours, 2, fractional=False, trim="-")
-    log.info("finished in %s, with %s core-hours: %s", duration(time.monotonic() - began), cost, output / RESULT)
-    return result
+        doubts.warn(doubted)  # only here, since the workers of an allocation share its log
+        return drive(settings, overwrite, client, display)
 
 
 def measure(
@@ -245,11 +180,7 @@ def measure(
     """
     given = locals()
     settings = {key: given[key] for key in Config.model_fields if given[key] is not None} | unknown
-    kept = Path(output).expanduser().absolute() if output else None
-    with disk_errors(kept.parent if kept else Path(tempfile.gettempdir())), scratch_folder(kept) as scratch:
-        config = with_files(settings, scratch)
-        if not output:
-            config |= {"output": scratch / "output", "plots": False}
+    with on_the_disk(settings) as config:
         return run(config, overwrite=overwrite, client=client, progress=progress)
 
 
@@ -300,13 +231,6 @@ def status(directory: Location) -> dict[str, Any]:
     return run_status(Path(directory))
 
 
-def _names_randoms(section: Any) -> bool:
-    if not isinstance(section, Mapping):
-        return False
-    tracers = section["tracers"].values() if isinstance(section.get("tracers"), Mapping) else []
-    return bool(section.get("randoms") or section.get("parts")) or any(map(_names_randoms, tracers))
-
-
 def plan(
     config: Location | Settings,
     *,
@@ -342,28 +266,11 @@ def plan(
     >>> shells = {"triangles": {"r": {"min": 20, "max": 60, "bins": 4}}}
     >>> hours = tp.plan(shells, galaxies=1e5, volume=2e8)["core_hours"]
     """
-    if galaxies is None:
-        if randoms is not None or volume is not None:
-            raise InputError("a described survey needs its number of galaxies too")
-        settings, doubted = _configuration(config, overrides)
-        _warn(doubted)
-        check_cluster(settings.cluster, settings.output)
-        return rehearse(settings)
-
-    mapping = with_overrides(_given(config)[0], overrides)
-    unused = Config.model_fields.keys() - Measurement.model_fields.keys()
-    wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
-    lack = reason_against({wanted.statistic, "no randoms"})
-    if randoms is None:
-        randoms = 0 if wanted.box and not (_names_randoms(mapping) or lack) else 50 * galaxies
-    if randoms < 1 and lack:
-        raise InputError(lack)
-    volume = (
-        math.prod(wanted.box) if wanted.box else in_mpc_h(volume, "volume", 3, lambda: hubble(mapping.get("cosmology")))
-    )
-    if not (1 <= galaxies < 1e13 and (0 if wanted.box else 1) <= randoms < 1e13 and 0 < (volume or 0) < 1e18):
-        raise InputError("a described survey needs a positive number of galaxies and randoms, and a volume or a box")
-    _warn(doubts.of_measurement(wanted, randoms >= 1))
-    made = forecast(wanted, *described_survey(wanted, round(galaxies), round(randoms), volume or 0), volume)
-    warn_of_room(made, None)
-    return made
+    if galaxies is not None:
+        return rehearse_described(with_overrides(as_given(config)[0], overrides), galaxies, randoms, volume)
+    if randoms is not None or volume is not None:
+        raise InputError("a described survey needs its number of galaxies too")
+    settings, doubted = doubts.with_doubts(config, overrides)
+    doubts.warn(doubted)
+    check_cluster(settings.cluster, settings.output)
+    return rehearse(settings)

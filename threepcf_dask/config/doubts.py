@@ -1,15 +1,19 @@
 """Keys that are allowed, but have no effect or will not do what was likely meant. Each doubt starts with its key."""
 
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
+from os import PathLike
 from typing import Any
 
-from .loading import with_overrides
+from .loading import as_given, parse_config, with_overrides
 from .measurement import Measurement
 from .parts import ROLES, with_shared_keys
 from .run import Config
 from .tracers import with_tracers
 from .yaml_text import BLANK
+
+log = logging.getLogger(__name__)
 
 _PROBE = "a value that no one gives"
 
@@ -111,3 +115,17 @@ def of_run(config: Config) -> Iterator[str]:
     yield from of_measurement(config, config.has_randoms)
     if config.suite and config.suite.randoms == "separate" and not config.has_randoms:
         yield "suite.randoms: this has no effect without randoms. Give randoms, or write `suite: {}`"
+
+
+def with_doubts(
+    config: str | PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> tuple[Config, list[str]]:
+    """The configuration in a file or a mapping, and all the doubts of it."""
+    given, file = as_given(config)
+    parsed = parse_config(given, overrides, file)
+    return parsed, [*of_keys(given, overrides or {}), *of_run(parsed)]
+
+
+def warn(doubted: Iterable[str]) -> None:
+    for doubt in doubted:
+        log.warning("%s", doubt)

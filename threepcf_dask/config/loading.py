@@ -1,6 +1,7 @@
 """From a YAML file and `--set` overrides to a validated configuration."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -93,6 +94,11 @@ def validate(model: type[Model], mapping: Any, *, base: Path | None = None, orig
         else:
             cause = f"{fault['msg'].replace('Input should', 'must')} (given {fault['input']!r:.80})"
         raise InputError(": ".join(filter(None, [origin, key, cause]))) from None
+
+
+def as_given(config: str | PathLike[str] | Mapping[str, Any]) -> tuple[Mapping[str, Any], Path | None]:
+    """The keys, and the file that they are from."""
+    return (config, None) if isinstance(config, Mapping) else (read_mapping(Path(config)), Path(config))
 
 
 def parse_config(

@@ -1,16 +1,21 @@
 """All that a run checks before it counts, without a cluster and without writing: the work of `plan`."""
 
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..config import Config
+from ..config import Config, doubts
+from ..config.loading import hubble, validate
+from ..config.measurement import Measurement
+from ..config.quantities import in_mpc_h
+from ..config.refusals import reason_against
 from ..errors import InputError
 from ..recipe import recipe_of
 from .folder import RESULT
-from .forecast import forecast, read_by_one_core
+from .forecast import described_survey, forecast, read_by_one_core
 from .phases import planned_store, randoms_stager, sources_of
 from .planning import weigh_catalogues
 from .reducing import Sizes, require_room
@@ -31,7 +36,7 @@ def _here_and_now() -> Iterator[None]:
         log.warning("a run here would now be refused: %s", error)
 
 
-def warn_of_room(made: dict[str, Any], output: Path | None) -> None:
+def _warn_of_room(made: dict[str, Any], output: Path | None) -> None:
     with _here_and_now():
         require_room(Sizes(made["driver_memory_bytes"], made["result_bytes"]), output)
 
@@ -59,5 +64,34 @@ def rehearse(whole: Config) -> dict[str, Any]:
     splits = choose_splittings(split, data, others)[0].count if others else 0
     work = weigh_catalogues(recipe_of(one), data, others, splits)
     made = forecast(one, recipe_of(one), work, mocks=len(mocks))
-    warn_of_room(made, whole.output)
+    _warn_of_room(made, whole.output)
     return made | read_by_one_core(data + others, executor.seconds["scan"])
+
+
+def _names_randoms(section: Any) -> bool:
+    if not isinstance(section, Mapping):
+        return False
+    tracers = section["tracers"].values() if isinstance(section.get("tracers"), Mapping) else []
+    return bool(section.get("randoms") or section.get("parts")) or any(map(_names_randoms, tracers))
+
+
+def rehearse_described(
+    mapping: dict[str, Any], galaxies: float, randoms: float | None, volume: float | None
+) -> dict[str, Any]:
+    """The forecast for a uniform survey of this size. No catalogue is read, and the keys of a run are not checked."""
+    unused = Config.model_fields.keys() - Measurement.model_fields.keys()
+    wanted = validate(Measurement, {key: value for key, value in mapping.items() if key not in unused})
+    lack = reason_against({wanted.statistic, "no randoms"})
+    if randoms is None:
+        randoms = 0 if wanted.box and not (_names_randoms(mapping) or lack) else 50 * galaxies
+    if randoms < 1 and lack:
+        raise InputError(lack)
+    volume = (
+        math.prod(wanted.box) if wanted.box else in_mpc_h(volume, "volume", 3, lambda: hubble(mapping.get("cosmology")))
+    )
+    if not (1 <= galaxies < 1e13 and (0 if wanted.box else 1) <= randoms < 1e13 and 0 < (volume or 0) < 1e18):
+        raise InputError("a described survey needs a positive number of galaxies and randoms, and a volume or a box")
+    doubts.warn(doubts.of_measurement(wanted, randoms >= 1))
+    made = forecast(wanted, *described_survey(wanted, round(galaxies), round(randoms), volume or 0), volume)
+    _warn_of_room(made, None)
+    return made

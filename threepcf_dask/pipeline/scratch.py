@@ -7,8 +7,10 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from .workspace import folder_lock, is_held
+from ..catalogues import with_files
+from .workspace import disk_errors, folder_lock, is_held
 
 _PREFIX, _OWNER = "threepcf-", ".owner.json"
 
@@ -36,3 +38,11 @@ def scratch_folder(output: Path | None) -> Iterator[Path]:
             stack.enter_context(folder_lock(folder, 0))
             (folder / _OWNER).write_text(json.dumps([socket.gethostname(), str(output)]))
         yield folder
+
+
+@contextmanager
+def on_the_disk(settings: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The settings with files for their catalogues. Without an `output`, that is in the scratch folder too."""
+    kept = Path(settings["output"]).expanduser().absolute() if settings.get("output") else None
+    with disk_errors(kept.parent if kept else Path(tempfile.gettempdir())), scratch_folder(kept) as scratch:
+        yield with_files(settings, scratch) | ({} if kept else {"output": scratch / "output", "plots": False})
