@@ -4,12 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import namedtuple
 
 import grimp
 import pytest
 from support import ROOT
 
 from threepcf_dask.jit import cache
+from threepcf_dask.jit.calling import Kernel
 from threepcf_dask.jit.target import CPU_FEATURES, VECTOR_BYTES
 
 CHECK = """
@@ -82,26 +84,88 @@ def edit(source):
     source.write_bytes(source.read_bytes() + b"# edited\n")
 
 
-def test_the_caches_key_covers_every_source_that_can_shape_a_kernel(package, monkeypatch):
-    """Those are the modules that use the compiler, wherever they are, and all that they import."""
+@pytest.fixture
+def keys(package, monkeypatch):
+    """Gives the key of some modules of the copy, as a new process would find it."""
+
+    def of(modules):
+        cache._source.cache_clear()
+        return {module: (cache._build_name(), cache.source_digest(file_of(package, module))) for module in modules}
+
+    monkeypatch.setattr(cache, "_PACKAGE", package)
+    yield of
+    cache._source.cache_clear()
+
+
+def file_of(package, module):
+    path = package.parent.joinpath(*module.split("."))
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+
+
+def test_an_edit_changes_the_keys_of_the_kernels_that_can_reach_it_and_no_other(package, keys):
+    """Every module that a kernel imports is tried, and some that none does. Every kernel can reach the compiler."""
     graph = grimp.build_graph("threepcf_dask", cache_dir=None)
-    compiler = graph.find_descendants("threepcf_dask.jit")
-    users = set().union(compiler, *map(graph.find_modules_that_directly_import, compiler))
-    modules = users.union(*map(graph.find_upstream_modules, users))
-    assert {"threepcf_dask.jit.vectors", "threepcf_dask.kernels.shd", "threepcf_dask.kernels.basis"} <= modules
-    monkeypatch.setattr(cache, "__file__", str(package / "jit/cache.py"))
-    for module in modules:
-        before, path = cache._build_name(), package.parent.joinpath(*module.split("."))
-        edit(path / "__init__.py" if path.is_dir() else path.with_suffix(".py"))
-        assert cache._build_name() != before, module
+    compiler = graph.find_descendants("threepcf_dask.jit") | {"threepcf_dask.jit"}
+    kernels = graph.find_modules_that_directly_import("threepcf_dask.jit.calling")
+    reach = {each: compiler | {each} | graph.find_upstream_modules(each) for each in kernels}
+    assert "threepcf_dask.kernels.basis" in reach["threepcf_dask.kernels.shd"] - reach["threepcf_dask.kernels.pairs"]
+    now = keys(kernels)
+    for module in {"threepcf_dask.api"}.union(graph.find_descendants("threepcf_dask.kernels"), *reach.values()):
+        edit(file_of(package, module))
+        before, now = now, keys(kernels)
+        changed = {each for each in kernels if now[each] != before[each]}
+        assert changed == {each for each in kernels if module in reach[each]}, module
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "def later():\n    from .inner.far import SIZE",
+        "from .inner import (  # (both)\n    other,\n    far as near,\n)",
+        "from ..kernels.inner.far import *",
+        "if True: from \\\n .inner.far import SIZE",
+        "from . import relay",
+        "from . import shelf",
+        "from .shelf import SIZE",
+        "import math, threepcf_dask.kernels.inner.far as far",
+        "from threepcf_dask.kernels.inner import far",
+    ],
+)
+def test_every_form_of_import_is_followed(package, keys, statement):
+    files = {"new": statement, "inner/far": "SIZE = 1", "relay": "from .inner.far import SIZE"}
+    for name, text in (files | {"shelf/__init__": "from ..relay import SIZE"}).items():
+        (file := package / f"kernels/{name}.py").parent.mkdir(exist_ok=True)
+        file.write_text(text + "\n")
+    before = keys(["threepcf_dask.kernels.new"])
+    edit(package / "kernels/inner/far.py")
+    assert keys(before) != before
+
+
+def test_tuples_of_one_name_with_their_fields_in_another_order_share_no_code(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_directory", lambda: tmp_path)
+
+    def width(span):
+        return span.high - span.low
+
+    for fields in ("low high", "high low"):
+        assert Kernel(width)(namedtuple("Span", fields)(low=2, high=7)) == 5
 
 
 @pytest.mark.slow
-def test_an_edit_to_the_compiler_compiles_afresh_and_one_to_a_plot_does_not(package, tmp_path):
-    for source, outcome in [("api.py", "compiled"), ("products/plots.py", "loaded"), ("jit/vectors.py", "compiled")]:
+def test_an_edit_compiles_afresh_only_what_it_can_change(package, tmp_path):
+    """The check runs the pairs' kernel, and two of the grid."""
+    steps = [
+        ("api.py", "compiled", 3),
+        ("products/plots.py", "loaded", 3),
+        ("kernels/shd.py", "loaded", 3),
+        ("kernels/pairs.py", "compiled", 4),
+        ("jit/vectors.py", "compiled", 7),
+    ]
+    for source, outcome, files in steps:
         edit(package / source)
         printed = check(package.parent, THREEPCF_CACHE_DIR=tmp_path / "cache").communicate()[0]
         assert printed.split() == [str(package / "__init__.py"), outcome]
+        assert len(list(tmp_path.glob("cache/*/*.code"))) == files
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, threepcf
 from surveys import scatter, write_survey
 
-from threepcf_dask.jit.versions import REQUIREMENT
+from threepcf_dask.jit.calling import REQUIREMENT
 
 PR_SET_MDWE, PR_GET_MDWE = 65, 66
 

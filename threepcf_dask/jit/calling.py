@@ -2,9 +2,11 @@
 
 import ctypes
 import hashlib
+import re
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,13 @@ from llvmlite import binding
 
 from ..errors import UnfitMachine
 from . import target
-from .cache import cached
+from .cache import cached, source_digest
 from .declaring import ENTRY, inner
-from .versions import require_known_numba
+
+# The releases of Numba that `compiling`, which uses their private parts, is known to work with.
+# pyproject.toml has the same bounds, but conda, modules and a later `pip install` can step over those.
+FIRST, BEYOND = (0, 62), (0, 69)  # the LLVM of 0.61 crashes on the mesh's kernel
+REQUIREMENT = "numba>={}.{},<{}.{}".format(*FIRST, *BEYOND)
 
 # Numba's convention: a status, from places for the result and for an exception, and the one argument.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -24,7 +30,8 @@ _loading = threading.Lock()
 def _flattened(value: Any) -> Iterator[tuple[Any, list[int]]]:
     """The type of each part of a value, and the 64-bit words that pass it, as `compiling` reads them."""
     if isinstance(value, tuple):
-        yield (type(value).__name__, len(value)), []
+        # The code depends on the order of the fields, and the kernel's module need not import their class.
+        yield (type(value).__name__, len(value), getattr(value, "_fields", None)), []
         for part in value:
             yield from _flattened(part)
     elif isinstance(value, np.ndarray):
@@ -52,6 +59,15 @@ def _require_executable_memory() -> None:
         ) from None
 
 
+def _require_known_numba() -> None:
+    for found in list(metadata.distributions(name="numba"))[:1]:
+        if not FIRST <= tuple(map(int, re.findall(r"\d+", found.version)[:2])) < BEYOND:
+            raise UnfitMachine(
+                f"has Numba {found.version}, which this release has not been tested with. "
+                f"Run `pip install '{REQUIREMENT}'`"
+            )
+
+
 class _Loaded:
     def __init__(self, code: bytes) -> None:
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target.machine())  # owns the memory
@@ -68,6 +84,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., int | None]) -> None:
         self._name, self._body = f"{function.__module__}.{function.__name__}", inner(function)
+        self._source = source_digest(function.__code__.co_filename)  # now, before an edit can come between
         self._loaded: dict[tuple[Any, ...], _Loaded] = {}
 
     def __call__(self, *arguments: Any) -> int:
@@ -79,7 +96,7 @@ class Kernel:
         with _loading:
             if types not in self._loaded:
                 _require_executable_memory()
-                name = f"{self._name}-{hashlib.sha256(repr(types).encode()).hexdigest()[:16]}"
+                name = f"{self._name}-{hashlib.sha256(self._source + repr(types).encode()).hexdigest()[:16]}"
                 self._loaded[types] = _Loaded(cached(name, lambda: self._compile(arguments)))
         return partial(
             self._run, self._loaded[types], np.array([word for part in parts for word in part], np.int64), arguments
@@ -93,7 +110,7 @@ class Kernel:
         return result.value
 
     def _compile(self, arguments: tuple[Any, ...]) -> bytes:
-        require_known_numba()
+        _require_known_numba()
         from .compiling import machine_code
 
         return machine_code(self._body, arguments)

@@ -16,7 +16,7 @@ from llvmlite import ir
 from .target import AVX512
 
 F64, F32 = ir.DoubleType(), ir.FloatType()
-I64, I32, I16, I1 = (ir.IntType(bits) for bits in (64, 32, 16, 1))
+I64, I32, I16 = (ir.IntType(bits) for bits in (64, 32, 16))
 
 # Where stores go to computed addresses, loops do this many loads first. On machines that guard against Spectre v4
 # a load waits for the address of every store before it, which would otherwise chain each turn to the last.
