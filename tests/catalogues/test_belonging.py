@@ -8,7 +8,8 @@ from surveys import same_bits, scatter
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
-from threepcf_dask.catalogues import check_split_files, compare, with_files
+from threepcf_dask.catalogues import with_files
+from threepcf_dask.catalogues.checks import check_split_files, compare
 from threepcf_dask.config import parse_config
 from threepcf_dask.pipeline.running import Executor
 from threepcf_dask.pipeline.scanning import find_sources, scan

@@ -17,8 +17,8 @@ from .columns import Choice, choose_positions
 from .distances import DistanceTable, distance_table, inverse_expansion, signature
 from .names import split_name
 from .redshift_space import Space, choose_velocity, real_space_doubts, shift_doubts, space_of
-from .snapshots import length_doubts, peculiar_factor, velocity_doubts
 from .table import FileTable, Scaling, Use, in_memory
+from .units import length_doubts, peculiar_factor, velocity_doubts
 from .weights import choose_weight, expression, weight_doubts
 
 ANGLES = ("ra", "dec", "l", "b")

@@ -12,7 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 from .. import products
-from ..catalogues import catalogue_files, warn_of_other_volume
+from ..catalogues import catalogue_files, checks
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
 from ..config.parts import Catalogues
@@ -110,7 +110,7 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
             alike = mock.model_copy(update={"splits": shared.splittings[0].count})
             randoms = randoms_stager(alike, data, others, shared.mesh)
             for usual, own in zip(shared.parts, randoms.parts if randoms else [], strict=True):
-                warn_of_other_volume(usual.summary, own.summary)
+                checks.warn_of_other_volume(usual.summary, own.summary)
         return measure_scanned(mock, data, randoms, quiet, overwrite=False)
 
     threads = executor.workers.threads() if executor.workers else 1

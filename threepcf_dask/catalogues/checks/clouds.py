@@ -120,3 +120,25 @@ def whereabouts(cloud: Cloud, on_sky: bool) -> str:
         return f"x, y, z = {x:.4g}, {y:.4g}, {z:.4g} Mpc/h"
     ra, dec = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     return f"RA {ra % 360:.1f}, Dec {dec:.1f} and {np.average(cloud.distances, weights=cloud.weights):.4g} Mpc/h"
+
+
+@dataclass(frozen=True)
+class TracerParts:
+    """Each part's data, and its randoms if there are any."""
+
+    data: list[Summary]
+    randoms: list[Summary]
+
+    @property
+    def name(self) -> str:
+        return self.data[0].source.place.tracer
+
+    @property
+    def on_sky(self) -> bool:
+        return any(each.source.pieces[0].conversion.on_sky for each in self.data + self.randoms)
+
+    def cloud(self, catalogues: list[Summary]) -> Cloud:
+        """Of `data` or of `randoms`, with each part scaled to its data."""
+        clouds, total = [Cloud.of(each) for each in catalogues], sum(each.weight for each in self.data)
+        weights = [cloud.weights * own.weight / total for cloud, own in zip(clouds, self.data, strict=True)]
+        return Cloud(np.concatenate([cloud.points for cloud in clouds]), np.concatenate(weights))

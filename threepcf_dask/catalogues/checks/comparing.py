@@ -1,20 +1,99 @@
 """The checks between the data and the randoms of one part."""
 
 import logging
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...binning import Sides
 from ..summary import Summary
-from .areas import ratio, unequal_areas
 from .box import check_filled, check_shared, check_unit, in_box
-from .clouds import Cloud, independent_points, joint_worth, whereabouts
-from .dimensions import warn_of_lost_dimension
+from .clouds import FACES, Cloud, cell_keys, cell_size, independent_points, joint_worth, whereabouts
 from .outline import check_volume, column_ranges
 from .voids import plain_void
 
 log = logging.getLogger(__name__)
+
+_SAMPLED_FOR_PATCHES, _PATCHES, _NEIGHBOURS = 2000, 15, 20
+_THINNEST = 2e-3  # of a patch's length. Points that fill space give about 0.3.
+
+_SAMPLED_FOR_AREAS = 50_000
+_SIGMAS = 6.0  # the scatter within an area understates that between areas, since its boxes are correlated
+_SMALLEST_SHARE, _FEWEST_RANDOMS = 0.02, 100
+
+Area = tuple[Cloud, Cloud]  # its galaxies and its randoms
+
 _DEPTH_SURPRISE = 25  # -ln of the chance, as in a Kolmogorov-Smirnov test
+
+
+def _thickness(patch: np.ndarray) -> float:
+    """The scatter of some neighbours about a curved surface, over their spread along it."""
+    axes, spreads, _ = np.linalg.svd(patch - patch.mean(axis=0), full_matrices=False)
+    u, v, across = axes.T
+    surface = np.column_stack([np.ones(len(patch)), u, v, u * u, u * v, v * v])
+    return float(np.linalg.norm(across - surface @ np.linalg.lstsq(surface, across)[0]) * spreads[2] / spreads[0])
+
+
+def _warn_of_lost_dimension(summary: Summary) -> None:
+    """Points on a line or a surface, of any tilt or curve."""
+    points = Cloud.of(summary).at_most(_SAMPLED_FOR_PATCHES).distinct.points
+    if len(points) < 2 * _NEIGHBOURS:
+        return
+    centres = points[np.linspace(0, len(points) - 1, _PATCHES).astype(int)]
+    nearest = np.square(points - centres[:, None]).sum(axis=2).argpartition(_NEIGHBOURS)[:, :_NEIGHBOURS]
+    if np.median([_thickness(patch) for patch in points[nearest]]) < _THINNEST:
+        log.warning(
+            "%s: the points lie on a line or a surface, and do not fill three dimensions. %s. Check that `columns` "
+            "names three different coordinates, and that none is constant or follows from the others",
+            summary.source.label, column_ranges(summary),
+        )  # fmt: skip
+
+
+def _islands(points: np.ndarray, low: np.ndarray, size: float) -> np.ndarray:
+    """For each point, a number that it shares with all that a chain of filled cells leads to."""
+    cells, which = np.unique(cell_keys(points, low, size), return_inverse=True)
+    wanted = cells + FACES[:, None]
+    at = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
+    labels = np.arange(len(cells))
+    neighbours = np.where(cells[at] == wanted, at, labels)
+    while ((lowest := labels[neighbours].min(axis=0)) != labels).any():
+        labels = lowest[lowest]
+    return labels[which]
+
+
+def _areas(galaxies: Cloud, randoms: Cloud, on_sphere: bool) -> list[Area]:
+    theirs, points = ((cloud.on_sphere if on_sphere else cloud).points for cloud in (galaxies, randoms))
+    low = points.min(axis=0)
+    size = cell_size(points, low, np.ptp(points, axis=0).max() or 1.0)
+    of_galaxies, of_randoms = np.split(_islands(np.concatenate([theirs, points]), low, size), [len(theirs)])
+    large = (np.bincount(of_randoms, randoms.weights) > _SMALLEST_SHARE) & (np.bincount(of_randoms) >= _FEWEST_RANDOMS)
+    areas = [(galaxies[of_galaxies == label], randoms[of_randoms == label]) for label in np.flatnonzero(large)]
+    return [area for area in areas if len(area[0])]
+
+
+def _ratio(area: Area) -> float:
+    """Its share of the randoms over its share of the data."""
+    return float(area[1].weights.sum() / area[0].weights.sum())
+
+
+def _contrasts(galaxies: Cloud, randoms: Cloud) -> Iterator[tuple[float, Area, Area]]:
+    """Pairs of areas, apart on the sky or in space, with the standard errors by which the first has more randoms."""
+    galaxies, randoms = galaxies.at_most(_SAMPLED_FOR_AREAS), randoms.at_most(_SAMPLED_FOR_AREAS)
+    for on_sphere in (True, False):
+        if len(areas := _areas(galaxies, randoms, on_sphere)) > 1:
+            # An area can be too small to show its own clumps, so the most clustered one speaks for all.
+            points = min(independent_points(*area) / area[1].weights.sum() for area in areas)
+            variances = [1 / max(points * area[1].weights.sum(), 1e-9) for area in areas]
+            for i, j in np.ndindex(len(areas), len(areas)):
+                if (step := math.log(_ratio(areas[i]) / _ratio(areas[j]))) > 0:
+                    yield step / math.sqrt(variances[i] + variances[j]), areas[i], areas[j]
+
+
+def _unequal_areas(galaxies: Cloud, randoms: Cloud) -> tuple[Area, Area] | None:
+    """The two separate areas whose numbers of randoms a galaxy differ most clearly, beyond chance and clustering."""
+    clearest = max(_contrasts(galaxies, randoms), key=lambda contrast: contrast[0], default=None)
+    return clearest[1:] if clearest and clearest[0] > _SIGMAS else None
 
 
 def _check_depths(galaxies: Cloud, randoms: Cloud, name: str) -> None:
@@ -61,11 +140,12 @@ def _check_cover(data: Summary, randoms: Summary, box: Sides | None, name: str) 
             "and matching weights",
             name, 100 * void.share, void.place,
         )  # fmt: skip
-    if areas := unequal_areas(*clouds):
+    if areas := _unequal_areas(*clouds):
+        more, fewer = areas
         log.warning(
             "%sthe area around %s has %.3g times as many randoms a galaxy, by weight, as the separate one around %s. "
             "One scale for both makes false clustering: give each its own, as `parts`",
-            name, whereabouts(areas[0][1], on_sky), ratio(areas[0]) / ratio(areas[1]), whereabouts(areas[1][1], on_sky),
+            name, whereabouts(more[1], on_sky), _ratio(more) / _ratio(fewer), whereabouts(fewer[1], on_sky),
         )  # fmt: skip
     if not box:
         _check_depths(clouds[0], clouds[1], name)
@@ -76,7 +156,7 @@ def compare(data: Summary, randoms: Summary | None, box: Sides | None) -> None:
     place = data.source.place
     name = f"{place.title}: " * bool(place.title)
     for summary in filter(None, (data, randoms)):
-        warn_of_lost_dimension(summary)
+        _warn_of_lost_dimension(summary)
     if box:
         for summary in filter(None, (data, randoms)):
             check_unit(summary, box)

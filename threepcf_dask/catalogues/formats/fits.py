@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...process import ignoring_warnings
 from ..table import PAGE_BYTES, Column, FileTable, RawPage, Span, row_pages, row_spans
 from .fits_values import MODULUS, Storage, word_sum
-from .streams import compression, cut_short, open_bytes
+from .signatures import compression, cut_short, open_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

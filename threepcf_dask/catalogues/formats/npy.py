@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...process import syntax_of
 from ..table import FileTable, Scaling, in_memory, units_file, unreadable_column
 from .arrays import array_tables
-from .streams import compression, cut_short, open_bytes
+from .signatures import compression, cut_short, open_bytes
 
 
 class _Array:

@@ -1,11 +1,12 @@
-"""Recognising a file or a folder by its content."""
+"""Recognising a file or a folder by its content, and unpacking a file that is compressed."""
 
+import importlib
 import io
 import re
 from pathlib import Path
+from typing import BinaryIO
 
 from ...errors import InputError
-from .streams import compression, open_bytes
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # The first bytes, the module that reads the format, and its name.
@@ -50,6 +51,26 @@ _FOLDERS_NOT_READ = {
     "*/attr-v2": "a bigfile folder",
     "*/*/attr-v2": "a bigfile folder",
 }
+
+
+def compression(path: Path) -> str | None:
+    """The standard module that unpacks the file, if it needs one."""
+    with path.open("rb") as stream:
+        head = stream.read(10)
+    if head.startswith(b"BZh") and head[4:] == b"1AY&SY":
+        return "bz2"
+    return "gzip" if head.startswith(b"\x1f\x8b") else "lzma" if head.startswith(b"\xfd7zXZ\0") else None
+
+
+def open_bytes(path: Path) -> BinaryIO:
+    module = compression(path)
+    return importlib.import_module(module).open(path, "rb") if module else path.open("rb")
+
+
+def cut_short(declared: int, present: int) -> InputError:
+    return InputError(
+        f"the file is cut short (truncated): it declares {declared:,} rows and holds {max(present, 0):,}. Copy it again"
+    )
 
 
 def _not_read(what: str) -> InputError:

@@ -15,10 +15,9 @@ from pyarrow import csv
 from ...decoding import decode, wide_encoding
 from ...errors import InputError
 from ..table import PAGE_ROWS, PIECE_ROWS, FileTable, RawPage, Span, Use
-from .dialects import COMMENT, Dialect, is_blank, is_comment
+from .dialects import COMMENT, Dialect, hidden, is_blank, is_comment, shown, whole_rows
 from .headers import read_header
-from .quoting import hidden, shown, whole_rows
-from .streams import compression, open_bytes
+from .signatures import compression, open_bytes
 
 READ_BYTES = 4 << 20
 _HEAD_BYTES = 1 << 16

@@ -13,7 +13,7 @@ from astropy.io import votable
 from ...errors import InputError
 from ...process import ignoring_warnings
 from ..table import Column, FileTable, RawPage, Span, row_pages
-from .streams import open_bytes
+from .signatures import open_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

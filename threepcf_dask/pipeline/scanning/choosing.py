@@ -1,6 +1,6 @@
 """How many splits the randoms make, and whether they can."""
 
-from ...catalogues import check_split_files
+from ...catalogues import checks
 from ...config import Config
 from ...errors import InputError
 from ...limits import MAX_SPLITS
@@ -29,7 +29,7 @@ def _by_files(randoms: Scanned) -> Splitting:
     if 0 in sizes:
         empty = randoms.source.files[sizes.index(0)]
         raise InputError(f"{empty}: no rows, and with `splits: files` each file is a split. Leave this file out")
-    check_split_files(randoms.summary)
+    checks.check_split_files(randoms.summary)
     return Splitting(len(sizes), randoms.summary.rows, files=tuple(sizes))
 
 

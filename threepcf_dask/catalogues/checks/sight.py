@@ -1,12 +1,15 @@
-"""Whether a line of sight suits the volume that the primaries fill."""
+"""Whether the line of sight suits the volume that the primaries fill, and the redshift space that the data are in."""
 
 import logging
+from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
 from ...space import partition
-from .clouds import Cloud
-from .tracer import TracerParts
+from ..redshift_space import Space
+from ..source import Source
+from .clouds import Cloud, TracerParts
 
 log = logging.getLogger(__name__)
 
@@ -79,3 +82,34 @@ def warn_of_unlikely_sight(primary: TracerParts, given: str | None) -> None:
             "or as `primary` if the observer is meant",
             primary.randoms[0].source.label,
         )
+
+
+def _differ(one: Space, other: Space) -> bool:
+    """Plain positions may be shifted already. They are doubted if they have twins, or if the others are moved here."""
+    if not other.by:
+        return one.computed or bool(one.by and other.unused)
+    pairs = (one.axis, other.axis), (one.redshift, other.redshift)
+    return any(None not in pair and pair[0] != pair[1] for pair in pairs)
+
+
+def _state(space: Space) -> str:
+    if not space.by:
+        return "is not shifted" + f", though it has {space.unused}" * bool(space.unused)
+    when = "" if space.redshift is None else f" at redshift {space.redshift:g}"
+    return f"is shifted{f' along {space.axis}' * bool(space.axis)} by {space.by}{when}"
+
+
+def warn_of_other_spaces(data: Sequence[Source], sight: str | None) -> None:
+    """`sight` is the line of sight, where the counts depend on it."""
+    spaces = {piece.conversion.space: each.place.title or each.label for each in data for piece in each.pieces}
+    if pair := next((pair for pair in permutations(spaces, 2) if _differ(*pair)), None):
+        log.warning(
+            "the data are not in one redshift space: %s. Give them the same `redshift_space` or `columns`, unless a "
+            "file is already shifted",
+            ", and ".join(f"{spaces[space]} {_state(space)}" for space in pair),
+        )
+    elif sight and (space := next((space for space in spaces if space.axis not in (None, sight)), None)):
+        log.warning(
+            "the line of sight is %s, but %s moves the points along %s. Give `line_of_sight: %s`",
+            sight, space.by, space.axis, space.axis,
+        )  # fmt: skip
