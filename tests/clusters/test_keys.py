@@ -8,8 +8,7 @@ from distributed import Client
 from distributed.security import Security
 
 from threepcf_dask.clusters import open_cluster
-from threepcf_dask.clusters.keys import key_files, security_of, temporary_keys
-from threepcf_dask.clusters.scheduler import open_scheduler
+from threepcf_dask.clusters.scheduler import key_files, open_scheduler, security_of, temporary_keys
 from threepcf_dask.config.cluster import ClusterConfig
 
 

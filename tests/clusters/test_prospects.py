@@ -3,10 +3,8 @@
 import pytest
 from batch import stand_in
 
-from threepcf_dask.clusters.batch.commands import Commands
-from threepcf_dask.clusters.batch.prospects import Prospects
-from threepcf_dask.clusters.batch.slurm import State
-from threepcf_dask.clusters.batch.systems import JobId
+from threepcf_dask.clusters.batch.slurm import Prospects, State
+from threepcf_dask.clusters.batch.systems import Commands, JobId
 
 JOB = "JobId=7 Priority=9 QOS=normal TimeLimit=1-02:00:00 TimeMin=N/A MinCPUsNode=8 MinMemoryNode=1.50G"
 OPEN = "MaxTime=UNLIMITED MaxCPUsPerNode=UNLIMITED TotalCPUs=64 MaxMemPerNode=UNLIMITED"

@@ -62,7 +62,7 @@ def test_an_htcondor_job_asks_for_its_cores_and_uses_tls(tmp_path):
 
 def test_dask_jobqueue_leaves_ctrl_c_alone():
     code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # a background job ignores it
-    code += "; import threepcf_dask.clusters.batch; signal.raise_signal(signal.SIGINT)"
+    code += "; import threepcf_dask.clusters.batch.opening; signal.raise_signal(signal.SIGINT)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == -signal.SIGINT
 
 

@@ -10,9 +10,8 @@ from support import COMMAND, listening, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
-from threepcf_dask.clusters.batch.commands import Commands
 from threepcf_dask.clusters.batch.scripts import Scripts
-from threepcf_dask.clusters.batch.systems import BatchSystem
+from threepcf_dask.clusters.batch.systems import BatchSystem, Commands
 from threepcf_dask.config.cluster import ClusterConfig
 
 pytestmark = pytest.mark.usefixtures("slurm")

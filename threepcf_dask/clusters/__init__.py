@@ -23,7 +23,7 @@ def open_cluster(config: ClusterConfig, folder: Path) -> AbstractContextManager[
         from .allocation import open_allocation
 
         return open_allocation(config, folder)
-    from .batch import open_batch
+    from .batch.opening import open_batch
 
     return open_batch(config, folder)
 

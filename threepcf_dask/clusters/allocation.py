@@ -19,10 +19,9 @@ from ..files import atomic_path
 from ..process import host_name
 from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, serve_dashboard
-from .descriptors import REMOTE, allow_open_files
 from .jobqueue import SLURMRunner
-from .keys import key_files, security_of
-from .scheduler import open_scheduler
+from .runtime import REMOTE, allow_open_files
+from .scheduler import key_files, open_scheduler, security_of
 
 log = logging.getLogger(__name__)
 

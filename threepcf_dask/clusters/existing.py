@@ -10,7 +10,7 @@ from distributed import Client
 from ..config.cluster import ClusterConfig
 from ..errors import RunError
 from .base import Cluster
-from .loop import event_loop
+from .runtime import event_loop
 
 log = logging.getLogger(__name__)
 

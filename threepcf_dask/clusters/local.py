@@ -14,9 +14,7 @@ from ..config.cluster import ClusterConfig
 from ..process import ignoring_warnings, shared_by_threads
 from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
-from .descriptors import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files
-from .loop import event_loop
-from .tuning import local_settings
+from .runtime import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files, event_loop, local_settings
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
 _MOST_IN_ONE_PROCESS = 4

@@ -1,5 +1,1 @@
-"""Workers as the jobs of a batch system."""
-
-from .opening import open_batch
-
-__all__ = ["open_batch"]
+"""Workers as the jobs of a batch system. `opening` makes the cluster."""

@@ -13,13 +13,10 @@ from collections.abc import Collection, Mapping
 
 from ...errors import RunError
 from .backoff import Backoff
-from .commands import Commands, Reply
-from .ledger import Ledger
-from .members import Member
-from .prospects import Prospects
+from .members import Ledger, Member
 from .scripts import Scripts
-from .slurm import State, excluding
-from .systems import BatchSystem, JobId
+from .slurm import Prospects, State, excluding
+from .systems import BatchSystem, Commands, JobId, Reply
 
 log = logging.getLogger(__name__)
 

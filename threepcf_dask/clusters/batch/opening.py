@@ -15,12 +15,12 @@ from ...config.cluster import ClusterConfig
 from ...errors import InputError
 from ..base import WAITING, Cluster, OwnCluster
 from ..dashboard import serve_dashboard
-from ..descriptors import REMOTE_WITH_NANNY, allow_open_files
 from ..roster import Hand
+from ..runtime import REMOTE_WITH_NANNY, allow_open_files
 from ..scheduler import open_scheduler
-from .commands import Commands
 from .fleet import Fleet
 from .scripts import Scripts
+from .systems import Commands
 
 _FROZEN = 25.0  # seconds of silence, after which a job is replaced unless its nannies vouch for it
 _BEYOND_DOUBT = 120.0  # the same where all jobs are silent, or where one is stuck
