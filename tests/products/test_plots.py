@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from products.samples import ALL, RECORDS, SINGLE, invented, result_from, result_of, suite_of
 from support import threepcf
 
-from threepcf_dask.cli.plot import KINDS
+from threepcf_dask.cli.results import KINDS
 from threepcf_dask.errors import InputError
 from threepcf_dask.products import mean_result, save_plots
 from threepcf_dask.statistics import PLOT_KINDS
