@@ -12,7 +12,7 @@ from typing import Any, Literal
 from ..binning import Sides
 from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
-from ..config.tracers import Placement
+from ..config.parts import Placement
 from ..errors import InputError
 from .conversion import Conversion, describe, make_conversion
 from .formats import has_no_rows, open_table, reading_errors

@@ -8,9 +8,8 @@ from typing import Any
 
 from .loading import as_given, parse_config, with_overrides
 from .measurement import Measurement
-from .parts import ROLES, with_shared_keys
+from .parts import ROLES, with_shared_keys, with_tracers
 from .run import Config
-from .tracers import with_tracers
 from .yaml_text import BLANK
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from pydantic import Field, field_validator, model_validator
 from .. import limits
 from ..binning import Binning, Names
 from .covariance import Covariance
+from .parts import three_names
 from .refusals import OF_MEASUREMENT, refuse_pairs
 from .section import Integer, Positive, Section
-from .tracers import three_names
 from .triangles import Triangles
 from .window import Window
 

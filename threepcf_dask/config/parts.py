@@ -1,15 +1,23 @@
-"""The `parts` section: one survey, whose parts each have their own number of randoms a galaxy."""
+"""The sections `parts` and `tracers`, which hold catalogues by name and share the keys of `data` and `randoms`.
 
-from typing import Any, Self
+Parts make one survey, and each has its own number of randoms a galaxy. Tracers stand at the `vertices` of a
+cross-correlation.
+"""
+
+import re
+from typing import Any, NamedTuple, Self
 
 from pydantic import model_validator
 
 from ..limits import MAX_PARTS
 from .catalogue import CatalogueConfig, one_position
-from .section import Section
+from .section import Section, unknown_key
 
 ROLES = ("data", "randoms")
-_EXAMPLE = "{data: {path: NGC.fits}, randoms: {path: NGC_ran.fits}}"
+_PART = "{data: {path: NGC.fits}, randoms: {path: NGC_ran.fits}}"
+
+_NAME = re.compile(r"[\w+-]{1,24}", re.ASCII)  # it stands in FITS headers and in dotted keys
+_TRACER = "lrg: {data: {path: lrg.fits}, randoms: {path: lrg_ran.fits}}"
 
 
 class Catalogues(Section):
@@ -36,11 +44,11 @@ def merged(shared: Any, own: Any) -> Any:
 def with_shared_keys(given: dict[str, Any]) -> dict[str, Any]:
     """The configuration with the keys of `data` and `randoms` moved into each part. One part alone is no parts."""
     if not isinstance(given["parts"], dict) or not 1 <= len(given["parts"]) <= MAX_PARTS:
-        raise ValueError(f"parts: give from 1 to {MAX_PARTS} parts by name, such as north: {_EXAMPLE}")
+        raise ValueError(f"parts: give from 1 to {MAX_PARTS} parts by name, such as north: {_PART}")
     parts = {}
     for name, own in given["parts"].items():
         if not isinstance(own, dict) or not str(name).strip():
-            raise ValueError(f"parts.{name}: write it as north: {_EXAMPLE}")
+            raise ValueError(f"parts.{name}: write it as north: {_PART}")
         parts[str(name)] = own | {role: merged(given.get(role), own.get(role)) for role in ROLES}
     if len(parts) < len(given["parts"]):
         raise ValueError("parts: two have the same name. Rename one")
@@ -83,3 +91,59 @@ class Survey(Section):
 
     def with_parts(self, parts: dict[str, Catalogues]) -> Self:
         return self.model_copy(update={"parts": parts} if self.parts else dict(parts[""]))
+
+
+class Placement(NamedTuple):
+    """Where a pair of catalogues stands in a configuration. Without tracers, or without parts, that name is empty."""
+
+    tracer: str
+    part: str
+
+    @property
+    def key(self) -> str:
+        """What stands before `data` in a dotted key."""
+        return f"tracers.{self.tracer}." * bool(self.tracer) + f"parts.{self.part}." * bool(self.part)
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, self))
+
+
+def three_names(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, list | tuple) or len(given) != 3:
+        raise ValueError("give three names of tracers, for the primary, shell 12 and shell 13, such as [lrg, elg, elg]")
+    return tuple(map(str, given))
+
+
+def with_tracers(given: dict[str, Any]) -> dict[str, Any]:
+    """The configuration with the keys of `data` and `randoms` moved into each tracer. One alone is no tracers."""
+    if not isinstance(given["tracers"], dict) or not given["tracers"]:
+        raise ValueError(f"tracers: give each by name, such as {_TRACER}")
+    if given.get("parts") is not None:
+        raise ValueError("parts: with tracers, each tracer has its own. Move parts into them")
+    tracers = {}
+    for name, own in given["tracers"].items():
+        if not _NAME.fullmatch(str(name)):
+            raise ValueError(f"tracers: name {name!r:.40} with at most 24 plain letters, digits, _, + or -")
+        if not isinstance(own, dict):
+            raise ValueError(f"tracers.{name}: write it as {_TRACER}")
+        tracers[str(name)] = own | {role: merged(given.get(role), own.get(role)) for role in ROLES}
+    if len(tracers) < len(given["tracers"]):
+        raise ValueError("tracers: two have the same name. Rename one")
+    used = _used(given.get("vertices"), list(tracers))
+    others = {key: value for key, value in given.items() if key not in (*ROLES, "parts", "tracers")}
+    if len(used) == 1 and tracers[used[0]].keys() <= {*ROLES, "parts"}:
+        return others | tracers[used[0]] | {"vertices": None}
+    return others | {"tracers": {name: tracers[name] for name in used}}
+
+
+def _used(vertices: Any, known: list[str]) -> list[str]:
+    """The tracers that stand at a vertex, in that order."""
+    try:
+        names = known if vertices is None and len(known) == 1 else three_names(vertices)
+    except ValueError as error:
+        raise ValueError(f"vertices: {error}") from None
+    for name in names:
+        if name not in known:
+            raise ValueError(f"vertices: {unknown_key(name, known).replace('key', 'tracer')}")
+    return list(dict.fromkeys(names))

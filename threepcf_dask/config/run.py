@@ -9,10 +9,9 @@ from .catalogue import CatalogueConfig, RedshiftSpace
 from .cluster import ClusterConfig
 from .cosmology import CosmologyConfig
 from .measurement import Measurement
-from .parts import Catalogues, Survey, with_shared_keys
+from .parts import Catalogues, Placement, Survey, with_shared_keys, with_tracers
 from .refusals import OF_RUN, refuse_pairs
 from .section import Location, Section
-from .tracers import Placement, with_tracers
 
 
 class Suite(Section):

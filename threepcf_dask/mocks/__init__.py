@@ -2,10 +2,9 @@
 
 from .expectation import thomas_expectation
 from .fields import Gaussian, Lognormal
-from .points import Thomas, Uniform
+from .points import Tetrahedra, Thomas, Uniform
 from .power import linear_power, read_power, write_power
 from .regions import Box, SkyPatch
-from .tetrahedra import Tetrahedra
 from .tracers import sample_tracers
 from .writing import write_mocks
 

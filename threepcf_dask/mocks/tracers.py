@@ -8,9 +8,8 @@ import numpy as np
 from ..errors import InputError
 from .checks import positive
 from .fields import GriddedField
-from .points import Thomas, Uniform
+from .points import Tetrahedra, Thomas, Uniform
 from .regions import Region
-from .tetrahedra import Tetrahedra
 
 Model = Uniform | Thomas | GriddedField | Tetrahedra
 

@@ -11,10 +11,9 @@ from ..config.measurement import FOR_HANDEDNESS, FOR_REDSHIFT_SPACE
 from ..errors import InputError, RunError
 from ..files import atomic_path
 from .fields import GriddedField
-from .points import Thomas
+from .points import Tetrahedra, Thomas
 from .power import write_power
 from .regions import Box, Region
-from .tetrahedra import Tetrahedra
 from .tracers import Model, densities_of, in_redshift_space, sample_tracers
 
 PAGE = 2**19

@@ -15,8 +15,7 @@ from .. import products
 from ..catalogues import catalogue_files, checks
 from ..config import Config
 from ..config.catalogue import CatalogueConfig
-from ..config.parts import Catalogues
-from ..config.tracers import Placement
+from ..config.parts import Catalogues, Placement
 from ..display import Report
 from ..errors import InputError
 from .discarding import tidy

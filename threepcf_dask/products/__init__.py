@@ -7,26 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .build import build_result, with_covariance, with_samples
+    from .build import build_result, mean_result, with_covariance, with_samples
     from .result import Result, save_plots
-    from .suites import mean_result
 
 __all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance", "with_samples"]
 
-_MODULES = {
-    "Result": "result",
-    "save_plots": "result",
-    "build_result": "build",
-    "mean_result": "suites",
-    "with_covariance": "build",
-    "with_samples": "build",
-}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    return getattr(import_module(".result" if name in ("Result", "save_plots") else ".build", __name__), name)
 
 
 def preload(plots: bool) -> None:
