@@ -19,8 +19,8 @@ from .errors import InputError
 from .pipeline.reducing import reduce_stored
 from .pipeline.rehearsal import rehearse, rehearse_described
 from .pipeline.running import Executor
-from .pipeline.scratch import on_the_disk
 from .pipeline.status import run_status
+from .pipeline.workspace import on_the_disk
 
 Location = str | PathLike[str]
 Settings = Mapping[str, Any]

@@ -11,7 +11,7 @@ import pytest
 from surveys import QUIET, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline import discarding, scratch
+from threepcf_dask.pipeline import discarding, workspace
 from threepcf_dask.pipeline.workspace import holding
 
 SMALL = {"box": 100, "triangles": {"r": [5, 10]}, "ell_max": 0}
@@ -66,8 +66,8 @@ def test_so_do_those_of_a_worker_that_dies_during_the_run(tmp_path, client):
 
 
 def test_the_copies_that_a_killed_measure_has_made_go_and_those_in_use_stay(tmp_path, client):
-    opening = "from threepcf_dask.pipeline.scratch import scratch_folder\n"
-    with scratch.scratch_folder(tmp_path / "other") as in_use:
+    opening = "from threepcf_dask.pipeline.workspace import scratch_folder\n"
+    with workspace.scratch_folder(tmp_path / "other") as in_use:
         killed_while(opening + "if True:\n    with scratch_folder(Path(sys.argv[1])):", tmp_path / "old")
         (tmp_path / "threepcf-results").mkdir()
         for name in ("out", "far"):  # as from another machine

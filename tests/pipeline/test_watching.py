@@ -17,19 +17,19 @@ from surveys import long_survey, partial_files, same_bits
 
 import threepcf_dask as tp
 from threepcf_dask import products
-from threepcf_dask.pipeline.running import pace
+from threepcf_dask.pipeline.running import execute
 from threepcf_dask.pipeline.store import Partials
 
 
 def forecasts(monkeypatch, threads, tasks, start, spread, queued=0.0):
     """Tasks of about 2 s on a clock of our own. Gives each forecast over the time that was really left."""
     clock, rng, free, ends = SimpleNamespace(now=0.0), np.random.default_rng(0), [queued + start] * threads, []
-    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(execute, "time", SimpleNamespace(monotonic=lambda: clock.now))
     for seconds in 2 * rng.uniform(1 - spread, 1 + spread, tasks):
         free.sort()
         free[0] += seconds
         ends.append(free[0])
-    estimate, ratios = pace.Pace(tasks), []
+    estimate, ratios = execute.Pace(tasks), []
     for clock.now in sorted([*ends, *np.arange(0, max(ends), 0.25)]):
         estimate.update(int(np.less_equal(ends, clock.now).sum()), threads * (clock.now >= queued))
         if estimate.seconds_left and max(ends) - clock.now > 5:
@@ -48,8 +48,8 @@ def test_the_first_forecast_is_as_good_as_the_later_ones(monkeypatch, threads, t
 
 def test_a_run_that_has_stalled_promises_no_end(monkeypatch):
     clock = SimpleNamespace(now=0.0)
-    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    estimate = pace.Pace(40)
+    monkeypatch.setattr(execute, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    estimate = execute.Pace(40)
     for clock.now in range(39):
         estimate.update(clock.now, 2)
     assert estimate.seconds_left == pytest.approx(2)

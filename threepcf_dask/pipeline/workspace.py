@@ -1,20 +1,23 @@
-"""Holding an output folder: one driver at a time, a note of its progress, and clear errors from the disk."""
+"""The folders that a driver holds: its output, with a lock and a note of progress, and scratch space for `measure`."""
 
 import errno
 import json
 import logging
 import os
+import shutil
 import socket
+import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import psutil
 from filelock import FileLock, Timeout
 
+from ..catalogues import with_files
 from ..errors import InputError, RunError
 from ..files import atomic_path
 
@@ -22,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _LOCK, _MARK, _PROGRESS = ".lock", ".run-", "progress.json"
 _SECONDS_BETWEEN_NOTES, _SECONDS_WITHOUT_NEWS = 5, 120
+
+_PREFIX, _OWNER = "threepcf-", ".owner.json"
 
 
 @contextmanager
@@ -35,7 +40,7 @@ def disk_errors(output: Path) -> Iterator[None]:
         raise RunError(f"{cause}. {mend} and run the same command again. Finished work is kept") from error
 
 
-def folder_lock(output: Path, seconds: float) -> FileLock:
+def _folder_lock(output: Path, seconds: float) -> FileLock:
     """Never a marker file in place of a real lock, since that would outlive a killed process."""
     return FileLock(output / _LOCK, timeout=seconds, fallback_to_soft=False)
 
@@ -60,7 +65,7 @@ def _acquire(lock: FileLock, output: Path) -> None:
 @contextmanager
 def holding(output: Path) -> Iterator[Path]:
     """Lock the folder, and yield a mark in it that only this run has. The system frees the lock however we end."""
-    made, lock, mark = not output.exists(), folder_lock(output, 1), output / f"{_MARK}{uuid.uuid4().hex}"
+    made, lock, mark = not output.exists(), _folder_lock(output, 1), output / f"{_MARK}{uuid.uuid4().hex}"
     _acquire(lock, output)
     try:
         for old in output.glob(f"{_MARK}*"):
@@ -97,7 +102,7 @@ def _may_be_alive(mark: Path) -> bool:
 def is_held(output: Path) -> bool:
     if (output / _LOCK).exists():
         try:
-            with folder_lock(output, 0):
+            with _folder_lock(output, 0):
                 return False
         except Timeout:
             return True
@@ -123,3 +128,39 @@ class ProgressNote:
             if isinstance(values := json.loads(self._path.read_bytes()), dict):
                 return values
         return {}
+
+
+def _remove_if_abandoned(folder: Path, output: Path | None) -> None:
+    """Some file systems lock only within one machine, so another's folder goes only when its own run is resumed."""
+    with suppress(OSError, ValueError, TypeError, NotImplementedError):  # it is not ours, or it is in use
+        host, served = json.loads((folder / _OWNER).read_bytes())
+        if host == socket.gethostname() or (output and served == str(output) and not is_held(output)):
+            with _folder_lock(folder, 0):
+                (folder / _OWNER).unlink()
+            shutil.rmtree(folder)
+
+
+@contextmanager
+def scratch_folder(output: Path | None) -> Iterator[Path]:
+    """A folder for the catalogues that `measure` is given in memory. A later call removes what a killed one has left.
+
+    It is beside `output`, where the workers can read it, or else among this machine's temporary files.
+    """
+    parent = output.parent if output else Path(tempfile.gettempdir())
+    parent.mkdir(parents=True, exist_ok=True)
+    for owner in list(parent.glob(f"{_PREFIX}*/{_OWNER}")):
+        _remove_if_abandoned(owner.parent, output)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(None, _PREFIX, parent, True)))
+        with suppress(OSError, NotImplementedError):  # without a lock it has no owner, and no other call removes it
+            stack.enter_context(_folder_lock(folder, 0))
+            (folder / _OWNER).write_text(json.dumps([socket.gethostname(), str(output)]))
+        yield folder
+
+
+@contextmanager
+def on_the_disk(settings: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The settings with files for their catalogues. Without an `output`, that is in the scratch folder too."""
+    kept = Path(settings["output"]).expanduser().absolute() if settings.get("output") else None
+    with disk_errors(kept.parent if kept else Path(tempfile.gettempdir())), scratch_folder(kept) as scratch:
+        yield with_files(settings, scratch) | ({} if kept else {"output": scratch / "output", "plots": False})

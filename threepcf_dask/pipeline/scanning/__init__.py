@@ -1,8 +1,7 @@
 """Scan: the first reading of the catalogues, and the splits of the randoms."""
 
-from .choosing import choose_splittings, count_splits, fewest_splits
 from .first_pass import Scanned, by_tracer, find_sources, scan, total_rows
-from .splits import Splitting, SplittingByPlace
+from .splits import Splitting, SplittingByPlace, choose_splittings, count_splits, fewest_splits
 
 __all__ = [
     "Scanned", "Splitting", "SplittingByPlace",
