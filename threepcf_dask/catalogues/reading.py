@@ -22,15 +22,8 @@ class Page:
 
     points: np.ndarray
     digest: bytes
-
-
-@dataclass(frozen=True, eq=False)
-class TracedPage:
-    """A page, with each point's row in the piece and its position before any redshift-space shift."""
-
-    page: Page
-    rows: np.ndarray
-    positions: np.ndarray
+    rows: np.ndarray  # of each point, in the piece
+    positions: np.ndarray  # before any redshift-space shift
 
 
 class _Values:
@@ -85,7 +78,7 @@ def _select(values: _Values, select: Expression) -> None:
     values.kept = kept
 
 
-def _traced(piece: Piece, values: _Values) -> TracedPage | None:
+def _page(piece: Piece, values: _Values) -> Page | None:
     conversion, table, faults = piece.conversion, piece.table, values.faults
     if conversion.select:
         _select(values, conversion.select)
@@ -132,10 +125,10 @@ def _traced(piece: Piece, values: _Values) -> TracedPage | None:
         points[:, 3] = compute("weight", conversion.weight) if conversion.weight else 1.0
         if conversion.shift:
             points[:, conversion.shift.axis] += conversion.shift.scale * compute("velocity", conversion.shift.velocity)
-    return TracedPage(Page(points, digest.digest()), rows, positions)
+    return Page(points, digest.digest(), rows, positions)
 
 
-def read_traced(piece: Piece, faults: Faults, *, summing: bool = True) -> Iterator[TracedPage]:
+def read_pages(piece: Piece, faults: Faults, *, summing: bool = True) -> Iterator[Page]:
     """Stream the rows that `select` keeps, noting in `faults` whatever is wrong with them."""
     conversion, table = piece.conversion, piece.table
     fields = [field for expression in conversion.expressions for field in expression.fields]
@@ -145,13 +138,13 @@ def read_traced(piece: Piece, faults: Faults, *, summing: bool = True) -> Iterat
     with reading_errors(table.path, table.format):
         for raw in table.read_and_sum(piece.span, wanted, faults.sums) if summing else table.read(piece.span, wanted):
             values = _Values(table, raw, masks, faults)
-            if len(values.rows) and (traced := _traced(piece, values)):
-                yield traced
+            if len(values.rows) and (page := _page(piece, values)):
+                yield page
 
 
 def read_piece(piece: Piece) -> Iterator[Page]:
     """Stream a piece whose scan has been accepted. Pages are never empty, and are the same on every reading."""
-    for traced in read_traced(piece, Faults(), summing=False):
-        if not np.isfinite(traced.page.points).all():
+    for page in read_pages(piece, Faults(), summing=False):
+        if not np.isfinite(page.points).all():
             raise InputError(f"{label(piece.table.path)}: values are missing or infinite. Has the file just changed?")
-        yield traced.page
+        yield page

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .faults import Faults
-from .reading import TracedPage, read_traced
+from .reading import Page, read_pages
 from .source import Piece
 
 BOX_TOLERANCE = 1e-6  # of a side: positions are often rounded to single precision
@@ -39,24 +39,24 @@ def _position_hashes(positions: np.ndarray) -> np.ndarray:
     return hashes
 
 
-def _note_duplicates(faults: Faults, traced: TracedPage) -> np.ndarray:
+def _note_duplicates(faults: Faults, page: Page) -> np.ndarray:
     """Count the positions repeated within a page, and return the page's smallest hashes."""
-    hashes = _position_hashes(traced.page.points)
+    hashes = _position_hashes(page.points)
     ordered = np.sort(hashes)
     if (ordered[1:] == ordered[:-1]).any():
         ordered, firsts = np.unique(hashes, return_index=True)
         repeated = np.ones(len(hashes), bool)
         repeated[firsts] = False
-        faults.note("duplicate", "", repeated, traced.rows, traced.positions[:, 0])
+        faults.note("duplicate", "", repeated, page.rows, page.positions[:, 0])
     return ordered[:_HASHES_KEPT].copy()
 
 
-def _note_outside(faults: Faults, piece: Piece, traced: TracedPage) -> None:
+def _note_outside(faults: Faults, piece: Piece, page: Page) -> None:
     """Count against both usual origins. Which applies, if either, is known only from the whole catalogue."""
     for axis, side in enumerate(piece.conversion.box or ()):
-        values, column = traced.positions[:, axis], piece.conversion.coordinates[axis].value.text
+        values, column = page.positions[:, axis], piece.conversion.coordinates[axis].value.text
         for kind, centre in (("outside from zero", side / 2), ("outside centred", 0.0)):
-            faults.note(kind, column, np.abs(values - centre) > side * (0.5 + BOX_TOLERANCE / 2), traced.rows, values)
+            faults.note(kind, column, np.abs(values - centre) > side * (0.5 + BOX_TOLERANCE / 2), page.rows, values)
 
 
 def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambda: None) -> PieceScan:
@@ -69,26 +69,26 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
     shift, velocities = piece.conversion.shift, np.zeros(3)
     low, high = np.full(7, np.inf), np.full(7, -np.inf)
     sample, sample_rows, tickets = np.empty((0, 4)), np.empty(0, np.int64), np.empty(0)
-    for traced in read_traced(piece, faults):
+    for page in read_pages(piece, faults):
         pause()
-        points = traced.page.points
-        pages.append((len(points), traced.page.digest))
+        points = page.points
+        pages.append((len(points), page.digest))
         with np.errstate(all="ignore"):  # bad rows have been noted
             weight += float(points[:, 3].sum())
             weight_squared += float(np.square(points[:, 3]).sum())
             if shift:
-                moved = (points[:, shift.axis] - traced.positions[:, shift.axis]) / shift.per_km_s
+                moved = (points[:, shift.axis] - page.positions[:, shift.axis]) / shift.per_km_s
                 velocities += np.square(moved).sum(), np.count_nonzero(moved > 0), np.count_nonzero(moved < 0)
-            quantities = [*points.T[:3], *traced.positions.T, np.linalg.norm(traced.positions, axis=1)]
+            quantities = [*points.T[:3], *page.positions.T, np.linalg.norm(page.positions, axis=1)]
             low = np.minimum(low, [quantity.min() for quantity in quantities])
             high = np.maximum(high, [quantity.max() for quantity in quantities])
-            faults.note("negative weight", "", points[:, 3] < 0, traced.rows, points[:, 3])
-            _note_outside(faults, piece, traced)
-            hashes = np.sort(np.concatenate([hashes, _note_duplicates(faults, traced)]))[:_HASHES_KEPT]
+            faults.note("negative weight", "", points[:, 3] < 0, page.rows, points[:, 3])
+            _note_outside(faults, piece, page)
+            hashes = np.sort(np.concatenate([hashes, _note_duplicates(faults, page)]))[:_HASHES_KEPT]
 
-        drawn = np.random.PCG64(int.from_bytes(traced.page.digest) + len(pages)).random_raw(len(points)) / 2.0**64
+        drawn = np.random.PCG64(int.from_bytes(page.digest) + len(pages)).random_raw(len(points)) / 2.0**64
         tickets = np.concatenate([tickets, drawn])
-        sample, sample_rows = np.concatenate([sample, points]), np.concatenate([sample_rows, traced.rows])
+        sample, sample_rows = np.concatenate([sample, points]), np.concatenate([sample_rows, page.rows])
         if len(tickets) > max(sample_size, 1):
             winners = np.sort(np.argpartition(tickets, max(sample_size, 1))[: max(sample_size, 1)])
             tickets, sample, sample_rows = tickets[winners], sample[winners], sample_rows[winners]

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..config.quantities import in_mpc_h, in_unit
 from ..errors import InputError
+from ..limits import MAX_REDSHIFT
 from .checks import require_positive
 
 HUBBLE_DISTANCE = 2997.92458
-MAX_REDSHIFT = 20.0
 
 
 @dataclass(frozen=True, init=False)
