@@ -207,7 +207,7 @@ def _other_code(folder, change):
         (package / "__init__.py").write_text("raise ModuleNotFoundError('No module named threepcf_dask')")
     elif change == "older":
         (package / "version.py").write_text("__version__ = '0.2.0'")
-        (package / "pipeline/sight.py").unlink()
+        (package / "pipeline/running/sight.py").unlink()
     else:
         with (package / "space.py").open("a") as file:
             file.write("CHANGED = True\n")
