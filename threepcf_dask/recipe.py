@@ -12,7 +12,7 @@ from .binning import Binning, Sides
 from .config.measurement import Measurement
 from .config.run import Config
 
-_LATER = {"parts": 1} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
+_LATER = {"parts": 1, "slices": 0} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Mesh:
     stratum: float  # randoms for each primary
     one_in: int  # one random in this many is held out of the mesh, and the others are thinned as much for the probes
     probe_stratum: float  # held-out randoms for each probe
+    slices: int = 0  # to a cell, in which the bias follows xi near the primary. Format 2 had none.
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,11 @@ def window_around(points, around, shells, ell_max):
     return found[0][..., : len(shells)]
 
 
-def exact(points, at, ell_max, factor=lambda units: 1):
+def exact(points, at, ell_max, factor=lambda units: 1, shells=SHELLS):
     """[harmonic, shell]"""
     r = np.linalg.norm(points[:, :3] - at[:3], axis=1)
     units, weights, r = ((points[:, :3] - at[:3])[r > 0] / r[r > 0, None], points[r > 0, 3], r[r > 0, None])
-    return (harmonics(units, ell_max) * weights * factor(units)) @ ((SHELLS[:, 0] <= r) & (r < SHELLS[:, 1]))
+    return (harmonics(units, ell_max) * weights * factor(units)) @ ((shells[:, 0] <= r) & (r < shells[:, 1]))
 
 
 def test_the_harmonics_add_up_to_legendre_polynomials():
@@ -98,17 +98,20 @@ def test_products_in_mixed_precision_equal_their_definition():
 def test_probes_equal_their_definition(monkeypatch):
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
     around, mesh = window(RANDOMS, held, thin), window_around(PROBES, window(RANDOMS), SHELLS, 3)
-    probes = Probes([around], Expansion(SHELLS, 3), isotropic(3).terms(), ["primary", "x"], [0, 2, 4], np.float32, None)
+    slices = np.array([[0, 0.4], [0.4, 1], [1, 2], [2, 2.5], [2.5, 2.7], [2.7, 3], *SHELLS[3:]])
+    probes = Probes(
+        [around], Expansion(SHELLS, 3), slices, isotropic(3).terms(), ["primary", "x"], [0, 2, 4], np.float32, None
+    )
     monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
     count_on_mesh(around, [NONE, NONE, PROBES], SHELLS, 3, (np.float64, np.float32), probes.add)
-    wanted = np.zeros((2, 3, 4, 6, 4))
+    wanted = np.zeros((2, 3, 4, 9, 4))
     for at, own in zip(PROBES, mesh, strict=True):
         error, sights = (exact(thin, at, 3) - own)[:, 2:], [at[:3] / np.linalg.norm(at[:3]), [1, 0, 0]]
         for sight, order in np.ndindex(2, 3):
             factor = partial(lambda order, n, units: eval_legendre(order, units @ n), 2 * order, sights[sight])
-            first = np.c_[exact(RANDOMS, at, 3, factor)[:, :2], exact(held, at, 3, factor)[:, 2:]]
+            first = np.c_[exact(RANDOMS, at, 3, factor, slices[:3]), exact(held, at, 3, factor, slices[3:])]
             wanted[sight, order] += at[3] * np.add.reduceat(first[:, :, None] * error[:, None], [0, 1, 4, 9])
-    np.testing.assert_allclose(probes.w_d[:, :, 0, :, :6, 2:6], wanted, atol=1e-5 * abs(wanted).max())
+    np.testing.assert_allclose(probes.w_d[:, :, 0, :, :9, 2:6], wanted, atol=1e-5 * abs(wanted).max())
 
 
 def test_painting_keeps_the_weight_and_its_centre_and_takes_no_room_between_far_points():

@@ -25,10 +25,10 @@ class ArraySpec(NamedTuple):
         return tuple(axis if isinstance(axis, int) else len(axis) for axis in self.axes)
 
     def lowered(self, values: np.ndarray, ell_max: int) -> np.ndarray:
-        """What a run with this ell_max would have counted. An older store may lack the last entries of an axis."""
+        """What a run with this ell_max would have counted."""
         for index, axis in enumerate(self.axes):
             if not isinstance(axis, int) and axis.max(initial=0) > ell_max:
-                values = values.compress(axis[: values.shape[index]] <= ell_max, index)
+                values = values.compress(axis <= ell_max, index)
         return values
 
 

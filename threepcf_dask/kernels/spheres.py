@@ -1,5 +1,7 @@
 """Real spherical harmonics as NumPy arrays, in the order and scale of `basis`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -46,3 +48,19 @@ def sight_lines(points: np.ndarray, sight: str) -> np.ndarray:
         return np.tile(np.eye(3)["xyz".index(sight)], (len(points), 1))
     distance = np.linalg.norm(points[:, :3], axis=1, keepdims=True)
     return np.divide(points[:, :3], distance, out=sight_lines(points, "z"), where=distance > 0)
+
+
+def pair_multipoles(
+    points: np.ndarray, weights: np.ndarray, alm: np.ndarray, sights: Sequence[str], ell_max: int
+) -> np.ndarray:
+    """(2L + 1) times the sum of w w P_L, as [sight, L, shell], from the a_lm around points on the catalogue's axes."""
+    ell, found = labels(ell_max)[0], []
+    plain = np.einsum("p,prs->rs", weights, alm[:, : len(ell)])
+    for sight in sights:
+        y = (
+            harmonics(sight_lines(points if sight == "primary" else np.zeros((1, 3)), sight), ell_max)
+            * (2 * ell + 1)[:, None]
+        )
+        sums = np.einsum("rp,prs->rs", y * weights, alm[:, : len(ell)]) if sight == "primary" else y * plain
+        found.append(np.add.reduceat(sums, np.arange(ell_max + 1) ** 2))
+    return np.array(found)

@@ -17,7 +17,7 @@ from ...jit.declaring import emitted
 from ...jit.vectors import F64, Code, Memory, Variable
 from ..harmonics import stretches
 from ..mesh.counting import MeshPoints
-from ..spheres import harmonics, labels, quadrature, sight_lines
+from ..spheres import labels, on_meridian, pair_multipoles, sight_lines
 from .expanding import Batch, Exact, Expansion, Pause, batches
 from .products import Terms, sum_products
 from .turning import turned
@@ -26,11 +26,10 @@ from .turning import turned
 @cache
 def _legendre_steps(ell_max: int, order: int) -> tuple[np.ndarray, np.ndarray]:
     """P_order(z) times a harmonic is a sum of a few with its m. As [harmonic, step in l]: their rows and factors."""
-    (ell, m), (units, weights) = labels(ell_max), quadrature(2 * (ell_max + order))
-    y, other = harmonics(units, ell_max + order), ell[:, None] + np.arange(-order, order + 1, 2)
-    exists = other >= abs(m)[:, None]
-    rows, weighted = exists * (other * (other + 1) + m[:, None]), y[: len(ell)] * y[order * (order + 1)] * weights
-    return rows, np.take_along_axis(weighted @ y.T, rows, 1) * (2 * other + 1) * exists
+    (ell, m), (mu, weights) = labels(ell_max), np.polynomial.legendre.leggauss(ell_max + order + 1)
+    p, other, m = on_meridian(mu, ell_max + order), ell[:, None] + np.arange(-order, order + 1, 2), m[:, None]
+    exists, weighted = other >= abs(m), p[ell[:, None], abs(m)] * p[order, 0] * weights / np.where(m, 4, 2)[..., None]
+    return exists * (other * (other + 1) + m), exists * (2 * other + 1) * (weighted * p[other * exists, abs(m)]).sum(-1)
 
 
 @emitted
@@ -57,30 +56,33 @@ class Probes:
     """Sums over probes, each times its weight. Probes and randoms have negative weights.
 
     A side is a tracer in the shells. The products of side s take W or M from that tracer, and d from the other, if
-    there are two. `orders` are the L of the P_L, along each line of sight. All else is along the first.
+    there are two. The `slices` fill the shells, and `orders` are the L of the P_L, along each line of sight.
     """
 
     def __init__(
-        self, sides: Sequence[MeshPoints], wanted: Expansion, terms: Terms, sights: Sequence[str],
+        self, sides: Sequence[MeshPoints], wanted: Expansion, slices: np.ndarray, terms: Terms, sights: Sequence[str],
         orders: Sequence[int], dtype: type, pause: Pause,
     ) -> None:  # fmt: skip
-        self._sides, self._terms, self._sights, self._orders = sides, terms, sights, orders
-        self._wanted, self._wider = wanted, wanted._replace(ell_max=wanted.ell_max + max(orders))
-        self._options, width = (dtype, pause), wanted.shape[1]
-        products = len(sides), len(terms.starts) - 1, width, width
-        self.w_d = np.zeros((len(sights), len(orders), *products))  # (P_L W)(a) d(b)
-        self.m_d, self.squares = np.zeros((2, *products))  # M(a) d(b); the squares of the terms of W(a) d(b)
+        self._sides, self._terms, self._sights, self._orders, top = sides, terms, sights, orders, max(orders)
+        self._wanted, self._wider = wanted, wanted._replace(shells=slices, ell_max=max(wanted.ell_max, top) + top)
+        self._options, width, fine = (dtype, pause), wanted.shape[1], self._wider.shape[1]
+        self._shell_of = np.searchsorted(wanted.shells[:, 1], slices[:, 1])
+        self._inside, products = np.searchsorted(self._shell_of, sides[0].inside), (len(sides), len(terms.starts) - 1)
+        self.w_d = np.zeros((len(sights), len(orders), *products, fine, width))  # (P_L W)(slice) d(b)
+        self.w = np.zeros((len(sides), len(sights), 2 * top + 1, fine))  # the `pair_multipoles` of W(slice)
+        # These are along the first line of sight.
+        self.selves = np.zeros((len(sides), max(wanted.selves, 1), fine))  # of W(slice): the sums of w^2 P_L
+        self.m_d, self.squares = np.zeros((2, *products, width, width))  # M(a) d(b); the squared terms of W(a) d(b)
         self.d = np.zeros((len(sides), width))  # its monopole
         self.d_d = np.zeros((len(sides), wanted.harmonics, width))  # within each shell
-        self.selves = np.zeros((len(sides), max(wanted.selves, 1), width))  # of W: the sums of w^2 P_L
 
     @cached_property
     def _exact(self) -> list[tuple[Exact, Exact, Exact]]:
-        far = self._wanted.shells[self._sides[0].inside :]
+        wider, far = self._wider, self._wanted.shells[self._sides[0].inside :]
         return [
             (
-                Exact(side.near, self._wider, *self._options, side.inside),
-                Exact(side.held_out, self._wider._replace(shells=far), *self._options),
+                Exact(side.near, wider, *self._options, int(self._inside)),
+                Exact(side.held_out, wider._replace(shells=wider.shells[self._inside :]), *self._options),
                 Exact(side.thinned, self._wanted._replace(shells=far, selves=0), *self._options),
             )
             for side in self._sides
@@ -89,27 +91,37 @@ class Probes:
     def add(self, probes: np.ndarray, mesh: np.ndarray) -> None:
         """`mesh` is M as [side, probe, harmonic, shell], on the catalogue's own axes."""
         for batch in batches([probes], self._wider):
-            self._add_batch(batch, mesh[:, batch.groups.rows])
+            m = mesh.take(batch.groups.rows, axis=1)
+            sliced, w, d = zip(*(self._expanded(batch, side, own) for side, own in enumerate(m)), strict=True)
+            for side, each in enumerate(zip(sliced, w, m, d[::-1], strict=True)):
+                self._add_products(batch, side, *each)
 
-    def _add_batch(self, batch: Batch, m: np.ndarray) -> None:
-        wanted, weights, rows, inside = self._wanted, batch.weights, m.shape[2], self._sides[0].inside
-        far, count, w, d = slice(inside, len(wanted.shells)), len(wanted.shells) - inside, [], np.zeros(m.shape)
-        for side, (near, held_out, thinned) in enumerate(self._exact):
-            w.append(near.around(batch))
-            w[side][..., far] = held_out.around(batch)[..., :count]
-            d[side, ..., far] = thinned.around(batch)[:, :rows, :count] - m[side, ..., far]
-            self.selves[side] += np.einsum("p,prs->rs", weights, w[side][:, self._wider.self_rows])
-            self.d[side] += np.einsum("p,ps->s", weights, d[side, :, 0])
-            self.d_d[side] += np.einsum("p,prs,prs->rs", weights, w[side][:, :rows] - m[side], d[side])
-        weighted = np.empty(m.shape[1:])
+    def _expanded(self, batch: Batch, side: int, m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """W in the slices and in the shells, and d. The sums that need one side alone are made on the way."""
+        (near, held_out, thinned), weights, (_, rows, width) = self._exact[side], batch.weights, m.shape
+        sliced, d, slices, shells = near.around(batch), np.zeros(m.shape), len(self._shell_of), len(self._wanted.shells)
+        sliced[..., self._inside : slices] = held_out.around(batch)[..., : slices - self._inside]
+        w, inside = sliced[:, :rows, :slices] @ np.eye(width)[self._shell_of], self._sides[side].inside
+        d[..., inside:shells] = thinned.around(batch)[:, :rows, : shells - inside] - m[..., inside:shells]
+        self.w[side] += pair_multipoles(batch.groups.points, weights, sliced, self._sights, 2 * max(self._orders))
+        self.selves[side] += np.einsum("p,prs->rs", weights, sliced[:, self._wider.self_rows])
+        self.d[side] += np.einsum("p,ps->s", weights, d[:, 0])
+        self.d_d[side] += np.einsum("p,prs,prs->rs", weights, w - m, d)
+        return sliced, w, d
+
+    def _add_products(
+        self, batch: Batch, side: int, sliced: np.ndarray, w: np.ndarray, m: np.ndarray, d: np.ndarray
+    ) -> None:
+        weights, terms, weighted = batch.weights, self._terms, np.empty((*m.shape[:2], sliced.shape[2]))
         for index, sight in enumerate(self._sights):
-            lines = sight_lines(batch.groups.points, sight)
-            narrow, wide = wanted._replace(sight=sight), self._wider._replace(sight=sight)
-            for side in range(len(w)):
-                window, error = turned(w[side].copy(), lines, wide), turned(d[-1 - side].copy(), lines, narrow)
-                for step, order in enumerate(self._orders):
-                    _times_legendre(window, *_legendre_steps(wanted.ell_max, order), weighted)
-                    self.w_d[index, step, side] += sum_products(weights, weighted, error, self._terms)
-                if not index:
-                    self.squares[side] += sum_products(weights**2, window[:, :rows] ** 2, error**2, self._terms)
-                    self.m_d[side] += sum_products(weights, turned(m[side].copy(), lines, narrow), error, self._terms)
+            lines, wanted = sight_lines(batch.groups.points, sight), self._wanted._replace(sight=sight)
+            window, error = (
+                turned(sliced.copy(), lines, self._wider._replace(sight=sight)),
+                turned(d.copy(), lines, wanted),
+            )
+            for step, order in enumerate(self._orders):
+                _times_legendre(window, *_legendre_steps(wanted.ell_max, order), weighted)
+                self.w_d[index, step, side] += sum_products(weights, weighted, error, terms)
+            if not index:
+                self.squares[side] += sum_products(weights**2, turned(w, lines, wanted) ** 2, error**2, terms)
+                self.m_d[side] += sum_products(weights, turned(m, lines, wanted), error, terms)

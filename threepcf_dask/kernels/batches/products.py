@@ -29,20 +29,20 @@ def _add_block(
     code: Code, slabs: Memory, weights: Memory, start: Value, stop: Value, second: Memory, third: Memory, terms: Any,
     sums: Memory,
 ) -> None:  # fmt: skip
-    width, most = sums.shape[2], LANES * (3 if DOUBLE_LANES < 8 else 4)  # as registers allow
-    with code.loop(0, sums.shape[0]) as product, code.loop(0, width, LANES) as a:
+    (_, height, width), most = sums.shape, LANES * (3 if DOUBLE_LANES < 8 else 4)  # as registers allow
+    with code.loop(0, sums.shape[0]) as product, code.loop(0, height, LANES) as a:
         for b, vectors in stretches(code, 0, width, sums, most):
             tile = {(i, j): Variable(code.constant(0, F64, vectors[j])) for i in range(LANES) for j in vectors}
             with code.loop(terms.starts[product], terms.starts[product + 1]) as term:
-                left, right = second + (terms.left[term] * width + a), third + (terms.right[term] * width + b)
+                left, right = second + (terms.left[term] * height + a), third + (terms.right[term] * width + b)
                 with code.loop(start, stop) as at:
                     slab = slabs[at]
-                    one, other = left + slab * second.shape[1] * width, right + slab * third.shape[1] * width
+                    one, other = left + slab * second.shape[1] * height, right + slab * third.shape[1] * width
                     weighted = {j: other.load(j, lanes) * weights[slab] for j, lanes in vectors.items()}
                     for (i, j), total in tile.items():
                         total.value = weighted[j].fma(one[i], total.value)
             for (i, j), total in tile.items():
-                sums.add((product * width + a + i) * width + b + j, total.value)
+                sums.add((product * height + a + i) * width + b + j, total.value)
 
 
 @emitted
@@ -69,14 +69,14 @@ def _add_products(
 def _sums(weights: np.ndarray, alm: Sequence[np.ndarray], terms: Terms, tracers: int) -> tuple[np.ndarray, np.ndarray]:
     """Primaries of no weight cost nothing."""
     _, height, width = alm[0].shape
-    sums = aligned((len(terms.starts) - 1, width, width)), aligned((tracers, height, width))
+    sums = aligned((len(terms.starts) - 1, width, alm[-1].shape[2])), aligned((tracers, height, width))
     block = max(_BLOCK_BYTES // (8 * height * width), 8)
     _add_products(np.flatnonzero(weights), np.ascontiguousarray(weights), block, alm[0], alm[-1], terms, *sums)
     return sums
 
 
 def sum_products(weights: np.ndarray, second: np.ndarray, third: np.ndarray, terms: Terms) -> np.ndarray:
-    """[product, a, b]."""
+    """[product, a, b]. The two may have different shells."""
     return _sums(weights, [second, third], terms, 0)[0]
 
 

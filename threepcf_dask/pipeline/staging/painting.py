@@ -1,7 +1,5 @@
 """The tasks that turn each tile of randoms into a tile of the mesh's samples, and one of its nodes."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from ...recipe import Mesh, Recipe
@@ -41,7 +39,7 @@ def paint_randoms(parts: list[Staged], recipe: Recipe, executor: Executor) -> li
     reach, made, tasks = painted_reach(recipe), [], []
     for part in parts:
         source = part.tiles
-        stamp, folder = digest(source.stamp, asdict(recipe.mesh), source.sides and reach), source.folder.parent
+        stamp, folder = digest(source.stamp, recipe.to_json()["mesh"], source.sides and reach), source.folder.parent
         samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
         nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None)
         made.append((samples, nodes))

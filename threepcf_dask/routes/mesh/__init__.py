@@ -48,24 +48,30 @@ class OnMesh:
 
     def _of_triplets(self) -> dict[str, ArraySpec]:
         recipe, size, sides = self.recipe, len(layers.of_triplets(self.recipe).shells), 1 + self.recipe.binning.ordered
-        products, sights = (self.statistic.labels(recipe.ell_max).degrees, size, size), len(bias.sights_of(recipe))
-        ells, orders = (np.where(each > 2, each, 0) for each in map(np.array, bias.orders_of(recipe)))
+        labels, sights = self.statistic.labels(recipe.ell_max).degrees, len(bias.sights_of(recipe))
+        slices, whole = map(len, layers.slices_of(recipe))
+        ells = np.array([ell * (ell > 2) for ell in range(bias.pair_ell_max(recipe) + 1)])
+        orders = len(bias.orders_of(recipe)) if slices else ells[bias.orders_of(recipe)]
         pairs, powers = ArraySpec((sides, size), 2), ArraySpec((np.arange(recipe.ell_max + 1), sides, size), 3)
+        sliced = {
+            "nn_sliced": ArraySpec((sights, bias.SLICED_ORDER + 1, sides, slices), 2),  # around the galaxies alone
+            "rr_sliced": ArraySpec((sights, 2 * bias.SLICED_ORDER + 1, sides, slices), 2),  # around the probes
+        }
         return {
-            "nnn": ArraySpec(products, 3),  # still with its bias
-            "rrr": ArraySpec(products, 3),  # with what the probes found it to lack
+            "nnn": ArraySpec((labels, size, size), 3),  # still with its bias
+            "rrr": ArraySpec((labels, size, size), 3),  # with what the probes found it to lack
             "nn_ell": ArraySpec((sights, ells, sides, size), 2),
             "rr_ell": ArraySpec((sights, ells, sides, size), 2),  # as the mesh gives it
             "rr_lack": pairs,  # the sum of w d_00, from the pairs of galaxies and randoms: exact, less by the mesh
             "rr_probed": pairs,  # the same as the probes find it, with more noise
             "rr_met": pairs,  # pairs with a random that were counted exactly
-            "lack": ArraySpec((sights, orders, sides, *products), 3),  # B
-            "lack_squares": ArraySpec((sides, *products), 6),  # the variance of B for L = 0
+            "lack": ArraySpec((sights, orders, sides, labels, slices + whole, size), 3),  # B
+            "lack_squares": ArraySpec((sides, labels, size, size), 6),  # the variance of a layer's B, for L = 0
             "power": powers,  # the sum over random primaries of w sum_m a_lm^2
             "unresolved": powers,  # the same for d
             "weight": ArraySpec((), 1),  # of the random primaries
             "weights_squared": ArraySpec((2,), 2),  # of the galaxies, and of the random primaries
-        }
+        } | (sliced if slices else {})
 
     def arrays(self) -> dict[str, ArraySpec]:
         specs = self._of_triplets()
@@ -89,4 +95,4 @@ class OnMesh:
         return counts | (count_third_side(recipe, vertices, pause) if recipe.has_pairs else {})
 
     def finish(self, sums: Counts, whole: Counts) -> Finished:
-        return bias.corrected(sums, whole, layers.of_triplets(self.recipe).shells, self.statistic.main_table.upper())
+        return bias.corrected(self.recipe, sums, whole, self.statistic.main_table.upper())

@@ -1,10 +1,12 @@
 """Removing the mesh's bias from summed counts, for any labels K and any tracers.
 
 W(a) is the window's a_lm in layer a, and d(b) is the error of the mesh's. That error meets the galaxies that cluster
-around a primary. Their mean is the window times xi(r, mu) = sum over L of xi_L P_L(mu). So
+around a primary. Their mean is the window times xi(r, mu) = sum over L of xi_L(r) P_L(mu). So
 
-    bias of NNN_K(a, b) = sum over L of xi_L(a) B_KL(a, b), and the same with the two sides swapped
-    B_KL(a, b) = sum over the randoms of w, times the product K of (P_L W)(a) and d(b)
+    bias of NNN_K(a, b) = sum over L, and over the slices s of a, of xi_L(s) B_KL(s, b); and that with the sides swapped
+    B_KL(s, b) = sum over the randoms of w, times the product K of (P_L W)(s) and d(b)
+
+B comes mostly from the edges of a layer, where xi is far from its mean if it is steep. So the first layers have slices.
 """
 
 import numpy as np
@@ -15,9 +17,11 @@ from ...estimators.labels import Labels
 from ...recipe import Recipe
 from ..protocol import Finished
 from ..summing import membership, without_rounding
+from .layers import of_triplets, slices_of
 
-_LEAST_SPREAD = 0.3  # of a sum of P_L over a shell's pairs, against that without edges
-_TRUSTED = 2.0  # errors. Beyond the near shells, about a twentieth of a bias is left.
+SLICED_ORDER = 4  # the highest L of xi
+_LEAST_SPREAD, _LEAST_GUESSED = 0.1, 0.3  # of an eigenvalue of G, below; and where G lacks some of RR's multipoles
+_TRUSTED = 2.0  # errors. Up to about a twentieth of a bias is left.
 _MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
 
 
@@ -31,10 +35,14 @@ def sights_of(recipe: Recipe) -> list[str]:
     return [recipe.sight] if recipe.sight else ["primary", "x", "y", "z"]
 
 
-def orders_of(recipe: Recipe) -> tuple[range, range]:
-    """The L of the pairs that are counted, and those of xi that the bias allows for."""
-    top = highest_harmonic(recipe.ell_max) if recipe.sight else 2
-    return range(top + 1), range(0, min(top, 4) + 1, 2)
+def pair_ell_max(recipe: Recipe) -> int:
+    """Of the pairs in each layer."""
+    return highest_harmonic(recipe.ell_max) if recipe.sight else 2
+
+
+def orders_of(recipe: Recipe) -> range:
+    """The L of B."""
+    return range(0, (SLICED_ORDER if len(slices_of(recipe)[0]) else min(pair_ell_max(recipe), SLICED_ORDER)) + 1, 2)
 
 
 def times_legendre(sums: np.ndarray, order: int) -> np.ndarray:
@@ -48,24 +56,26 @@ def _over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
 
 
-def _xi(nn: np.ndarray, rr: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def _xi(nn: np.ndarray, rr: np.ndarray, top: int = SLICED_ORDER) -> np.ndarray:
     """xi_L as [order, side, a], from pair multipoles [ell, side, a], whose directions the edges make uneven.
 
         mean of P_L xi = sum over L' of G_LL' xi_L',    where G_LL' = mean of P_L P_L', over the random pairs
 
     What the pairs hardly tell apart, as in a thin survey, hardly matters to the bias either, and is held back.
     """
+    orders = np.arange(0, min(top + 1, len(nn)), 2)
     scale = np.sqrt(2 * orders + 1.0)  # makes G the identity without edges
     coupling = three_j_squared(len(rr) - 1)[:, orders][..., orders] * np.outer(scale, scale)
+    least = _LEAST_SPREAD if len(rr) > 2 * orders[-1] else _LEAST_GUESSED
     spreads, axes = np.linalg.eigh(np.einsum("psa,pkl->sakl", _over(rr, rr[0]), coupling))
     along = np.einsum("sakx,ksa->sax", axes, _over(nn[orders], rr[0]) / scale[:, None, None])
-    return np.einsum("sakx,sax,k->ksa", axes, along / np.maximum(spreads, _LEAST_SPREAD), scale)
+    return np.einsum("sakx,sax,k->ksa", axes, along / np.maximum(spreads, least), scale)
 
 
 def _clearest_sight(whole: Counts) -> int:
     """The line of sight along which the pairs show the largest quadrupole."""
     each = zip(whole["nn_ell"], whole["rr_ell"] * (whole["rr_met"] != 0), strict=True)
-    return int(np.argmax([(_xi(nn, rr, np.array([0, 2]))[1] ** 2 * abs(rr[0])).sum() for nn, rr in each]))
+    return int(np.argmax([(_xi(nn, rr, 2)[1] ** 2 * abs(rr[0])).sum() for nn, rr in each]))
 
 
 def _summed(member: np.ndarray, triplets: np.ndarray) -> np.ndarray:
@@ -86,13 +96,25 @@ def _variance(labels: Labels, member: np.ndarray, terms: np.ndarray) -> np.ndarr
     return variance
 
 
-def corrected(sums: Counts, whole: Counts, layers: np.ndarray, table: str) -> Finished:
+def _in_slices(sums: Counts, sight: int, xi_a: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """xi_L as [order, side, s], where a whole layer keeps its own; and its mean over the pairs of each layer."""
+    xi_s = np.pad(xi_a, [(0, sums["lack"].shape[1] - len(xi_a)), (0, 0), (0, 0)]) @ within
+    pairs = np.ones(xi_s.shape[1:])
+    if "nn_sliced" in sums.arrays:
+        nn, rr = sums["nn_sliced"][sight], sums["rr_sliced"][sight]
+        xi_s[..., : rr.shape[-1]], pairs[:, : rr.shape[-1]] = _xi(nn, rr), rr[0]
+    return xi_s, _over(xi_s * pairs @ within.T, pairs @ within.T)
+
+
+def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finished:
     """`sums` are those of the `whole` survey, or of some of its regions. Warnings name the `table`."""
     assert sums.labels
-    labels, member, sight = sums.labels, membership(np.array(sums.binning.shells), layers), _clearest_sight(whole)
+    assert recipe.mesh
+    labels, layers, sight = sums.labels, of_triplets(recipe).shells, _clearest_sight(whole)
+    member, within = membership(np.array(sums.binning.shells), layers), membership(layers, np.vstack(slices_of(recipe)))
     met = sums["rr_met"] != 0  # the mesh's tails reach where no pair is, and there the counts must be zero
-    nn, rr, b_kl = sums["nn_ell"][sight], sums["rr_ell"][sight] * met, sums["lack"][sight].copy()
-    (l1, l2, _), orders = labels.ells.T, 2 * np.arange(len(b_kl))
+    nn, rr, b_kl = sums["nn_ell"][sight], sums["rr_ell"][sight] * met, sums["lack"][sight]
+    (l1, l2, _), orders = labels.ells.T, range(0, 2 * len(b_kl), 2)
 
     def both_ways(sides: np.ndarray) -> np.ndarray:
         return sides[0] + labels.flipped(sides[-1])
@@ -101,17 +123,15 @@ def corrected(sums: Counts, whole: Counts, layers: np.ndarray, table: str) -> Fi
     # give that sum far better than the probes do, though only for the whole survey. So their figure replaces it.
     d_00 = whole["rr_lack"] * _over(sums["rr_ell"][0, 0], whole["rr_ell"][0, 0])
     factors = (2 * np.arange(len(rr)) + 1)[:, None, None]
-    mean_w = np.array(
-        [factors * times_legendre(_over(rr, factors * sums["weight"]), order) for order in orders.tolist()]
-    )
-    sharper = np.zeros(b_kl.shape)
+    mean_w = np.array([factors * times_legendre(_over(rr, factors * sums["weight"]), order) for order in orders])
+    mean_w[1:] *= bool(recipe.mesh.slices or recipe.sight)  # as format 2 had it
+    sharper = np.zeros((len(orders), *sums["lack_squares"].shape))
     sharper[:, :, l2 == 0] = np.einsum("oksa,sb->oskab", mean_w[:, l1[l2 == 0]], (d_00 - sums["rr_probed"])[::-1])
-    if len(whole["nn_ell"]) > 1:  # as in format 2
-        sharper[1:] = 0
 
-    xi = _xi(nn, rr, orders)
-    bias = _summed(member, both_ways(np.einsum("osa,oskab->skab", xi, b_kl + sharper)))
-    mean_square = np.einsum("osa,o->sa", xi**2, 1 / (2 * orders + 1))  # of xi over directions
+    xi_s, xi_a = _in_slices(sums, sight, _xi(nn, rr), within)
+    one_way = within @ np.einsum("ost,osktb->sktb", xi_s, b_kl) + np.einsum("osa,oskab->skab", xi_a, sharper)
+    bias = _summed(member, both_ways(one_way))
+    mean_square = np.einsum("osa,o->sa", xi_a**2, 1 / (2 * np.array(orders) + 1))  # of xi over directions
     variance = _variance(labels, member, np.einsum("sa,k,skab->skab", mean_square, l2 > 0, sums["lack_squares"]))
 
     rr[0] += d_00 * met

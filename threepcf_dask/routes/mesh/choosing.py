@@ -14,6 +14,7 @@ _FEWEST_RANDOMS = 4  # a galaxy. With fewer, the estimate of the bias is too noi
 _FEWEST_ROWS = 500
 _MOST_CELLS = 24  # to the end of the largest shell
 _FEWEST_PROBES = 2000
+_SLICES = 3  # to a cell. With two, up to a tenth of the bias of narrow clumps is left.
 
 
 class Census(NamedTuple):
@@ -70,7 +71,7 @@ def mesh_options(recipe: Recipe, tracers: list[Census], wanted: Window | None) -
     exact = Mesh(None, stratum, one_in, 1.0)  # staged alike, so that it draws the same primaries
 
     def meshed(cell: float) -> Mesh:
-        mesh = Mesh(cell, stratum, one_in, max(round(first.randoms / one_in / probes, 2), 1.0))
+        mesh = Mesh(cell, stratum, one_in, max(round(first.randoms / one_in / probes, 2), 1.0), _SLICES)
         return mesh if of_triplets(replace(recipe, mesh=mesh)).meshed.any() and one_in > 1 else exact
 
     if wanted and wanted.cell:

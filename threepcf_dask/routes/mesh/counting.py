@@ -10,21 +10,23 @@ import numpy as np
 
 from ...estimators.counts import ROUNDING, Arrays
 from ...estimators.labels import Labels
-from ...kernels.batches.expanding import Expansion
+from ...kernels.batches.expanding import Exact, Expansion, batches
 from ...kernels.batches.meshed import over_mesh
 from ...kernels.batches.probes import Probes
 from ...kernels.harmonics import multipoles
 from ...kernels.mesh.counting import MeshPoints, count_on_mesh
 from ...kernels.mesh.nodes import Level
+from ...kernels.mesh.painting import bounding_box
 from ...kernels.mesh.stencil import own_response
 from ...kernels.shell_pairs import count_shell_pairs
-from ...kernels.spheres import harmonics, sight_lines
+from ...kernels.spheres import pair_multipoles
 from ...limits import MAX_ELL_MIXED
 from ...recipe import Recipe
+from ...space import inside, widened
 from ...statistics.protocol import Pause, Points, Statistic, Tracer, Vertices
-from ..summing import LabelSums, is_plain
-from .bias import highest_harmonic, orders_of, sights_of, times_legendre
-from .layers import Layers, of_pairs, of_triplets
+from ..summing import LabelSums, is_plain, membership
+from .bias import SLICED_ORDER, highest_harmonic, orders_of, pair_ell_max, sights_of, times_legendre
+from .layers import Layers, of_pairs, of_triplets, slices_of
 
 _NONE = np.empty((0, 4))
 
@@ -39,6 +41,11 @@ class _Task(NamedTuple):
         """Of the sums over a block of galaxies, and of randoms. Beside a mesh, which is float32, those need no more."""
         beside_mesh = self.recipe.mesh and self.recipe.mesh.cell and self.recipe.ell_max <= MAX_ELL_MIXED
         return self.recipe.dtype, np.float32 if beside_mesh else self.recipe.dtype
+
+    @property
+    def slices(self) -> np.ndarray:
+        """Of the triplets, with the layers that are left whole."""
+        return np.vstack(slices_of(self.recipe))
 
     def neighbours(self, samples: Points) -> MeshPoints:
         (data,), (near,), (held_out,), (thinned,) = (samples[name] for name in ("data", "near", "held_out", "thinned"))
@@ -73,8 +80,8 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
     task, labels = _Task(recipe, of_triplets(recipe), pause), statistic.labels(highest_harmonic(recipe.ell_max))
     sides, own = [task.neighbours(each.samples) for each in vertices.in_shells], vertices.first.primaries
     primaries = [*own["data"], *own["randoms"], *(own["probes"] if task.layers.meshed.any() else [_NONE])]
-    sums, orders = LabelSums(recipe, statistic, labels, task.layers.shells), orders_of(recipe)[1]
-    probes = Probes(sides, sums.wanted, labels.terms(), sights_of(recipe), orders, task.types[1], pause)
+    sums, sights = LabelSums(recipe, statistic, labels, task.layers.shells), sights_of(recipe)
+    probes = Probes(sides, sums.wanted, task.slices, labels.terms(), sights, orders_of(recipe), task.types[1], pause)
     selves = _shared(task, labels, vertices.shared, primaries) if vertices.shared else None
     if is_plain(recipe, statistic) and not recipe.sight:
         counts, pairs = _fused(task, sums.wanted, sides[0], primaries, probes)
@@ -84,6 +91,10 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
     counts["rr_lack"], counts["rr_met"] = np.swapaxes(ends, 0, 1)
     counts["weight"] = -primaries[1][:, 3].sum()
     counts["weights_squared"] = np.array([np.square(each[:, 3]).sum() for each in primaries[:2]])
+    if len(slices := slices_of(recipe)[0]):
+        sliced = np.array([_sliced_pairs(task, side, primaries[0], slices) for side in sides])
+        for name, each in {"nn_sliced": sliced, "rr_sliced": probes.w}.items():
+            counts[name] = np.moveaxis(each, 0, 2)[..., : len(slices)]
     found = _probed(task, labels, probes, selves[-1] if selves else probes.selves[0])
     return counts | found | {"rrr": counts["rrr"] + found["rrr"]}
 
@@ -110,10 +121,9 @@ def _in_batches(
     selves: list[np.ndarray] | None,
 ) -> tuple[Arrays, np.ndarray]:  # fmt: skip
     """The same for any statistic. With one line of sight the a_lm are turned to it, so `sums` has their pairs."""
-    recipe, wanted, size = task.recipe, sums.wanted, len(sums.wanted.shells)
-    sights, top = [] if recipe.sight else sights_of(recipe), orders_of(recipe)[0][-1]
+    wanted, size, sights = sums.wanted, len(sums.wanted.shells), sights_of(task.recipe)
     monopoles, power = np.zeros((2, 2, len(sides), wanted.shape[1])), np.zeros((len(sides), *wanted.shape))
-    along = np.zeros((2, len(sights), len(sides), (top + 1) ** 2, wanted.shape[1]))
+    along = np.zeros((2, len(sights), (top := pair_ell_max(task.recipe)) + 1, len(sides), wanted.shape[1]))
     for batch in over_mesh(sides, primaries, wanted, task.types, probes.add, task.pause):
         sums.add(batch)
         ends = np.array([batch.weights - batch.of_randoms, batch.of_randoms])
@@ -121,16 +131,26 @@ def _in_batches(
             monopoles[:, int(batch.alone), side] += np.einsum("ep,ps->es", ends, alm[:, 0])
             if not batch.alone:
                 power[side] += np.einsum("p,prs,prs->rs", batch.of_randoms, alm, alm)
-            for index, sight in enumerate(sights):
-                y = harmonics(sight_lines(batch.points, sight), top) * batch.counted
-                along[int(batch.alone), index, side] += np.einsum("rp,prs->rs", y, alm[:, : len(y)])
+            if not wanted.sight:
+                along[int(batch.alone), :, :, side] += pair_multipoles(batch.points, batch.counted, alm, sights, top)
     galaxies = monopoles[:, 0] - monopoles[:, 1]
     monopoles[:, 0] = galaxies * (abs(galaxies) > ROUNDING * abs(monopoles[:, 1]))
     counts = sums.arrays(selves, np.float32 in task.types) | {"power": -_over_m(power, wanted.ell_max, size)}
-    factors = (2 * np.arange(top + 1) + 1)[:, None, None]
     for name, own in zip(("nn_ell", "rr_ell"), along, strict=True):
-        counts[name] = np.array([factors * _over_m(each, top, size) for each in own] or [counts[name]])
+        counts[name] = counts[name][None] if wanted.sight else own[..., :size]
     return counts, np.moveaxis(monopoles, 2, 0)[..., :size]
+
+
+def _sliced_pairs(task: _Task, side: MeshPoints, galaxies: np.ndarray, slices: np.ndarray) -> np.ndarray:
+    """NN as [sight, L, slice], from DD - DR. For a correction that is good enough, and the held-out randoms serve."""
+    wanted, sights = Expansion(slices, SLICED_ORDER), sights_of(task.recipe)
+    sums = np.zeros((len(sights), SLICED_ORDER + 1, wanted.shape[1]))
+    if len(galaxies):
+        box = widened(bounding_box(galaxies), slices.max(), None)
+        both = Exact(np.vstack([inside(side.data, box), inside(side.held_out, box)]), wanted, task.types[1], task.pause)
+        for batch in batches([galaxies], wanted):
+            sums += pair_multipoles(batch.groups.points, batch.weights, both.around(batch), sights, SLICED_ORDER)
+    return sums
 
 
 def _over_m(rows: np.ndarray, ell_max: int, size: int) -> np.ndarray:
@@ -139,33 +159,32 @@ def _over_m(rows: np.ndarray, ell_max: int, size: int) -> np.ndarray:
 
 
 def _shared(task: _Task, labels: Labels, shared: Points, primaries: list[np.ndarray]) -> list[np.ndarray]:
-    """Self terms [L, a] of two tracers: in NNN, in RRR, and around the probes. Those within the mesh stay."""
-    (shells, near, _), (galaxies, randoms, probes), sight = task.layers, primaries, str(task.recipe.sight)
+    """Self terms [L, a] of two tracers: in NNN, in RRR, and by slice around the probes. Those within the mesh stay."""
+    (layers, near, _), (galaxies, randoms, probes), slices = task.layers, primaries, task.slices
 
-    def around(name: str, primaries: np.ndarray, some: slice) -> np.ndarray:
-        sums = np.zeros((labels.sight_max + 1, len(shells)))
-        sums[:, some] = count_shell_pairs(
-            shared[name], [primaries], shells[some], labels.sight_max, sight, pause=task.pause
-        )[0]
-        return sums
+    def around(name: str, primaries: np.ndarray, shells: np.ndarray) -> np.ndarray:
+        along = labels.sight_max, str(task.recipe.sight)
+        return count_shell_pairs(shared[name], [primaries], shells, *along, pause=task.pause)[0]
 
-    inside, in_rrr = slice(near), around("near", randoms, slice(near))
-    in_nnn = around("data", np.concatenate([galaxies, randoms]), slice(None)) + around("near", galaxies, inside)
-    return [in_nnn + in_rrr, in_rrr, around("near", probes, inside) + around("held_out", probes, slice(near, None))]
+    in_nnn, in_rrr = (
+        around("data", np.vstack([galaxies, randoms]), layers),
+        np.zeros((labels.sight_max + 1, len(layers))),
+    )
+    in_rrr[:, :near] = around("near", randoms, layers[:near])
+    in_nnn[:, :near] += around("near", galaxies, layers[:near])
+    exact, meshed = np.split(slices, [int(membership(layers[:near], slices).sum())])
+    return [in_nnn + in_rrr, in_rrr, np.hstack([around("near", probes, exact), around("held_out", probes, meshed)])]
 
 
-def _own_terms(task: _Task, labels: Labels, selves: np.ndarray) -> np.ndarray:
-    """[K, a, b]: the mean of the terms in W(a) M(b) that have one random in both. `selves` are W's, as [L, a]."""
-    assert task.recipe.mesh
-    (shells, _, levels), (_, l2, order) = task.layers, labels.ells.T
-    response = np.zeros((labels.ell_max + 1, len(shells), len(shells)))
+def _own_response(task: _Task, labels: Labels) -> np.ndarray:
+    """[K, slice, b]: what a random of unit weight in a slice adds on average to W(slice) M(b), by standing in both."""
+    shells, _, levels = task.layers
+    response = np.zeros((labels.ell_max + 1, len(task.slices), len(shells)))
     for cell, served in levels:
         if len(shells[served]):
-            in_cells = tuple(map(tuple, (shells / cell).tolist()))
-            response[..., served] = own_response(in_cells, in_cells[served], labels.ell_max)
-    # Beyond the near shells the sum of w^2 is that of the held-out randoms, which are fewer and heavier.
-    heavier = np.where(task.layers.meshed, max(task.recipe.mesh.one_in - 1, 1), 1)
-    return labels.norms[:, None, None] * response[l2] * (selves / heavier)[order, :, None]
+            in_cells = (tuple(map(tuple, (each / cell).tolist())) for each in (task.slices, shells[served]))
+            response[..., served] = own_response(*in_cells, labels.ell_max)
+    return labels.norms[:, None, None] * response[labels.ells[:, 1]]
 
 
 def _probed(task: _Task, labels: Labels, probes: Probes, selves: np.ndarray) -> Arrays:
@@ -175,11 +194,17 @@ def _probed(task: _Task, labels: Labels, probes: Probes, selves: np.ndarray) -> 
 
     The mesh's RRR also has its self terms. And in the near shells, the probes' W d has those of W M, to be put back.
     """
-    size, meshed = len(task.layers.shells), task.layers.meshed[:, None]
-    w_d, m_d = (-labels.counts(each[..., :size, :size]) for each in (probes.w_d, probes.m_d))
-    orders = orders_of(task.recipe)[1]
-    own = np.array([_own_terms(task, labels, -times_legendre(selves[:, :size], order)) for order in orders])
-    half = (w_d[0, 0] + m_d - own[0] * meshed) / 2
+    assert task.recipe.mesh
+    (size, slices), response = (
+        (within := membership(task.layers.shells, task.slices)).shape,
+        _own_response(task, labels),
+    )
+    w_d, m_d = -labels.counts(probes.w_d[..., :slices, :size]), -labels.counts(probes.m_d[..., :size, :size])
+    # Beyond the near shells the sum of w^2 is that of the held-out randoms, which are fewer and heavier.
+    meshed = (task.layers.meshed @ within > 0)[:, None]
+    selves = -selves[:, :slices] / np.where(meshed.T, max(task.recipe.mesh.one_in - 1, 1), 1)
+    own = np.array([response * times_legendre(selves, L)[labels.ells[:, 2], :, None] for L in orders_of(task.recipe)])
+    half = (within @ (w_d[0, 0] - own[0] * meshed) + m_d) / 2
     return {
         "rrr": half[0] + labels.flipped(half[-1]),
         "lack": w_d + own[:, None] * ~meshed,

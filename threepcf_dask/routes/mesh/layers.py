@@ -1,6 +1,6 @@
 """Which shells take the randoms exactly, and which from each level of the mesh.
 
-The kernels count in layers: shells, or slices of wide ones.
+The kernels count in layers: shells, or parts of wide ones. Where xi is steep, the probes cut those into slices.
 """
 
 from itertools import pairwise
@@ -15,6 +15,7 @@ from ...recipe import Recipe
 LEVEL_CELLS = (0.5, 1.0)
 _LEVEL_STARTS = (2, 3)  # a level serves the shells that start so far out
 _CUTS = (2, 3, 5)  # of shells that reach well past them on both sides
+_SLICED_WITHIN, _MOST_SLICES = 4, 9  # of the layers that start so near
 _ROUNDING = 1 - 1e-9
 
 
@@ -31,7 +32,7 @@ class Layers(NamedTuple):
 
 
 def in_layers(shells: np.ndarray, cell: float | None) -> Layers:
-    """Wide shells are cut, so that their outer parts can come from the mesh, and xi varies little across each."""
+    """Wide shells are cut, so that their outer parts can come from the mesh."""
     cell = cell or np.inf
     parts: list[tuple[float, float]] = []
     for low, high in shells.tolist():
@@ -44,6 +45,17 @@ def in_layers(shells: np.ndarray, cell: float | None) -> Layers:
 def of_triplets(recipe: Recipe) -> Layers:
     assert recipe.mesh
     return in_layers(recipe.binning.disjoint_shells()[0], recipe.mesh.cell)
+
+
+def slices_of(recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """The slices of the first layers of the triplets, and the layers that are left whole."""
+    mesh, (shells, near, _) = recipe.mesh, of_triplets(recipe)
+    if not (mesh and mesh.cell and mesh.slices and near < len(shells)):
+        return shells[:0], shells
+    cut, whole = np.split(shells, [np.searchsorted(shells[:, 0], _SLICED_WITHIN * mesh.cell * _ROUNDING)])
+    counts = np.clip(np.ceil(mesh.slices * np.diff(cut).ravel() / mesh.cell - 0.25), 1, _MOST_SLICES).astype(int)
+    edges = [np.linspace(low, high, count + 1) for (low, high), count in zip(cut, counts, strict=True)]
+    return np.reshape([ends for each in edges for ends in pairwise(each)], (-1, 2)), whole
 
 
 def of_pairs(recipe: Recipe) -> Layers:
