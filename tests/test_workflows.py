@@ -24,7 +24,8 @@ def test_the_demo_finds_its_known_answer(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "study", ["convergence", "null", "splits", "edges", "errors", "mesh", "anisotropy", "tracers", "fourpoint"]
+    "study",
+    ["convergence", "null", "splits", "edges", "errors", "mesh", "subtraction", "anisotropy", "tracers", "fourpoint"],
 )
 @pytest.mark.slow
 def test_a_study_writes_its_figure_and_numbers(tmp_path, study):

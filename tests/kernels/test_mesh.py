@@ -32,7 +32,9 @@ def window(randoms, held=NONE, thin=NONE, data=NONE):
 def window_around(points, around, shells, ell_max):
     """The randoms' a_lm as [point, harmonic, shell], around points that make one portion."""
     found = []
-    count_on_mesh(around, [NONE, NONE, points], shells, ell_max, (np.float64, np.float32), lambda _, m: found.extend(m))
+    count_on_mesh(
+        around, [NONE, NONE, points], shells, ell_max, (np.float64, np.float32), lambda *at: found.extend(at[1])
+    )
     return found[0][..., : len(shells)]
 
 
@@ -99,9 +101,8 @@ def test_probes_equal_their_definition(monkeypatch):
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
     around, mesh = window(RANDOMS, held, thin), window_around(PROBES, window(RANDOMS), SHELLS, 3)
     slices = np.array([[0, 0.4], [0.4, 1], [1, 2], [2, 2.5], [2.5, 2.7], [2.7, 3], *SHELLS[3:]])
-    probes = Probes(
-        [around], Expansion(SHELLS, 3), slices, isotropic(3).terms(), ["primary", "x"], [0, 2, 4], np.float32, None
-    )
+    along = isotropic(3).terms(), ["primary", "x"], np.float32, None
+    probes = Probes([around], Expansion(SHELLS, 3), slices[:6], (4, 2), *along)
     monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
     count_on_mesh(around, [NONE, NONE, PROBES], SHELLS, 3, (np.float64, np.float32), probes.add)
     wanted = np.zeros((2, 3, 4, 9, 4))
@@ -111,7 +112,9 @@ def test_probes_equal_their_definition(monkeypatch):
             factor = partial(lambda order, n, units: eval_legendre(order, units @ n), 2 * order, sights[sight])
             first = np.c_[exact(RANDOMS, at, 3, factor, slices[:3]), exact(held, at, 3, factor, slices[3:])]
             wanted[sight, order] += at[3] * np.add.reduceat(first[:, :, None] * error[:, None], [0, 1, 4, 9])
-    np.testing.assert_allclose(probes.w_d[:, :, 0, :, :9, 2:6], wanted, atol=1e-5 * abs(wanted).max())
+    found = probes.w_d[:, :, 0, :, :9, 2:6]
+    for counted in (np.s_[:, :2], np.s_[..., :6, :]):  # the whole shells stop at L = 2
+        np.testing.assert_allclose(found[counted], wanted[counted], atol=1e-5 * abs(wanted).max())
 
 
 def test_painting_keeps_the_weight_and_its_centre_and_takes_no_room_between_far_points():

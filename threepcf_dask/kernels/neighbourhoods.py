@@ -23,19 +23,21 @@ class Neighbourhood(NamedTuple):
 
 
 def make_neighbourhood(
-    points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any, selves: int | None = None
-) -> Neighbourhood:
+    points: np.ndarray, shells: np.ndarray, ell_max: int, sums: Any, alm: Any, selves: int | None = None,
+    grid: Grid | None = None,
+) -> Neighbourhood:  # fmt: skip
     """`sums` is the type of the sums over a block of neighbours, and `alm` that of the result. Shells may be none.
 
-    With `selves`, the basis has a line of sight, and so many self terms along it.
+    With `selves`, the basis has a line of sight, and so many self terms along it. A `grid` of the same points
+    spares sorting them again.
     """
     if not (len(points) and len(shells)):
-        points = np.zeros((1, 4))
+        points, grid = np.zeros((1, 4)), None
     basis = make_basis(ell_max) if selves is None else make_sighted_basis(ell_max, selves)
     width = padded(len(shells))
     search, found, _ = make_search(shells, [points], rounded=sums == np.float32)
     room = make_table(ell_max, sums), aligned((width, basis.slots)), aligned((basis.slots, width), alm)
-    return Neighbourhood(make_grid([points], shells.max(initial=0) or 1.0), search, found, basis, *room)
+    return Neighbourhood(grid or make_grid([points], shells.max(initial=0) or 1.0), search, found, basis, *room)
 
 
 @inner

@@ -10,7 +10,7 @@ import threepcf_dask as tp
 from threepcf_dask import mocks
 
 from .campaign import Campaign, centres, main, summary
-from .clumps import PARENTS, against, mesh_bias, ragged_patch, suite
+from .clumps import PARENTS, against, ragged_patch, suite
 
 MODEL = mocks.Thomas(PARENTS, 5, stretch=2)
 DRAWN = ((0, 0, 0), (1, 1, 0), (2, 0, 2), (1, 1, 2))
@@ -79,9 +79,9 @@ def _by_ell_max(output: Path, ells: list[int], axes: Any) -> dict[str, Any]:
 
 
 def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str, Any]:
-    """Recover stretched Thomas clumps in a box without randoms and in a ragged survey, and test the mesh's bias."""
-    figure.set_size_inches(10, 7.5)
-    panels, ells, patch = figure.subplots(2, 2).ravel(), size["ell_max"], ragged_patch(size["degrees"])
+    """Recover stretched Thomas clumps in a box without randoms and in a ragged survey."""
+    figure.set_size_inches(15, 3.75)
+    panels, ells, patch = figure.subplots(1, 3), size["ell_max"], ragged_patch(size["degrees"])
     box = suite(campaign, "box", MODEL, size, True, ell_max=4)
     survey = suite(campaign, "survey", MODEL, size, False, ell_max=ells[-1])
     for axes, (title, output) in zip(
@@ -92,14 +92,6 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
         "box": _recovered(box, 4),
         "survey": {"square degrees": patch.area, "volume": patch.volume} | _recovered(survey, 4),
         "by ell_max": _by_ell_max(survey, ells, panels[2]),
-        "mesh": mesh_bias(
-            campaign,
-            {"a": mocks.Thomas(PARENTS / 2, 7, 2.5)},
-            size["mesh"],
-            panels[3],
-            statistic="anisotropic",
-            ell_max=4,
-        ),
     }
 
 

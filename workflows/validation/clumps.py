@@ -1,17 +1,13 @@
 """What the studies of stretched clumps and of tracers share: their regions, and the comparison with a closed form."""
 
-import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import threepcf_dask as tp
 from threepcf_dask import mocks
 
 from .campaign import Campaign, summary
-from .mesh import holes, what_is_left
 
 PARENTS, DENSITY, RANDOMS = 2e-4, 2e-3, 6
 SHELLS = {"r": [4, 10, 16, 22, 28]}
@@ -51,45 +47,3 @@ def against(expected: np.ndarray, samples: np.ndarray) -> dict[str, Any]:
         amplitudes = samples @ weights / (expected @ weights)
         numbers["amplitude"] = [amplitudes.mean(), amplitudes.std(ddof=1) / np.sqrt(len(samples))]
     return numbers
-
-
-def mesh_bias(
-    campaign: Campaign, models: Mapping[str, mocks.Thomas], size: dict[str, Any], axes: Any, **keys: Any
-) -> dict[str, Any]:
-    """Coarse cells less exact randoms, on the same galaxies and primaries, behind holes that mask 60% of a cube.
-
-    The unit is the scatter of one mock. Each tracer has the same mask and its own randoms.
-    """
-    box, mask, cell, rows = mocks.Box(size["side"]), holes(size["side"], [4], 0.6), 10, []
-    keys |= {"triangles": {"r": [0, 10, 20, 30, 40]}, "line_of_sight": "z", "keep_staged": False, "chunks": 1}
-    for seed in range(size["mocks"]):
-        folder, tracers, rng = campaign.folder / f"mesh_{seed}", {}, np.random.default_rng(seed)
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, data in mocks.sample_tracers(models, box, 2 * DENSITY, rng).items():
-            both = {"data": data, "randoms": box.scatter(10 * len(data), rng)}
-            for role, points in both.items():
-                np.save(folder / f"{name}_{role}.npy", points[mask(points)])
-            tracers[name] = {role: {"path": f"{name}_{role}.npy", "columns": {"x": 0, "y": 1, "z": 2}} for role in both}
-        (folder / "config.yaml").write_text(json.dumps({"tracers": tracers}))
-        mesh, exact = (
-            main_table(
-                campaign.run(
-                    folder / "config.yaml", name, window={"kind": "mesh", "cell": each, "primaries": 2}, **keys
-                )
-            )
-            for name, each in (("mesh", cell), ("exact", 40))
-        )
-        rows.append([mesh["ZETA"] - exact["ZETA"], mesh["MESH_BIAS"], exact["ZETA"]])
-    left, removed, zeta = np.array(rows).transpose(1, 0, 2)[
-        ..., np.maximum(mesh["R12_MIN"], mesh["R13_MIN"]) >= 2 * cell
-    ]
-    left, removed = (each / zeta.std(axis=0, ddof=1) for each in (left, removed))
-    means = {"before": summary((left + removed).mean(axis=0)), "after": summary(left.mean(axis=0))}
-    return what_is_left(left, removed, axes, "scatter") | {
-        "mean over the scatter": means,
-        "noise": summary(left.std(axis=0)),
-    }
-
-
-def main_table(result: tp.Result) -> Any:
-    return result.multipoles if result.anisotropic is None else result.anisotropic

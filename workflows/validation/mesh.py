@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from threepcf_dask import mocks
 from threepcf_dask.binning import Binning
 from threepcf_dask.covariance.gaussian import gaussian_covariance
 from threepcf_dask.kernels.mesh.strata import thinned
-from threepcf_dask.recipe import Mesh
+from threepcf_dask.routes.mesh.layers import in_layers
 
 from .campaign import Campaign, galaxy_power, main, summary
 from .mesh_integral import STEPS, mean_bias, measured_xi
@@ -51,17 +52,40 @@ def _shot_variance(table: Any) -> np.ndarray:
     return np.asarray((2 * table["ELL"] + 1) * (1 + (table["R12_MIN"] == table["R13_MIN"])) / monopole)
 
 
+def _observed(size: dict[str, Any], model: Any, density: float, seed: int) -> np.ndarray:
+    """Weighted points behind holes, whose density falls to a third along z."""
+    side, rng = size["side"], np.random.default_rng(seed)
+    points = model.sample(mocks.Box(side), 1.5 * density, rng)
+    points = points[holes(side, size["holes"])(points) & (rng.random(len(points)) < 1 - 2 / 3 * points[:, 2] / side)]
+    return np.c_[points, (0.8 + 0.4 * points[:, 2] / side) * rng.uniform(0.9, 1.1, len(points))]
+
+
+def small_shells(campaign: Campaign, size: dict[str, Any], ell_max: int) -> dict[str, list[float]]:
+    """The mesh's variance over that of 25 splits, with its error, where most bins have a side under 20 Mpc/h."""
+    windows = {"splits": {"splits": 25}, "default": {"window": "mesh"}}
+    windows["more primaries"] = {"window": {"kind": "mesh", "primaries": size["primaries"]}}
+    data, keys, zetas = (
+        _observed(size, mocks.Uniform(), DENSITY, 0),
+        {"triangles": {"r": size["r"]}, "ell_max": ell_max},
+        [],
+    )
+    for seed in range(1, size["sets"] + 1):
+        config = _survey(
+            campaign.folder / f"small_{seed}", data, _observed(size, mocks.Uniform(), RATIO * DENSITY, seed)
+        )
+        tables = [campaign.run(config, name, **keys, **own).multipoles for name, own in windows.items()]
+        zetas.append([table["ZETA"] / np.sqrt(_shot_variance(table)) for table in tables])
+    splits, *meshes = np.square(zetas - np.mean(zetas, axis=0)).mean(axis=2).T
+    ratios = {name: (own.mean() / splits.mean(), own) for name, own in zip(list(windows)[1:], meshes, strict=True)}
+    return {
+        name: [ratio, np.std(own - ratio * splits) / splits.mean() / np.sqrt(len(own) - 1)]
+        for name, (ratio, own) in ratios.items()
+    }
+
+
 def noise(campaign: Campaign, size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any]:
-    """The variance over independent sets of randoms, for fixed galaxies whose density falls to a third along z."""
-    side, numbers = size["side"], {}
-    box, mask = mocks.Box(side), holes(side, size["holes"])
-
-    def observed(model: Any, density: float, seed: int) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        points = model.sample(box, 1.5 * density, rng)
-        points = points[mask(points) & (rng.random(len(points)) < 1 - 2 / 3 * points[:, 2] / side)]
-        return np.c_[points, (0.8 + 0.4 * points[:, 2] / side) * rng.uniform(0.9, 1.1, len(points))]
-
+    """The variance over independent sets of randoms, for fixed galaxies."""
+    observed, numbers = partial(_observed, size), {}
     for colour, (name, model) in enumerate(
         {"unclustered": mocks.Uniform(), "lognormal": mocks.Lognormal(*galaxy_power(), 4)}.items()
     ):
@@ -99,7 +123,7 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
     r, ell_max, rng = keys["triangles"]["r"], keys["ell_max"], np.random.default_rng(1)
     binning = Binning.all_configurations(tuple(np.linspace(0, r["max"], r["bins"] + 1).tolist()))
     cell = tp.plan(keys | {"window": "mesh"}, galaxies=DENSITY * 1e9, volume=1e9)["cell"]
-    layers = Mesh(cell, 1, 1, 1).layers(np.array(binning.shells))
+    layers = in_layers(np.array(binning.shells), cell)
     errors = np.sqrt(np.diag(gaussian_covariance(binning, ell_max, *galaxy_power(), 1e10, DENSITY))).reshape(
         -1, ell_max + 1
     )
@@ -139,68 +163,14 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
     return numbers
 
 
-def subtraction(campaign: Campaign, size: dict[str, Any], axes: Any) -> dict[str, Any]:
-    """Whole runs with coarse cells, less runs with exact randoms on the same galaxies and primaries.
-
-    The galaxies are strong clumps, stretched along z as in redshift space.
-    """
-    size = {"mocks": size["mocks"], **size["survey"], **size["clumps"], **size["run"]}
-    side, keys = size["side"], {"triangles": {"r": size["r"]}, "ell_max": size["ell_max"]}
-    box, mask, stretch, rows = (
-        mocks.Box(side),
-        holes(side, size["holes"], size["masked"]),
-        np.array([1, 1, size["stretch"]]),
-        [],
-    )
-    for seed in range(size["mocks"]):
-        clumps = mocks.Thomas(size["parents"] * size["stretch"], size["width"])
-        data = clumps.sample(mocks.Box(side / stretch), size["density"] * size["stretch"], seed) * stretch
-        randoms = mocks.Uniform().sample(box, size["randoms"] * size["density"], size["mocks"] + seed)
-        config = _survey(
-            campaign.folder / f"clumps_{seed}",
-            *(np.c_[each, np.ones(len(each))][mask(each)] for each in (data, randoms)),
-        )
-        mesh, exact = (
-            campaign.run(
-                config, name, window={"kind": "mesh", "cell": cell, "primaries": size["primaries"]}, **keys
-            ).multipoles
-            for name, cell in (("mesh", size["cell"]), ("exact", size["r"]["max"]))
-        )
-        rows.append([mesh["ZETA"] - exact["ZETA"], mesh["MESH_BIAS"]] / np.sqrt(_shot_variance(mesh)))
-    left, removed = np.array(rows).transpose(1, 0, 2)[..., mesh["R13_MIN"] >= 2 * size["cell"]]
-    return what_is_left(left, removed, axes)
-
-
-def what_is_left(left: np.ndarray, removed: np.ndarray, axes: Any, unit: str = "shot noise") -> dict[str, Any]:
-    """From [mock, row] of the mesh's ZETA less the exact one, and of MESH_BIAS."""
-    error = left.std(axis=0, ddof=1) / np.sqrt(len(left))
-    # Each mock is held against the mean of the others, so that no noise is on both sides.
-    others = (removed.sum(axis=0) - removed) / (len(left) - 1) / error**2
-    shares = (left * others).sum(axis=1) / (removed * others).sum(axis=1).mean()
-    axes.errorbar(removed.mean(axis=0), (left + removed).mean(axis=0), error, fmt=".", linewidth=0.5)
-    axes.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
-    axes.set(
-        title="Coarse cells, stretched clumps",
-        xlabel=f"MESH_BIAS / {unit}",
-        ylabel="mesh - exact, before subtracting",
-    )
-    return {
-        "share of the bias that is left": [shares.mean(), shares.std(ddof=1) / np.sqrt(len(shares))],
-        "mean over its own error": {
-            "before": summary((left + removed).mean(axis=0) / error),
-            "after": summary(left.mean(axis=0) / error),
-        },
-    }
-
-
 def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str, Any]:
     """Compare the mesh with 25 splits for its noise, and with exact randoms for its bias."""
-    figure.set_size_inches(12, 4)
-    keys, panels = {"triangles": {"r": size["r"]}, "ell_max": size["ell_max"]}, figure.subplots(1, 3)
+    figure.set_size_inches(9, 4)
+    keys, panels = {"triangles": {"r": size["r"]}, "ell_max": size["ell_max"]}, figure.subplots(1, 2)
     return {
         "noise": noise(campaign, size["noise"], keys, panels[0]),
+        "small shells": small_shells(campaign, size["noise"] | size["small"], size["ell_max"]),
         "bias": bias(size["bias"], keys, panels[1]),
-        "subtraction": subtraction(campaign, size["subtraction"], panels[2]),
     }
 
 

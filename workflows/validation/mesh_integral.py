@@ -9,20 +9,21 @@ from typing import Any
 import numpy as np
 from scipy import fft
 from scipy.special import eval_legendre
-from threepcf_dask.statistics.mesh import LEVEL_CELLS, Layers
 
 from threepcf_dask import mocks
 from threepcf_dask.estimators.edge_correction import edge_corrected
-from threepcf_dask.kernels.mesh.counting import Randoms, window_around
+from threepcf_dask.kernels.mesh.counting import MeshPoints, count_on_mesh
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
 from threepcf_dask.kernels.mesh.strata import thinned
-from threepcf_dask.kernels.spheres import labels, make_coupling
+from threepcf_dask.kernels.spheres import harmonics, labels, quadrature
+from threepcf_dask.routes.mesh.layers import LEVEL_CELLS, Layers
 
 from .campaign import galaxy_power
 
 ORDERS = (0, 2, 4)
-STEPS = 5  # thin shells in each shell, across which xi counts as constant
+STEPS = 6  # thin shells in each shell, across which xi counts as constant
+SLICES, SLICED = 3, 4  # as a run cuts each of its first shells, where they are a cell wide
 BETA, DISPERSION = 0.6, 4.0  # f / b for Euclid's first bin, and the random shifts in Mpc/h
 
 
@@ -66,28 +67,35 @@ def measured_xi(size: dict[str, Any], edges: np.ndarray, shifted: bool) -> np.nd
 
 def _legendre_weights(ell_max: int) -> list[np.ndarray]:
     """For each order, the matrix that weights the neighbours in a_lm by P(mu) along z. It takes ell_max + 4."""
-    (places, factors), rows = make_coupling(ell_max + 3), (ell_max + 5) ** 2
-    z, along = np.zeros((rows, rows)), places[:, 2] == 2
-    z[places[along, 0], places[along, 1]] = factors[along]
-    one, square = np.eye(rows), z @ z
-    return [
-        each[: (ell_max + 1) ** 2]
-        for each in (one, 1.5 * square - one / 2, (35 * square @ square - 30 * square + 3 * one) / 8)
-    ]
+    units, weights = quadrature(2 * ell_max + 8)
+    y, ell = harmonics(units, ell_max + 4), labels(ell_max + 4)[0]
+    return [y[ell <= ell_max] * eval_legendre(order, units[:, 2]) * weights @ y.T * (2 * ell + 1) for order in ORDERS]
+
+
+def _window(
+    randoms: np.ndarray, levels: list[Level], probes: np.ndarray, shells: np.ndarray, ell_max: int
+) -> np.ndarray:
+    """The randoms' a_lm as [probe, harmonic, shell]."""
+    alm, none = np.empty((len(probes), (ell_max + 1) ** 2, len(shells))), randoms[:0]
+
+    def keep(some: np.ndarray, found: np.ndarray, _: Any) -> None:
+        alm[some[:, 3].astype(int)] = found[0, ..., : len(shells)]
+
+    numbered, around = np.c_[probes[:, :3], np.arange(len(probes))], MeshPoints(none, randoms, none, none, levels)
+    count_on_mesh(around, [none, none, numbered], shells, ell_max, (np.float64, np.float32), keep)
+    return alm
 
 
 def _exact(randoms: np.ndarray, probes: np.ndarray, shells: np.ndarray, ell_max: int) -> np.ndarray:
     none = Level(randoms[:0], 1.0, len(shells), len(shells))
     near = (abs(randoms[:, :3] - probes[:, :3].mean(axis=0)) < np.ptp(probes[:, :3], axis=0) + shells.max()).all(axis=1)
-    return window_around(
-        probes, Randoms(randoms[near], randoms[:0], randoms[:0], [none] * len(LEVEL_CELLS)), shells, ell_max
-    )
+    return _window(randoms[near], [none] * len(LEVEL_CELLS), probes, shells, ell_max)
 
 
 def mean_bias(
     sets: list[np.ndarray], probes: np.ndarray, layers: Layers, ell_max: int, xis: dict[str, np.ndarray]
 ) -> dict[str, dict[str, np.ndarray]]:
-    """For each xi, the bias of zeta [pair of shells, l]: whole, and as the formula gives it with and without xi_2.
+    """For each xi, the bias of zeta [pair of shells, l]: whole, and what the formula leaves, with and without slices.
 
     The two `sets` of randoms are independent. The second is the mesh's. `ell_max` is at least 4.
     """
@@ -95,10 +103,7 @@ def mean_bias(
     edges, count = np.linspace(0, shells.max(), STEPS * len(shells) + 1), len(shells)
     first = thinned(sets[0], 3, rng)
     levels = [Level(paint(sets[1], cell), cell, each.start, each.stop) for cell, each in served]
-    window, ell = (
-        Randoms(sets[1], first[:0], first[:0], levels),
-        labels(ell_max)[0],
-    )
+    ell = labels(ell_max)[0]
     by_ell = (ell == np.arange(ell_max + 1)[:, None]) * (2 * ell + 1)
     lack, pairs, rrr = np.zeros((3, ell_max + 1, STEPS * count, count)), np.zeros((3, 3, STEPS * count)), 0
     for some in np.array_split(probes, -(-len(probes) // 1000)):
@@ -106,7 +111,7 @@ def mean_bias(
             _exact(first, some, np.column_stack([edges[:-1], edges[1:]]), ell_max + 4),
             _exact(sets[1], some, shells, ell_max),
         )
-        error = (exact - window_around(some, window, shells, ell_max)) * some[:, 3, None, None]
+        error = (exact - _window(sets[1], levels, some, shells, ell_max)) * some[:, 3, None, None]
         for order, matrix in enumerate(weights):
             weighted = matrix @ thin
             lack[order] += np.tensordot(by_ell, weighted.transpose(1, 2, 0) @ error.transpose(1, 0, 2), 1)
@@ -119,18 +124,19 @@ def mean_bias(
         a, b = np.triu_indices(count)
         return edge_corrected((bias[:, a, b] + bias[:, b, a]).T, rrr[:, a, b].T)[0]
 
-    def fitted(xi: np.ndarray, orders: int) -> np.ndarray:
-        """As a run measures it: constant across each shell, with its first orders alone."""
-        seen = (pairs * xi[:, None]).sum(axis=0)[:orders].reshape(orders, count, STEPS).sum(axis=-1)
-        gram = pairs[:orders, :orders].reshape(orders, orders, count, STEPS).sum(axis=-1)
+    def fitted(xi: np.ndarray, orders: int, steps: int) -> np.ndarray:
+        """As a run measures it: constant across so many thin shells, with its first orders alone."""
+        seen = (pairs * xi[:, None]).sum(axis=0)[:orders].reshape(orders, -1, steps).sum(axis=-1)
+        gram = pairs[:orders, :orders].reshape(orders, orders, -1, steps).sum(axis=-1)
         model = np.linalg.solve(gram.T, seen.T[..., None])[..., 0].T
-        return np.pad(np.repeat(model, STEPS, axis=1), [(0, len(ORDERS) - orders), (0, 0)])
+        return np.pad(np.repeat(model, steps, axis=1), [(0, len(ORDERS) - orders), (0, 0)])
 
+    is_sliced = np.arange(STEPS * count) < STEPS * SLICED
     return {
         name: {
             "whole": in_zeta(xi),
-            "left": in_zeta(xi - fitted(xi, 2)),
-            "left without xi_2": in_zeta(xi - fitted(xi, 1)),
+            "left": in_zeta(xi - np.where(is_sliced, fitted(xi, 3, STEPS // SLICES), fitted(xi, 2, STEPS))),
+            "left without slices": in_zeta(xi - fitted(xi, 2, STEPS)),
         }
         for name, xi in xis.items()
     }

@@ -9,7 +9,7 @@ import threepcf_dask as tp
 from threepcf_dask import mocks
 
 from .campaign import Campaign, main
-from .clumps import PARENTS, SHELLS, against, mesh_bias, suite, write
+from .clumps import PARENTS, SHELLS, against, suite, write
 
 MODELS = {name: mocks.Thomas(PARENTS, width) for name, width in {"a": 5, "b": 3.5, "c": 7}.items()}
 _ELL_MAX, _COMPARED = 6, 3  # behind a window, the top multipoles lack their coupling to higher ones
@@ -38,9 +38,9 @@ def _independent(campaign: Campaign, size: dict[str, Any], in_box: bool) -> tp.R
 
 
 def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str, Any]:
-    """Recover three tracers of one Thomas process, find zero where one has other parents, and test the mesh's bias."""
-    figure.set_size_inches(12, 4)
-    panels, numbers = figure.subplots(1, 3), {}
+    """Recover three tracers of one Thomas process, and find zero where one has other parents."""
+    figure.set_size_inches(8, 4)
+    panels, numbers = figure.subplots(1, 2), {}
     for name, in_box in {"box": True, "survey": False}.items():
         shared = tp.Result.read(suite(campaign, name, MODELS, size, in_box, ell_max=_ELL_MAX))
         apart = _independent(campaign, size, in_box)
@@ -48,13 +48,10 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
             "shared parents": _compared(shared, mocks.thomas_expectation(shared.multipoles, MODELS), panels[0], name),
             "independent": _compared(apart, np.zeros(len(apart.multipoles)), panels[1], name),
         }
-    for axes, title in zip(panels, ("Shared parents", "An independent third tracer"), strict=False):
+    for axes, title in zip(panels, ("Shared parents", "An independent third tracer"), strict=True):
         axes.set(title=title, xlabel="row", ylabel="(mean - closed form) / its error")
         axes.legend(frameon=False)
-    stretched = {"a": mocks.Thomas(PARENTS / 2, 7, 2.5), "b": mocks.Thomas(PARENTS / 2, 9, 1.5)}
-    return numbers | {
-        "mesh": mesh_bias(campaign, stretched, size["mesh"], panels[2], vertices=["a", "a", "b"], ell_max=8)
-    }
+    return numbers
 
 
 if __name__ == "__main__":

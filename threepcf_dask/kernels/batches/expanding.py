@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...jit.calling import Kernel
-from ..grid import Groups, make_groups, over_groups
+from ..grid import Grid, Groups, make_groups, over_groups
 from ..harmonics import padded
 from ..neighbourhoods import Neighbourhood, approach, expand, make_neighbourhood
 from ..spheres import sight_lines
@@ -98,12 +98,13 @@ class Exact:
     """One sample as neighbours, in all the shells or in the `first` few."""
 
     def __init__(
-        self, points: np.ndarray, wanted: Expansion, dtype: type, pause: Pause, first: int | None = None
-    ) -> None:
+        self, points: np.ndarray, wanted: Expansion, dtype: type, pause: Pause, first: int | None = None,
+        grid: Grid | None = None,
+    ) -> None:  # fmt: skip
         shells = wanted.shells[:first]
-        self._around = make_neighbourhood(points, shells, wanted.ell_max, dtype, np.float64, wanted.selves)
+        self._around = make_neighbourhood(points, shells, wanted.ell_max, dtype, np.float64, wanted.selves, grid)
         self._new = np.empty if len(shells) == len(wanted.shells) else np.zeros
-        self._shape, self._pause = wanted.shape, pause
+        self._shape, self._pause, self.grid = wanted.shape, pause, self._around.grid
 
     def around(self, batch: Batch, chosen: np.ndarray | None = None) -> np.ndarray:
         """The a_lm around all the primaries, or those in a mask, on the catalogue's own axes."""

@@ -41,4 +41,4 @@ def over_mesh(
             for own, data in zip(alm, galaxies, strict=True):
                 own += turned(data.around(batch), batch.sights, wanted)
             yield Expanded(False, points, *weights, alm)
-        probed(portion[PROBES], at_probes)
+        probed(portion[PROBES], at_probes, [each.grid for each in near])

@@ -8,13 +8,15 @@ caller takes out the self terms.
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from ...jit.calling import Kernel
 from ...jit.declaring import emitted
 from ...jit.vectors import F64, Code, Memory, Variable
+from ..grid import Grid
 from ..harmonics import stretches
 from ..mesh.counting import MeshPoints
 from ..spheres import labels, on_meridian, pair_multipoles, sight_lines
@@ -56,19 +58,23 @@ class Probes:
     """Sums over probes, each times its weight. Probes and randoms have negative weights.
 
     A side is a tracer in the shells. The products of side s take W or M from that tracer, and d from the other, if
-    there are two. The `slices` fill the shells, and `orders` are the L of the P_L, along each line of sight.
+    there are two. W is taken in `slices`, and then in the shells that those leave whole. Each line of sight has the
+    P_L of even L, up to the first of `orders` in the slices. In a whole shell they are right only up to the second.
     """
 
     def __init__(
-        self, sides: Sequence[MeshPoints], wanted: Expansion, slices: np.ndarray, terms: Terms, sights: Sequence[str],
-        orders: Sequence[int], dtype: type, pause: Pause,
+        self, sides: Sequence[MeshPoints], wanted: Expansion, slices: np.ndarray, orders: tuple[int, int], terms: Terms,
+        sights: Sequence[str], dtype: type, pause: Pause,
     ) -> None:  # fmt: skip
-        self._sides, self._terms, self._sights, self._orders, top = sides, terms, sights, orders, max(orders)
-        self._wanted, self._wider = wanted, wanted._replace(shells=slices, ell_max=max(wanted.ell_max, top) + top)
-        self._options, width, fine = (dtype, pause), wanted.shape[1], self._wider.shape[1]
-        self._shell_of = np.searchsorted(wanted.shells[:, 1], slices[:, 1])
-        self._inside, products = np.searchsorted(self._shell_of, sides[0].inside), (len(sides), len(terms.starts) - 1)
-        self.w_d = np.zeros((len(sights), len(orders), *products, fine, width))  # (P_L W)(slice) d(b)
+        self._sides, self._terms, self._sights, (top, self._whole_order) = sides, terms, sights, orders
+        pieces = np.vstack([slices, wanted.shells[wanted.shells[:, 0] >= slices.max(initial=0)]])
+        self._wanted, self._wider = wanted, wanted._replace(shells=pieces, ell_max=max(wanted.ell_max, top) + top)
+        self._options, self._orders = (dtype, pause), range(0, top + 1, 2)
+        self._shell_of = np.searchsorted(wanted.shells[:, 1], pieces[:, 1])
+        self._inside = int(np.searchsorted(self._shell_of, sides[0].inside))
+        self._sliced, self._exact = max(len(slices), self._inside), list[list[Exact]]()
+        products, width, fine = (len(sides), len(terms.starts) - 1), wanted.shape[1], self._wider.shape[1]
+        self.w_d = np.zeros((len(sights), len(self._orders), *products, fine, width))  # (P_L W)(slice) d(b)
         self.w = np.zeros((len(sides), len(sights), 2 * top + 1, fine))  # the `pair_multipoles` of W(slice)
         # These are along the first line of sight.
         self.selves = np.zeros((len(sides), max(wanted.selves, 1), fine))  # of W(slice): the sums of w^2 P_L
@@ -76,20 +82,22 @@ class Probes:
         self.d = np.zeros((len(sides), width))  # its monopole
         self.d_d = np.zeros((len(sides), wanted.harmonics, width))  # within each shell
 
-    @cached_property
-    def _exact(self) -> list[tuple[Exact, Exact, Exact]]:
-        wider, far = self._wider, self._wanted.shells[self._sides[0].inside :]
+    def _samples(self, side: MeshPoints, near: Grid) -> list[Exact]:
+        """For W in the near shells, in the other slices and in the whole shells; and for d."""
+        wanted, wider, options = self._wanted, self._wider, self._options
+        _, sliced, rest = np.split(wider.shells, [self._inside, self._sliced])
+        whole = Exact(side.held_out, wanted._replace(shells=rest, ell_max=wanted.ell_max + self._whole_order), *options)
         return [
-            (
-                Exact(side.near, wider, *self._options, int(self._inside)),
-                Exact(side.held_out, wider._replace(shells=wider.shells[self._inside :]), *self._options),
-                Exact(side.thinned, self._wanted._replace(shells=far, selves=0), *self._options),
-            )
-            for side in self._sides
+            Exact(side.near, wider, *options, self._inside, near),
+            Exact(side.held_out, wider._replace(shells=sliced), *options, grid=whole.grid if len(rest) else None),
+            whole,
+            Exact(side.thinned, wanted._replace(shells=wanted.shells[side.inside :], selves=0), *options),
         ]
 
-    def add(self, probes: np.ndarray, mesh: np.ndarray) -> None:
+    def add(self, probes: np.ndarray, mesh: np.ndarray, near: Sequence[Grid]) -> None:
         """`mesh` is M as [side, probe, harmonic, shell], on the catalogue's own axes."""
+        if len(probes) and not self._exact:
+            self._exact = list(map(self._samples, self._sides, near))
         for batch in batches([probes], self._wider):
             m = mesh.take(batch.groups.rows, axis=1)
             sliced, w, d = zip(*(self._expanded(batch, side, own) for side, own in enumerate(m)), strict=True)
@@ -98,9 +106,14 @@ class Probes:
 
     def _expanded(self, batch: Batch, side: int, m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """W in the slices and in the shells, and d. The sums that need one side alone are made on the way."""
-        (near, held_out, thinned), weights, (_, rows, width) = self._exact[side], batch.weights, m.shape
+        (near, *held_out, thinned), weights, (_, rows, width) = self._exact[side], batch.weights, m.shape
         sliced, d, slices, shells = near.around(batch), np.zeros(m.shape), len(self._shell_of), len(self._wanted.shells)
-        sliced[..., self._inside : slices] = held_out.around(batch)[..., : slices - self._inside]
+        selves = len(self.selves[side])
+        for exact, (start, stop) in zip(held_out, pairwise([self._inside, self._sliced, slices]), strict=True):
+            alm = exact.around(batch)[..., : stop - start]
+            sliced[:, : alm.shape[1] - selves, start:stop], sliced[:, -selves:, start:stop] = np.split(
+                alm, [-selves], 1
+            )
         w, inside = sliced[:, :rows, :slices] @ np.eye(width)[self._shell_of], self._sides[side].inside
         d[..., inside:shells] = thinned.around(batch)[:, :rows, : shells - inside] - m[..., inside:shells]
         self.w[side] += pair_multipoles(batch.groups.points, weights, sliced, self._sights, 2 * max(self._orders))
@@ -113,15 +126,15 @@ class Probes:
         self, batch: Batch, side: int, sliced: np.ndarray, w: np.ndarray, m: np.ndarray, d: np.ndarray
     ) -> None:
         weights, terms, weighted = batch.weights, self._terms, np.empty((*m.shape[:2], sliced.shape[2]))
+        rooms = np.empty_like(sliced), np.empty_like(d)
         for index, sight in enumerate(self._sights):
             lines, wanted = sight_lines(batch.groups.points, sight), self._wanted._replace(sight=sight)
-            window, error = (
-                turned(sliced.copy(), lines, self._wider._replace(sight=sight)),
-                turned(d.copy(), lines, wanted),
-            )
+            window = turned(sliced, lines, self._wider._replace(sight=sight), rooms[0])
+            error = turned(d, lines, wanted, rooms[1])
             for step, order in enumerate(self._orders):
-                _times_legendre(window, *_legendre_steps(wanted.ell_max, order), weighted)
-                self.w_d[index, step, side] += sum_products(weights, weighted, error, terms)
+                if order:
+                    _times_legendre(window, *_legendre_steps(wanted.ell_max, order), weighted)
+                self.w_d[index, step, side] += sum_products(weights, weighted if order else window, error, terms)
             if not index:
                 self.squares[side] += sum_products(weights**2, turned(w, lines, wanted) ** 2, error**2, terms)
                 self.m_d[side] += sum_products(weights, turned(m, lines, wanted), error, terms)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..candidates import aligned
-from ..grid import make_groups, over_groups
+from ..grid import Grid, make_groups, over_groups
 from ..harmonics import make_products, padded
 from ..neighbourhoods import make_neighbourhood
 from .nodes import Level, make_patch
@@ -17,7 +17,8 @@ from .primaries import PROBES, SIGHTS, Totals, count_primaries
 _WIDEST_PORTION = 96  # in the finest cells
 _PROBE_BYTES = 50e6  # of a portion's a_lm at its probes
 
-Probed = Callable[[np.ndarray, np.ndarray], None]  # takes probes, and the randoms' a_lm as [side, probe, row, shell]
+# It takes some probes, the randoms' a_lm there as [side, probe, harmonic, shell], and each side's grid of near randoms.
+Probed = Callable[[np.ndarray, np.ndarray, Sequence[Grid]], None]
 
 
 class MeshPoints(NamedTuple):
@@ -74,5 +75,5 @@ def count_on_mesh(
         groups, at_probes = make_groups(portion, shells, sharing=1.0), np.empty((len(portion[PROBES]), *shape))
         over_groups(count_primaries, groups, galaxies, near, patches, alm, totals, at_probes, pause=pause)
         if probed:
-            probed(portion[PROBES], at_probes[None])
+            probed(portion[PROBES], at_probes[None], [near.grid])
     return totals

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...config.window import Window
 from ...recipe import Mesh, Recipe
-from ...routes.mesh.choosing import Census, about_mesh, mesh_options, why_exact
+from ...routes.mesh.choosing import SMALL_SIDE, Census, about_mesh, mesh_options, noise_of_small_shells, why_exact
 from ...statistics import statistic_of
 from .workload import Workload, on_mesh, random_density
 
@@ -39,6 +39,11 @@ def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     else:
         cause = why_exact(recipe, tracers, wanted)
         log.warning("window: a mesh cannot help with %s. Every shell takes the randoms exactly", cause)
+    if not wanted.primaries and (noise := noise_of_small_shells(chosen, tracers[0])):
+        log.warning(
+            "window: most of these bins have a side under %g Mpc/h, where the mesh's randoms add up to %.1f times the "
+            "variance that splits would. `window.primaries: %d` brings it level, in more time", SMALL_SIDE, *noise,
+        )  # fmt: skip
     if cost.seconds.sum() > max(work.seconds.sum(), 1):
         log.warning("window: splits should be faster than mesh for these catalogues and shells")
     return chosen.mesh

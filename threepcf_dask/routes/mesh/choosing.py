@@ -14,6 +14,7 @@ _FEWEST_RANDOMS = 4  # a galaxy. With fewer, the estimate of the bias is too noi
 _FEWEST_ROWS = 500
 _MOST_CELLS = 24  # to the end of the largest shell
 _FEWEST_PROBES = 2000
+SMALL_SIDE, _MOST_EXCESS = 20, 1.15  # in Mpc/h; and of the variance, over that of splits
 _SLICES = 3  # to a cell. With two, up to a tenth of the bias of narrow clumps is left.
 
 
@@ -29,13 +30,18 @@ class Census(NamedTuple):
         return self.randoms / self.galaxies
 
 
+def _spare(ratio: float) -> float:
+    """The variance that splits add and exact randoms do not, over that of galaxies with shot noise alone."""
+    splits = math.ceil(ratio / 2)
+    return ((1 + splits / ratio) ** 3 - 1) / splits - ((1 + 1 / ratio) ** 3 - 1)
+
+
 def _stratum(ratio: float, density: float, width: float) -> float:
-    """The randoms for each primary that add as much variance as splits do, to galaxies with shot noise alone.
+    """The randoms for each primary that add that much.
 
     The factors 1.1 and 1.2 are from the validation study. The second is what the mesh's smoothing saves.
     """
-    splits, own = math.ceil(ratio / 2), 1 + 1 / ratio
-    spare = ((1 + splits / ratio) ** 3 - 1) / splits - (own**3 - 1)
+    spare, own = _spare(ratio), 1 + 1 / ratio
     stratum = 1.0
     for _ in range(20):
         left = -math.expm1(-1.1 * (stratum / ratio / density) ** (1 / 3) / width)  # of the noise, by stratifying
@@ -78,6 +84,20 @@ def mesh_options(recipe: Recipe, tracers: list[Census], wanted: Window | None) -
         return [meshed(wanted.cell)]
     cells = _cells(recipe, max(tracers[second].density, tracers[third].density)) * (least_ratio >= _FEWEST_RANDOMS)
     return list(dict.fromkeys([exact, *map(meshed, cells)]))
+
+
+def noise_of_small_shells(recipe: Recipe, tracer: Census) -> tuple[float, int] | None:
+    """Strata take little off the noise of a small shell. Where such bins are most, this is the worst case of none:
+
+    the mesh's variance over that of splits, and the primaries for each galaxy that would bring it level.
+    """
+    assert recipe.mesh
+    ratio, starts = tracer.ratio, np.array(recipe.binning.shells)[recipe.binning.shell_pairs(), 0].min(axis=1)
+    exact, each = (1 + 1 / ratio) ** 3 - 1, (1 + 1 / ratio) ** 2 / ratio  # the second for each step in the stratum
+    excess = (exact + each * (recipe.mesh.stratum - 1)) / (exact + _spare(ratio))
+    if excess < _MOST_EXCESS or np.mean(starts < SMALL_SIDE) <= 0.5:
+        return None
+    return excess, math.ceil(ratio / (1 + _spare(ratio) / each))
 
 
 def why_exact(recipe: Recipe, tracers: list[Census], wanted: Window) -> str:

@@ -81,7 +81,8 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
     sides, own = [task.neighbours(each.samples) for each in vertices.in_shells], vertices.first.primaries
     primaries = [*own["data"], *own["randoms"], *(own["probes"] if task.layers.meshed.any() else [_NONE])]
     sums, sights = LabelSums(recipe, statistic, labels, task.layers.shells), sights_of(recipe)
-    probes = Probes(sides, sums.wanted, task.slices, labels.terms(), sights, orders_of(recipe), task.types[1], pause)
+    slices, orders = slices_of(recipe)[0], (orders_of(recipe)[-1], min(pair_ell_max(recipe) // 2 * 2, SLICED_ORDER))
+    probes = Probes(sides, sums.wanted, slices, orders, labels.terms(), sights, task.types[1], pause)
     selves = _shared(task, labels, vertices.shared, primaries) if vertices.shared else None
     if is_plain(recipe, statistic) and not recipe.sight:
         counts, pairs = _fused(task, sums.wanted, sides[0], primaries, probes)
@@ -91,7 +92,7 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
     counts["rr_lack"], counts["rr_met"] = np.swapaxes(ends, 0, 1)
     counts["weight"] = -primaries[1][:, 3].sum()
     counts["weights_squared"] = np.array([np.square(each[:, 3]).sum() for each in primaries[:2]])
-    if len(slices := slices_of(recipe)[0]):
+    if len(slices):
         sliced = np.array([_sliced_pairs(task, side, primaries[0], slices) for side in sides])
         for name, each in {"nn_sliced": sliced, "rr_sliced": probes.w}.items():
             counts[name] = np.moveaxis(each, 0, 2)[..., : len(slices)]

@@ -3,6 +3,7 @@
 The kernels count in layers: shells, or parts of wide ones. Where xi is steep, the probes cut those into slices.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -42,11 +43,13 @@ def in_layers(shells: np.ndarray, cell: float | None) -> Layers:
     return Layers(np.array(parts), starts[0], list(zip((cell * each for each in LEVEL_CELLS), served, strict=True)))
 
 
+@lru_cache(maxsize=16)
 def of_triplets(recipe: Recipe) -> Layers:
     assert recipe.mesh
     return in_layers(recipe.binning.disjoint_shells()[0], recipe.mesh.cell)
 
 
+@lru_cache(maxsize=16)
 def slices_of(recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
     """The slices of the first layers of the triplets, and the layers that are left whole."""
     mesh, (shells, near, _) = recipe.mesh, of_triplets(recipe)

@@ -45,29 +45,24 @@ mesh:                          # not in the paper. `bias` runs in the driver.
   r: {min: 0, max: 150, bins: 15}
   ell_max: 10
   noise: {side: 1000, holes: [3, 10], sets: 10}
+  small: {r: [0, 10, 20, 30], sets: 24, primaries: 20}
   bias:
     thickness: 400
     probed: 600
     probes: 200000
     holes: [[3, 10], [1], [20]]
     xi: {box: 600, mocks: 20, cell: 4, density: 3.0e-3, grid: 2}
-  subtraction:
-    survey: {side: 500, holes: [4], masked: 0.6, density: 4.0e-3, randoms: 12}
-    clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
-    run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
-    mocks: 100
 anisotropy:                    # this and the next are not in the paper
   boxes: 400
   surveys: 400
   box: 1000
   degrees: 51
   ell_max: [2, 3, 4, 6, 8, 10]
-  mesh: {mocks: 100, side: 500}
 tracers:
   boxes: 400
   surveys: 400
   independent: 400
   box: 1000
   degrees: 51
-  mesh: {mocks: 100, side: 500}
 fourpoint: {gaussian: 1000, boxes: 1000, surveys: 1000, box: 500, degrees: 40, ell_max: [2, 3, 4, 6]}
+subtraction: {side: 390, mocks: 100}

@@ -45,29 +45,24 @@ mesh:
   r: {min: 0, max: 150, bins: 15}
   ell_max: 10
   noise: {side: 260, holes: [3, 10], sets: 6}
+  small: {r: [0, 10, 20, 30], sets: 24, primaries: 20}
   bias:
     thickness: 400
     probed: 300
     probes: 20000
     holes: [[3, 10], [1], [20]]
     xi: {box: 600, mocks: 3, cell: 4, density: 3.0e-3, grid: 2}
-  subtraction:
-    survey: {side: 160, holes: [4], masked: 0.6, density: 4.0e-3, randoms: 12}
-    clumps: {parents: 1.0e-4, width: 7, stretch: 2.5}
-    run: {cell: 12, primaries: 2, ell_max: 8, r: {min: 0, max: 48, bins: 6}}
-    mocks: 100
 anisotropy:
   boxes: 400
   surveys: 100
   box: 250
   degrees: 16
   ell_max: [2, 3, 4, 6, 8]
-  mesh: {mocks: 50, side: 150}
 tracers:
   boxes: 400
   surveys: 300
   independent: 100
   box: 250
   degrees: 16
-  mesh: {mocks: 50, side: 150}
 fourpoint: {gaussian: 100, boxes: 400, surveys: 100, box: 160, degrees: 16, ell_max: [2, 3, 4, 6]}
+subtraction: {side: 130, mocks: 24}

@@ -42,24 +42,19 @@ mesh:
   r: {min: 0, max: 40, bins: 4}
   ell_max: 4
   noise: {side: 90, holes: [5], sets: 2}
+  small: {r: [0, 10, 20, 30], sets: 2, primaries: 20}
   bias: {thickness: 80, probed: 40, probes: 100, holes: [[5]], xi: {box: 120, mocks: 1, cell: 6, density: 1.0e-3, grid: 2}}
-  subtraction:
-    survey: {side: 70, holes: [4], masked: 0.3, density: 2.0e-3, randoms: 8}
-    clumps: {parents: 1.0e-4, width: 7, stretch: 2}
-    run: {cell: 8, primaries: 2, ell_max: 2, r: {min: 0, max: 32, bins: 4}}
-    mocks: 3
 anisotropy:
   boxes: 3
   surveys: 3
   box: 90
   degrees: 6
   ell_max: [2, 3]
-  mesh: {mocks: 3, side: 70}
 tracers:
   boxes: 3
   surveys: 3
   independent: 3
   box: 90
   degrees: 6
-  mesh: {mocks: 3, side: 70}
 fourpoint: {gaussian: 3, boxes: 3, surveys: 3, box: 100, degrees: 7, ell_max: [2, 3]}
+subtraction: {side: 65, mocks: 3}
