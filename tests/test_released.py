@@ -38,6 +38,7 @@ def test_the_current_format_is_among_them():
     assert kept >= {f"format-1 {name}" for name in ("survey", "box", "suite")}
     assert kept >= {f"format-2 {name}" for name in ("parts", "anisotropic", "tracers", "fourpoint")}
     assert kept >= {f"format-2 {name}" for name in ("mesh", "mesh-gaussian", "mesh-aab", "tracers-mesh")}
+    assert kept >= {f"format-3 {name}" for name in ("mesh", "tracers-mesh")}
     assert max(run.parent.name for run in RUNS) == f"format-{manifest.FORMAT_VERSION}"
 
 

@@ -78,6 +78,31 @@ def test_the_third_sides_of_a_single_configuration_have_the_pairs_of_one_split(c
     np.testing.assert_allclose(mesh["XI"], split["XI"], atol=0.004)
 
 
+def test_the_subtraction_follows_a_steep_xi(client):
+    """Narrow, stretched clumps behind bars. A xi that is constant across each shell would leave -0.25 of the bias."""
+    box, keys, found = mocks.Box(130), {"triangles": {"r": [0, 10, 20, 30]}, "ell_max": 8, "box": 130}, []
+    for seed in range(2):
+        both = mocks.Thomas(5e-5, 4, 2).sample(box, 0.01, seed), box.scatter(200_000, 100 + seed)
+        mesh, exact = mesh_and_exact(client, *(each[each[:, 2] % 13 < 4] for each in both), 10, 2, **keys)
+        mesh, exact = mesh.multipoles, exact.multipoles
+        found.append([mesh["ZETA"] - exact["ZETA"], mesh["MESH_BIAS"]] / shot_noise(exact))
+    left, removed = np.mean(found, axis=0)
+    assert abs(left @ removed / (removed @ removed)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("edges", "window", "warned"),
+    [
+        ([0, 10, 20, 30], "mesh", True),
+        ([0, 10, 20, 30], {"kind": "mesh", "primaries": 5}, False),
+        ([10, 20, 30, 40, 50], "mesh", False),
+    ],
+)
+def test_a_run_of_mostly_small_shells_is_warned_of_their_noise(tmp_path, caplog, edges, window, warned):
+    tp.plan(write_survey(tmp_path, scatter(1, 600), scatter(2, 30_000), triangles={"r": edges}, window=window))
+    assert ("a side under 20 Mpc/h" in caplog.text, "`window.primaries: 20`" in caplog.text) == (warned, warned)
+
+
 @pytest.mark.slow
 def test_the_bias_is_subtracted(client):
     """Slats that the mesh cannot resolve, and clumps stretched across them, make it large."""

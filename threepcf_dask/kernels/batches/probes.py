@@ -111,9 +111,8 @@ class Probes:
         selves = len(self.selves[side])
         for exact, (start, stop) in zip(held_out, pairwise([self._inside, self._sliced, slices]), strict=True):
             alm = exact.around(batch)[..., : stop - start]
-            sliced[:, : alm.shape[1] - selves, start:stop], sliced[:, -selves:, start:stop] = np.split(
-                alm, [-selves], 1
-            )
+            sliced[:, : alm.shape[1] - selves, start:stop] = alm[:, :-selves]
+            sliced[:, -selves:, start:stop] = alm[:, -selves:]
         w, inside = sliced[:, :rows, :slices] @ np.eye(width)[self._shell_of], self._sides[side].inside
         d[..., inside:shells] = thinned.around(batch)[:, :rows, : shells - inside] - m[..., inside:shells]
         self.w[side] += pair_multipoles(batch.groups.points, weights, sliced, self._sights, 2 * max(self._orders))

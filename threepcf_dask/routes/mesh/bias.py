@@ -154,16 +154,17 @@ def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finish
 def _too_large(counts: Counts, bias: np.ndarray, member: np.ndarray, table: str) -> list[str]:
     """The whole variance of NNN is larger than that from the galaxies' shot noise as primaries, which is
 
-    (sum of w^2) h^2 [C_l1(a) C_l2(b) + C_l(a and b)^2 for one tracer and l1 = l2],    C_l = mean of sum_m a_lm^2
+        (sum of w^2) h^2 [C_l1(a) C_l2(b) + C_l(a and b)^2],    where C_l is the mean of sum_m a_lm^2
+
+    The second term is there only for one tracer, and l1 = l2.
     """
     assert counts.labels
     labels, (l1, l2, _), (a, b) = counts.labels, counts.labels.ells.T, counts.binning.shell_pairs().T
     c = np.maximum(_over(counts["power"], counts["weight"]), 0)
     twice = ((l1 == l2) * (c.shape[1] == 1))[:, None] * (c[l1, 0] @ (member[a] * member[b]).T) ** 2
     least = (c[l1, 0] @ member.T)[:, a] * (c[l2, -1] @ member.T)[:, b] + twice
-    error, noise = np.sqrt(
-        [counts["weights_squared"][0] * labels.norms[:, None] * least, counts["nnn_variance"][:, a, b]]
-    )
+    error = np.sqrt(counts["weights_squared"][0] * labels.norms[:, None] * least)
+    noise = np.sqrt(counts["nnn_variance"][:, a, b])
     doubted = ((abs(bias[:, a, b]) - 3 * noise > _TRUSTED * error) | (noise > error)) & (counts["rrr"][0, a, b] != 0)
     if not doubted.any():
         return []

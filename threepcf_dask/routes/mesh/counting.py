@@ -103,7 +103,7 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
 def _fused(
     task: _Task, wanted: Expansion, around: MeshPoints, primaries: list[np.ndarray], probes: Probes
 ) -> tuple[Arrays, np.ndarray]:
-    """The main sums, and `_Task.pairs` for each side."""
+    """The main sums, and `_Task.pairs` for each side. The quadrupoles along x, y and z sum to zero."""
     totals = count_on_mesh(around, primaries, wanted.shells, wanted.ell_max, task.types, probes.add, task.pause)
     size, pairs = len(wanted.shells), totals.pairs[..., : len(wanted.shells)]
     counts = {
@@ -143,7 +143,7 @@ def _in_batches(
 
 
 def _sliced_pairs(task: _Task, side: MeshPoints, galaxies: np.ndarray, slices: np.ndarray) -> np.ndarray:
-    """NN as [sight, L, slice], from DD - DR. For a correction that is good enough, and the held-out randoms serve."""
+    """NN as [sight, L, slice], from DD - DR. That serves a correction, and so do the held-out randoms."""
     wanted, sights = Expansion(slices, SLICED_ORDER), sights_of(task.recipe)
     sums = np.zeros((len(sights), SLICED_ORDER + 1, wanted.shape[1]))
     if len(galaxies):
@@ -167,10 +167,8 @@ def _shared(task: _Task, labels: Labels, shared: Points, primaries: list[np.ndar
         along = labels.sight_max, str(task.recipe.sight)
         return count_shell_pairs(shared[name], [primaries], shells, *along, pause=task.pause)[0]
 
-    in_nnn, in_rrr = (
-        around("data", np.vstack([galaxies, randoms]), layers),
-        np.zeros((labels.sight_max + 1, len(layers))),
-    )
+    in_nnn = around("data", np.vstack([galaxies, randoms]), layers)
+    in_rrr = np.zeros_like(in_nnn)
     in_rrr[:, :near] = around("near", randoms, layers[:near])
     in_nnn[:, :near] += around("near", galaxies, layers[:near])
     exact, meshed = np.split(slices, [int(membership(layers[:near], slices).sum())])
@@ -196,10 +194,8 @@ def _probed(task: _Task, labels: Labels, probes: Probes, selves: np.ndarray) -> 
     The mesh's RRR also has its self terms. And in the near shells, the probes' W d has those of W M, to be put back.
     """
     assert task.recipe.mesh
-    (size, slices), response = (
-        (within := membership(task.layers.shells, task.slices)).shape,
-        _own_response(task, labels),
-    )
+    within, response = membership(task.layers.shells, task.slices), _own_response(task, labels)
+    size, slices = within.shape
     w_d, m_d = -labels.counts(probes.w_d[..., :slices, :size]), -labels.counts(probes.m_d[..., :size, :size])
     # Beyond the near shells the sum of w^2 is that of the held-out randoms, which are fewer and heavier.
     meshed = (task.layers.meshed @ within > 0)[:, None]
