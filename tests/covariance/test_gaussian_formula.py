@@ -13,7 +13,7 @@ from threepcf_dask.covariance.gaussian import GaussianModel, gaussian_covariance
 from threepcf_dask.estimators.counts import Counts
 from threepcf_dask.estimators.legendre import bin_shares, shell_volumes
 from threepcf_dask.mocks import linear_power, write_power
-from threepcf_dask.statistics.direct.shot_noise import shot_covariance
+from threepcf_dask.statistics.direct.errors import shot_covariance
 from threepcf_dask.statistics.multipoles.errors import gaussian
 
 K, POWER = linear_power(bias=1.5, redshift=1)

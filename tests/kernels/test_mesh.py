@@ -9,10 +9,10 @@ from scipy.special import eval_legendre
 from threepcf_dask.estimators.labels import isotropic
 from threepcf_dask.kernels.batches.expanding import Expansion
 from threepcf_dask.kernels.batches.probes import Probes
-from threepcf_dask.kernels.mesh import counting, nodes
-from threepcf_dask.kernels.mesh.counting import MeshPoints, count_on_mesh
+from threepcf_dask.kernels.mesh import nodes, primaries
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
+from threepcf_dask.kernels.mesh.primaries import MeshPoints, count_on_mesh
 from threepcf_dask.kernels.mesh.stencil import own_response
 from threepcf_dask.kernels.mesh.strata import thinned
 from threepcf_dask.kernels.spheres import harmonics
@@ -103,7 +103,7 @@ def test_probes_equal_their_definition(monkeypatch):
     slices = np.array([[0, 0.4], [0.4, 1], [1, 2], [2, 2.5], [2.5, 2.7], [2.7, 3], *SHELLS[3:]])
     along = isotropic(3).terms(), ["primary", "x"], np.float32, None
     probes = Probes([around], Expansion(SHELLS, 3), slices[:6], (4, 2), *along)
-    monkeypatch.setattr(counting, "_WIDEST_PORTION", 6)
+    monkeypatch.setattr(primaries, "_WIDEST_PORTION", 6)
     count_on_mesh(around, [NONE, NONE, PROBES], SHELLS, 3, (np.float64, np.float32), probes.add)
     wanted = np.zeros((2, 3, 4, 9, 4))
     for at, own in zip(PROBES, mesh, strict=True):

@@ -9,7 +9,7 @@ from support import COMMAND, running, threepcf, wait_for
 from surveys import partial_files, same_bits, scatter, write_survey
 
 import threepcf_dask as tp
-from threepcf_dask.pipeline.counting import readings
+from threepcf_dask.pipeline.counting import tasks
 from threepcf_dask.pipeline.planning import window
 from threepcf_dask.pipeline.staging import stage
 from threepcf_dask.routes.mesh import choosing
@@ -60,14 +60,14 @@ def test_the_painted_mesh_is_zarr_and_damage_to_it_changes_no_result(finished, c
 
 
 def test_a_task_loads_all_the_randoms_only_near_its_chunk(tmp_path, client, monkeypatch):
-    loaded, load = [], readings.load
+    loaded, load = [], tasks.load
 
     def counting(tiles, *arguments):
         near, own = load(tiles, *arguments)
         loaded.append(sum(map(len, near)) * (tiles.folder.name == "randoms"))
         return near, own
 
-    monkeypatch.setattr(readings, "load", counting)
+    monkeypatch.setattr(tasks, "load", counting)
     keys = {"chunks": 27, "triangles": {"r": {"min": 0, "max": 120, "bins": 15}}, "window": {"kind": "mesh", "cell": 8}}
     tp.run(write_survey(tmp_path, DATA, RANDOMS, **keys), client=client)
     assert 0 < max(loaded) < 0.3 * len(RANDOMS)

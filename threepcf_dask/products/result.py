@@ -12,7 +12,7 @@ from astropy.table import Table
 
 from ..errors import InputError
 from ..statistics import maker_of
-from ..statistics.anisotropic.slepian import slepian_table
+from ..statistics.anisotropic.views import slepian_table
 from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
 from . import fits_file

@@ -12,9 +12,9 @@ from scipy.special import eval_legendre
 
 from threepcf_dask import mocks
 from threepcf_dask.estimators.edge_correction import edge_corrected
-from threepcf_dask.kernels.mesh.counting import MeshPoints, count_on_mesh
 from threepcf_dask.kernels.mesh.nodes import Level
 from threepcf_dask.kernels.mesh.painting import paint
+from threepcf_dask.kernels.mesh.primaries import MeshPoints, count_on_mesh
 from threepcf_dask.kernels.mesh.strata import thinned
 from threepcf_dask.kernels.spheres import harmonics, labels, quadrature
 from threepcf_dask.routes.mesh.layers import LEVEL_CELLS, Layers

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...jit.calling import Kernel
-from ..mesh.counting import MeshPoints, Probed, portions
 from ..mesh.nodes import Patch, add_from_mesh, make_patch
-from ..mesh.primaries import PROBES, RANDOMS
+from ..mesh.primaries import PROBES, RANDOMS, MeshPoints, Probed, portions
 from .expanding import Exact, Expanded, Expansion, Pause, batches
 from .turning import turned
 

@@ -18,7 +18,7 @@ from ...jit.declaring import emitted
 from ...jit.vectors import F64, Code, Memory, Variable
 from ..grid import Grid
 from ..harmonics import stretches
-from ..mesh.counting import MeshPoints
+from ..mesh.primaries import MeshPoints
 from ..spheres import labels, on_meridian, pair_multipoles, sight_lines
 from .expanding import Batch, Exact, Expansion, Pause, batches
 from .products import Terms, sum_products

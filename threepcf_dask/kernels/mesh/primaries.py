@@ -1,5 +1,10 @@
-"""The products of a_lm around galaxies and thinned randoms: galaxies and near randoms exactly, the rest by mesh."""
+"""The fused loop over a task's primaries, one portion of nearby ones at a time.
 
+It sums the products of a_lm around galaxies and thinned randoms: galaxies and near randoms exactly, the rest by mesh.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from operator import add, mul
 from typing import NamedTuple
@@ -9,13 +14,20 @@ import numpy as np
 from ...jit.calling import Kernel
 from ...jit.declaring import emitted, inner
 from ...jit.vectors import F64, Code, Memory, Value
-from ..grid import Groups
-from ..harmonics import Products, add_harmonics, contract
-from ..neighbourhoods import Neighbourhood, approach, expand
-from .nodes import Patch, add_from_mesh
+from ..candidates import aligned
+from ..grid import Grid, Groups, make_groups, over_groups
+from ..harmonics import Products, add_harmonics, contract, make_products, padded
+from ..neighbourhoods import Neighbourhood, approach, expand, make_neighbourhood
+from .nodes import Level, Patch, add_from_mesh, make_patch
+from .painting import bounding_box
 
 GALAXIES, RANDOMS, PROBES = range(3)  # the samples of primaries. The first two are also the slabs of a_lm.
 SIGHTS = 3  # lines of sight: the primary's own, x and y. The quadrupole along z is minus the sum of the last two.
+_WIDEST_PORTION = 96  # in the finest cells
+_PROBE_BYTES = 50e6  # of a portion's a_lm at its probes
+
+# It takes some probes, the randoms' a_lm there as [side, probe, harmonic, shell], and each side's grid of near randoms.
+Probed = Callable[[np.ndarray, np.ndarray, Sequence[Grid]], None]
 
 
 class Totals(NamedTuple):
@@ -90,3 +102,61 @@ def count_primaries(
                 contract(alm, galaxies, weight, totals.randoms)
             else:
                 contract(alm, galaxies, weight, totals.galaxies)
+
+
+class MeshPoints(NamedTuple):
+    """One tracer's points around a task's primaries. Each kind of randoms has minus the data's weight."""
+
+    data: np.ndarray
+    near: np.ndarray  # all the randoms, for the shells before the first level's
+    held_out: np.ndarray  # those that are not in the mesh
+    thinned: np.ndarray  # a stratified sample of those that are
+    levels: Sequence[Level]  # finest first
+
+    @property
+    def inside(self) -> int:
+        """How many shells take the randoms exactly."""
+        return self.levels[0].first
+
+    @property
+    def cell(self) -> float:
+        """The finest, or infinity if no shell is left to the mesh."""
+        return self.levels[0].cell if self.inside < self.levels[-1].stop else np.inf
+
+
+def portions(primaries: Sequence[np.ndarray], cell: float, probe_bytes: int) -> Iterator[tuple[list, np.ndarray]]:
+    """Parts of the primaries that can share one patch of each level, and their boxes. So empty space costs nothing."""
+    if not any(map(len, primaries)):
+        return
+    box = bounding_box(np.concatenate(primaries))
+    axis = np.ptp(box, axis=0).argmax()
+    low, middle, crowded = box[0, axis], box[:, axis].mean(), len(primaries[PROBES]) * probe_bytes > _PROBE_BYTES
+    if middle > low and (2 * (middle - low) > _WIDEST_PORTION * cell or crowded):
+        for upper in (False, True):
+            yield from portions([each[(each[:, axis] >= middle) == upper] for each in primaries], cell, probe_bytes)
+    else:
+        yield list(primaries), box
+
+
+def count_on_mesh(
+    around: MeshPoints, primaries: Sequence[np.ndarray], shells: np.ndarray, ell_max: int | None, types: Sequence[type],
+    probed: Probed | None = None, pause: Callable[[], None] | None = None,
+) -> Totals:  # fmt: skip
+    """Sums around the galaxies and thinned randoms in `primaries`. Without `ell_max`, only pairs are counted.
+
+    The types are those of the sums over a block of galaxies, and of randoms.
+    """
+    top = ell_max or 0
+    shape = ((top + 1) ** 2, padded(len(shells)))
+    products = (make_products(-1 if ell_max is None else ell_max, len(shells)) for _ in range(3))
+    totals = Totals._make([*products, np.zeros((2, 2, 2 + SIGHTS, shape[1]))])
+    galaxies = make_neighbourhood(around.data, shells, top, types[0], types[0])
+    near = make_neighbourhood(around.near, shells[: around.inside], top, types[1], types[0])
+    alm = aligned((2, shape[0] + 2, shape[1]), types[0])
+    for portion, box in portions(primaries, around.cell, 8 * math.prod(shape)):
+        patches = tuple(make_patch(level, shells, top, box) for level in around.levels)
+        groups, at_probes = make_groups(portion, shells, sharing=1.0), np.empty((len(portion[PROBES]), *shape))
+        over_groups(count_primaries, groups, galaxies, near, patches, alm, totals, at_probes, pause=pause)
+        if probed:
+            probed(portion[PROBES], at_probes[None], [near.grid])
+    return totals

@@ -1,9 +1,8 @@
 """Plan: what each task counts, and about how long that takes."""
 
-from .crowding import Sample
 from .plan import Plan, make_plan, plan_run
 from .window import choose_mesh, could_use_mesh, with_mesh
-from .workload import Workload, weigh, weigh_catalogues
+from .workload import Sample, Workload, weigh, weigh_catalogues
 
 __all__ = [
     "Plan", "Sample", "Workload",

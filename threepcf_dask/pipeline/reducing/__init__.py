@@ -1,8 +1,7 @@
 """Reduce: from the summed counts to a Result, and to the files of the output folder."""
 
 from .again import reduce_stored
-from .outputs import replace_products, write_products
-from .results import make_result, suite_result
+from .results import make_result, replace_products, suite_result, write_products
 from .sizes import PROCESS_BYTES, Sizes, require_room, sizes_of
 
 __all__ = [

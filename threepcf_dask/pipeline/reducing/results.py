@@ -1,15 +1,21 @@
-"""Making the Result of a run, or of a suite."""
+"""Making the Result of a run or of a suite, and putting it in the output folder."""
 
 from __future__ import annotations
 
+import hashlib
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ... import products
+from ...config import Config
+from ...statistics import maker_of
 from ..digests import digest
+from ..discarding import discard
+from ..folder import PLOTS, RESULT, STAGED
 from ..running import Executor
 from ..store import Store, Tally, all_fingerprints
 from .estimating import measurement_of, reduce_sums
@@ -48,3 +54,28 @@ def suite_result(results: Iterable[products.Result], config: dict[str, Any]) -> 
     fingerprints = {name: digest([each[name] for each in seen]) for name in seen[0]}
     parts: dict[str, Any] = vars(mean) | {"fingerprints": fingerprints, "info": {"mocks": len(seen)}}
     return products.Result(**parts)
+
+
+def _content(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def replace_products(result: products.Result, output: Path, plot: bool) -> None:
+    """Write result.fits, and the first plot if it is asked for or was there. Plots of an earlier result go."""
+    kind = maker_of(result.tables).main_table
+    plot = plot or (output / f"{kind}.png").exists()
+    before = _content(output / RESULT) if (output / RESULT).exists() else None
+    result.write(output / RESULT)
+    if before is not None and before != _content(output / RESULT):
+        for name in PLOTS:
+            (output / name).unlink(missing_ok=True)
+    if plot:
+        products.save_plots(result, output, [kind])
+
+
+def write_products(result: products.Result, config: Config, executor: Executor) -> None:
+    with executor.timed("products"):
+        replace_products(result, config.output, config.plots)
+    if not config.keep_staged:
+        discard([config.output / STAGED], executor)

@@ -20,8 +20,7 @@ from ...estimators.legendre import shell_volumes
 from ...estimators.quadrature import cosine, half_nodes, legendre_integrals
 from ...kernels.spheres import on_meridian
 from .excess import Strip, excess_term, over_strips, whole_shell_terms
-from .fine_bins import NODES, node_weights
-from .smooth_ranges import on_fine_bins, smooth_ranges
+from .fine_bins import NODES, node_weights, on_fine_bins, smooth_ranges
 
 
 def pair_ells(binning: Binning, ell_max: int) -> range:
@@ -43,7 +42,6 @@ def connected_labels(counts: Counts, labels: Labels) -> tuple[np.ndarray, np.nda
 
 
 def _isotropic_strips(binning: Binning, ell_max: int, edges: np.ndarray) -> Iterator[Strip]:
-    """K_l is computed at a few separations on each range where it is smooth, and interpolated between them."""
     size = ell_max + 1
     for pair, (shell12, shell13) in enumerate(_shell_pairs(binning)):
         ends, samples = smooth_ranges(shell12, shell13, ell_max)

@@ -14,9 +14,9 @@ from ...kernels.batches.expanding import Exact, Expansion, batches
 from ...kernels.batches.meshed import over_mesh
 from ...kernels.batches.probes import Probes
 from ...kernels.harmonics import multipoles
-from ...kernels.mesh.counting import MeshPoints, count_on_mesh
 from ...kernels.mesh.nodes import Level
 from ...kernels.mesh.painting import bounding_box
+from ...kernels.mesh.primaries import MeshPoints, count_on_mesh
 from ...kernels.mesh.stencil import own_response
 from ...kernels.shell_pairs import count_shell_pairs
 from ...kernels.spheres import pair_multipoles
