@@ -66,8 +66,8 @@ def test_reduce_gives_a_run_of_format_1_the_errors_of_xi_and_q(name, tmp_path):
 
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setitem(manifest._SINCE, "window", manifest.FORMAT_VERSION + 1)
-        manifest.write_manifest(tmp_path, {"config": {"window": {"kind": "mesh"}}})
+        patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
+        manifest.write_manifest(tmp_path, {"config": {}, "recipe": {"mesh": {"slices": 3}}})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)
 
@@ -76,3 +76,15 @@ def test_a_run_without_a_mesh_is_still_stored_as_format_1(tmp_path, client):
     run = shutil.copytree(ROOT / "tests/released/format-1/survey", tmp_path / "run")
     tp.run(run / "run.yaml", overwrite=True, client=client)
     assert json.loads((run / "out/counts.zarr/zarr.json").read_text())["attributes"]["format_version"] == 1
+
+
+def test_a_suite_that_format_2_began_with_a_mesh_is_finished_in_one_way(tmp_path, client):
+    """Its first mock is the released run. The second is a copy, so it must come out the same."""
+    run = shutil.copytree(ROOT / "tests/released/format-2/mesh-gaussian", tmp_path / "run")
+    shutil.copytree(run / "out", run / "suite/mocks/0000")
+    shutil.copy(run / "data.npy", run / "data2.npy")
+    keys = {"suite": {}, "covariance": None, "output": "suite", "data.path": "data*.npy"}
+    suite = tp.run(run / "run.yaml", overrides=keys, client=client)
+    np.testing.assert_allclose(*suite.sample_multipoles, atol=1e-6)
+    for mock in run.glob("suite/mocks/*"):
+        assert json.loads((mock / "counts.zarr/zarr.json").read_text())["attributes"]["format_version"] == 2

@@ -101,8 +101,8 @@ def test_probes_equal_their_definition(monkeypatch):
     held, thin = RANDOMS[1000:3000] * [1, 1, 1, 15], RANDOMS[3000:6000] * [1, 1, 1, 10]
     around, mesh = window(RANDOMS, held, thin), window_around(PROBES, window(RANDOMS), SHELLS, 3)
     slices = np.array([[0, 0.4], [0.4, 1], [1, 2], [2, 2.5], [2.5, 2.7], [2.7, 3], *SHELLS[3:]])
-    along = isotropic(3).terms(), ["primary", "x"], np.float32, None
-    probes = Probes([around], Expansion(SHELLS, 3), slices[:6], (4, 2), *along)
+    along = ["primary", "x"], 4, 2
+    probes = Probes([around], Expansion(SHELLS, 3), slices[:6], isotropic(3).terms(), *along, np.float32, None)
     monkeypatch.setattr(primaries, "_WIDEST_PORTION", 6)
     count_on_mesh(around, [NONE, NONE, PROBES], SHELLS, 3, (np.float64, np.float32), probes.add)
     wanted = np.zeros((2, 3, 4, 9, 4))
@@ -112,7 +112,7 @@ def test_probes_equal_their_definition(monkeypatch):
             factor = partial(lambda order, n, units: eval_legendre(order, units @ n), 2 * order, sights[sight])
             first = np.c_[exact(RANDOMS, at, 3, factor, slices[:3]), exact(held, at, 3, factor, slices[3:])]
             wanted[sight, order] += at[3] * np.add.reduceat(first[:, :, None] * error[:, None], [0, 1, 4, 9])
-    found = probes.w_d[:, :, 0, :, :9, 2:6]
+    found = probes.w_d[[[0, 1, 2], [0, 3, 4]], 0][..., :9, 2:6]
     for counted in (np.s_[:, :2], np.s_[..., :6, :]):  # the whole shells stop at L = 2
         np.testing.assert_allclose(found[counted], wanted[counted], atol=1e-5 * abs(wanted).max())
 

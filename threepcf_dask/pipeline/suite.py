@@ -25,7 +25,7 @@ from .reducing import suite_result, write_products
 from .running import Executor, Pace
 from .scanning import find_sources, scan
 from .staging import Stager
-from .store import clear, require_same_suite, stored_config, write_manifest
+from .store import Store, clear, read_manifest, require_same_suite, stored_config, write_manifest
 
 _MOST_AT_ONCE = 32  # mocks in flight; each has a thread in the driver that mostly waits
 
@@ -93,7 +93,9 @@ def run_suite(config: Config, executor: Executor, overwrite: bool) -> products.R
     """The first mock runs alone and logs its choices; `splits: auto` follows its size. The rest run side by side."""
     mocks, separate = mock_configs(config), _has_separate_randoms(config)
     first, others = scan(sources_of(mocks[0]), executor)
-    shared = randoms_stager(mocks[0] if separate else config, first, others)
+    begun = None if overwrite else read_manifest(mocks[0].output)  # every mock must have the mesh of the first
+    mesh = Store(mocks[0].output, begun).recipe.mesh if begun else None
+    shared = randoms_stager(mocks[0] if separate else config, first, others, mesh)
     tidy(config.output, executor)
     if overwrite:
         clear(config.output, executor)

@@ -8,88 +8,58 @@ caller takes out the self terms.
 """
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
-from ...jit.calling import Kernel
-from ...jit.declaring import emitted
-from ...jit.vectors import F64, Code, Memory, Variable
 from ..grid import Grid
-from ..harmonics import stretches
 from ..mesh.primaries import MeshPoints
-from ..spheres import labels, on_meridian, pair_multipoles, sight_lines
+from ..spheres import pair_multipoles, sight_lines
 from .expanding import Batch, Exact, Expansion, Pause, batches
 from .products import Terms, sum_products
-from .turning import turned
-
-
-@cache
-def _legendre_steps(ell_max: int, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """P_order(z) times a harmonic is a sum of a few with its m. As [harmonic, step in l]: their rows and factors."""
-    (ell, m), (mu, weights) = labels(ell_max), np.polynomial.legendre.leggauss(ell_max + order + 1)
-    p, other, m = on_meridian(mu, ell_max + order), ell[:, None] + np.arange(-order, order + 1, 2), m[:, None]
-    exists, weighted = other >= abs(m), p[ell[:, None], abs(m)] * p[order, 0] * weights / np.where(m, 4, 2)[..., None]
-    return exists * (other * (other + 1) + m), exists * (2 * other + 1) * (weighted * p[other * exists, abs(m)]).sum(-1)
-
-
-@emitted
-def _combine_rows(code: Code, alm: Memory, rows: Memory, factors: Memory, out: Memory) -> None:
-    (height, steps), width = rows.shape, alm.shape[1]
-    for shell, vectors in stretches(code, 0, width, alm):
-        with code.loop(0, height) as row:
-            sums = {offset: Variable(code.constant(0, F64, lanes)) for offset, lanes in vectors.items()}
-            with code.loop(row * steps, (row + 1) * steps) as entry:
-                source = alm + (rows[entry] * width + shell)
-                for offset, total in sums.items():
-                    total.value = source.load(offset, vectors[offset]).fma(factors[entry], total.value)
-            for offset, total in sums.items():
-                out[row * width + shell + offset] = total.value
-
-
-@Kernel
-def _times_legendre(alm: np.ndarray, rows: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
-    for slab in range(len(alm)):
-        _combine_rows(alm[slab], rows, factors, out[slab])
+from .turning import times_legendre, turned
 
 
 class Probes:
     """Sums over probes, each times its weight. Probes and randoms have negative weights.
 
     A side is a tracer in the shells. The products of side s take W or M from that tracer, and d from the other, if
-    there are two. W is taken in `slices`, and then in the shells that those leave whole. Each line of sight has the
-    P_L of even L, up to the first of `orders` in the slices. In a whole shell they are right only up to the second.
+    there are two. W is taken in pieces: the `slices` of the first shells, and then the other shells whole.
+
+    It is weighted by each of the `modes`: 1, and then for each line of sight the P_L of even L up to `order`. In a
+    whole shell those are right only up to `whole_order`.
     """
 
     def __init__(
-        self, sides: Sequence[MeshPoints], wanted: Expansion, slices: np.ndarray, orders: tuple[int, int], terms: Terms,
-        sights: Sequence[str], dtype: type, pause: Pause,
+        self, sides: Sequence[MeshPoints], wanted: Expansion, slices: np.ndarray, terms: Terms, sights: Sequence[str],
+        order: int, whole_order: int, dtype: type, pause: Pause,
     ) -> None:  # fmt: skip
-        self._sides, self._terms, self._sights, (top, self._whole_order) = sides, terms, sights, orders
-        pieces = np.vstack([slices, wanted.shells[wanted.shells[:, 0] >= slices.max(initial=0)]])
-        self._wanted, self._wider = wanted, wanted._replace(shells=pieces, ell_max=max(wanted.ell_max, top) + top)
-        self._options, self._orders = (dtype, pause), range(0, top + 1, 2)
-        self._shell_of = np.searchsorted(wanted.shells[:, 1], pieces[:, 1])
-        self._inside = int(np.searchsorted(self._shell_of, sides[0].inside))
-        self._sliced, self._exact = max(len(slices), self._inside), list[list[Exact]]()
+        self._sides, self._terms, self._sights, self._options = sides, terms, sights, (dtype, pause)
+        self._order, self._whole_order, self._exact = order, whole_order, list[list[Exact]]()
+        self.pieces = np.vstack([slices, wanted.shells[wanted.shells[:, 0] >= slices.max(initial=0)]])
+        self.modes = [(sights[0], 0), *((sight, ell) for sight in sights for ell in range(2, order + 1, 2))]
+        self._wanted = wanted
+        self._wider = wanted._replace(shells=self.pieces, ell_max=max(wanted.ell_max, order) + order)
+        self._shell_of = np.searchsorted(wanted.shells[:, 1], self.pieces[:, 1])
+        self.near = int(np.searchsorted(self._shell_of, sides[0].inside))  # pieces that take all the randoms
+        self._ends = self.near, max(len(slices), self.near), len(self.pieces)
         products, width, fine = (len(sides), len(terms.starts) - 1), wanted.shape[1], self._wider.shape[1]
-        self.w_d = np.zeros((len(sights), len(self._orders), *products, fine, width))  # (P_L W)(slice) d(b)
-        self.w = np.zeros((len(sides), len(sights), 2 * top + 1, fine))  # the `pair_multipoles` of W(slice)
+        self.w_d = np.zeros((len(self.modes), *products, fine, width))  # (mode W)(piece) d(b)
+        self.w = np.zeros((len(sides), len(sights), 2 * order + 1, fine))  # the `pair_multipoles` of W(piece)
         # These are along the first line of sight.
-        self.selves = np.zeros((len(sides), max(wanted.selves, 1), fine))  # of W(slice): the sums of w^2 P_L
+        self.selves = np.zeros((len(sides), max(wanted.selves, 1), fine))  # of W(piece): the sums of w^2 P_L
         self.m_d, self.squares = np.zeros((2, *products, width, width))  # M(a) d(b); the squared terms of W(a) d(b)
         self.d = np.zeros((len(sides), width))  # its monopole
         self.d_d = np.zeros((len(sides), wanted.harmonics, width))  # within each shell
 
     def _samples(self, side: MeshPoints, near: Grid) -> list[Exact]:
-        """For W in the near shells, in the other slices and in the whole shells; and for d."""
+        """For W in the near pieces, in the other slices and in the whole shells; and for d."""
         wanted, wider, options = self._wanted, self._wider, self._options
-        _, sliced, rest = np.split(wider.shells, [self._inside, self._sliced])
+        _, slices, rest = np.split(self.pieces, self._ends[:2])
         whole = Exact(side.held_out, wanted._replace(shells=rest, ell_max=wanted.ell_max + self._whole_order), *options)
         return [
-            Exact(side.near, wider, *options, self._inside, near),
-            Exact(side.held_out, wider._replace(shells=sliced), *options, grid=whole.grid if len(rest) else None),
+            Exact(side.near, wider, *options, self.near, near),
+            Exact(side.held_out, wider._replace(shells=slices), *options, grid=whole.grid if len(rest) else None),
             whole,
             Exact(side.thinned, wanted._replace(shells=wanted.shells[side.inside :], selves=0), *options),
         ]
@@ -100,40 +70,39 @@ class Probes:
             self._exact = list(map(self._samples, self._sides, near))
         for batch in batches([probes], self._wider):
             m = mesh.take(batch.groups.rows, axis=1)
-            sliced, w, d = zip(*(self._expanded(batch, side, own) for side, own in enumerate(m)), strict=True)
-            for side, each in enumerate(zip(sliced, w, m, d[::-1], strict=True)):
+            in_pieces, w, d = zip(*(self._expanded(batch, side, own) for side, own in enumerate(m)), strict=True)
+            for side, each in enumerate(zip(in_pieces, w, m, d[::-1], strict=True)):
                 self._add_products(batch, side, *each)
 
     def _expanded(self, batch: Batch, side: int, m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """W in the slices and in the shells, and d. The sums that need one side alone are made on the way."""
+        """W in the pieces and in the shells, and d. The sums that need one side alone are made on the way."""
         (near, *held_out, thinned), weights, (_, rows, width) = self._exact[side], batch.weights, m.shape
-        sliced, d, slices, shells = near.around(batch), np.zeros(m.shape), len(self._shell_of), len(self._wanted.shells)
-        selves = len(self.selves[side])
-        for exact, (start, stop) in zip(held_out, pairwise([self._inside, self._sliced, slices]), strict=True):
+        in_pieces, selves = near.around(batch), len(self.selves[side])
+        for exact, (start, stop) in zip(held_out, pairwise(self._ends), strict=True):
             alm = exact.around(batch)[..., : stop - start]
-            sliced[:, : alm.shape[1] - selves, start:stop] = alm[:, :-selves]
-            sliced[:, -selves:, start:stop] = alm[:, -selves:]
-        w, inside = sliced[:, :rows, :slices] @ np.eye(width)[self._shell_of], self._sides[side].inside
-        d[..., inside:shells] = thinned.around(batch)[:, :rows, : shells - inside] - m[..., inside:shells]
-        self.w[side] += pair_multipoles(batch.groups.points, weights, sliced, self._sights, 2 * max(self._orders))
-        self.selves[side] += np.einsum("p,prs->rs", weights, sliced[:, self._wider.self_rows])
+            in_pieces[:, : alm.shape[1] - selves, start:stop] = alm[:, :-selves]
+            in_pieces[:, -selves:, start:stop] = alm[:, -selves:]
+        w, d = in_pieces[:, :rows, : len(self.pieces)] @ np.eye(width)[self._shell_of], np.zeros(m.shape)
+        far = slice(self._sides[side].inside, len(self._wanted.shells))
+        d[..., far] = thinned.around(batch)[:, :rows, : far.stop - far.start] - m[..., far]
+        self.w[side] += pair_multipoles(batch.groups.points, weights, in_pieces, self._sights, 2 * self._order)
+        self.selves[side] += np.einsum("p,prs->rs", weights, in_pieces[:, -selves:])
         self.d[side] += np.einsum("p,ps->s", weights, d[:, 0])
         self.d_d[side] += np.einsum("p,prs,prs->rs", weights, w - m, d)
-        return sliced, w, d
+        return in_pieces, w, d
 
     def _add_products(
-        self, batch: Batch, side: int, sliced: np.ndarray, w: np.ndarray, m: np.ndarray, d: np.ndarray
+        self, batch: Batch, side: int, in_pieces: np.ndarray, w: np.ndarray, m: np.ndarray, d: np.ndarray
     ) -> None:
-        weights, terms, weighted = batch.weights, self._terms, np.empty((*m.shape[:2], sliced.shape[2]))
-        rooms = np.empty_like(sliced), np.empty_like(d)
-        for index, sight in enumerate(self._sights):
+        weights, terms, rooms = batch.weights, self._terms, [np.empty_like(each) for each in (in_pieces, d, in_pieces)]
+        for sight in self._sights:
             lines, wanted = sight_lines(batch.groups.points, sight), self._wanted._replace(sight=sight)
-            window = turned(sliced, lines, self._wider._replace(sight=sight), rooms[0])
+            window = turned(in_pieces, lines, self._wider._replace(sight=sight), rooms[0])
             error = turned(d, lines, wanted, rooms[1])
-            for step, order in enumerate(self._orders):
-                if order:
-                    _times_legendre(window, *_legendre_steps(wanted.ell_max, order), weighted)
-                self.w_d[index, step, side] += sum_products(weights, weighted if order else window, error, terms)
-            if not index:
+            for index, (along, order) in enumerate(self.modes):
+                if along == sight:
+                    weighted = times_legendre(window, wanted.ell_max, order, rooms[2]) if order else window
+                    self.w_d[index, side] += sum_products(weights, weighted, error, terms)
+            if sight == self._sights[0]:
                 self.squares[side] += sum_products(weights**2, turned(w, lines, wanted) ** 2, error**2, terms)
                 self.m_d[side] += sum_products(weights, turned(m, lines, wanted), error, terms)

@@ -27,18 +27,14 @@ def from_stored(arrays: Arrays, specs: dict[str, ArraySpec]) -> Arrays:
     That along z is minus the sum of those along x and y. The other runs had no axis for their one line of sight.
     """
     if "lack_quadrupoles" not in arrays:
-        return {
-            name: own[None] if name in specs and own.ndim < len(specs[name].axes) else own
-            for name, own in arrays.items()
-        }
-
-    def along_each(plain: np.ndarray, quadrupoles: np.ndarray) -> np.ndarray:
-        return np.array([[plain, each] for each in (*quadrupoles, -quadrupoles[1] - quadrupoles[2])])[:, :, None]
-
+        return arrays | {name: arrays[name].reshape(specs[name].shape) for name in specs.keys() & {"nn_ell", "rr_ell"}}
     now = arrays | {name: arrays[name][None] for name in ("rr_lack", "rr_met", "rr_probed", "lack_squares")}
     now |= {name: arrays[name][:, None] for name in ("power", "unresolved")}
-    now |= {f"{n}_ell": np.insert(along_each(arrays[n], 5 * arrays[f"{n}_quadrupoles"]), 1, 0, 1) for n in ("nn", "rr")}
-    return now | {"lack": along_each(arrays["lack"], arrays["lack_quadrupoles"].swapaxes(0, 1))}
+    for name in ("nn", "rr"):
+        own, x, y = 5 * arrays[f"{name}_quadrupoles"]
+        now[f"{name}_ell"] = np.array([[arrays[name], 0 * each, each] for each in (own, x, y, -x - y)])[:, :, None]
+    own, x, y = arrays["lack_quadrupoles"].swapaxes(0, 1)
+    return now | {"lack": np.array([arrays["lack"], own, x, y, -x - y])[:, None]}
 
 
 def as_stored(counts: Arrays, shapes: dict[str, tuple[int, ...]]) -> Arrays:
@@ -47,4 +43,4 @@ def as_stored(counts: Arrays, shapes: dict[str, tuple[int, ...]]) -> Arrays:
         return counts
     old = {name: counts[f"{name}_ell"][0, 0] for name in ("nn", "rr")}
     old |= {f"{name}_quadrupoles": counts[f"{name}_ell"][:3, 2] / 5 for name in ("nn", "rr")}
-    return counts | old | {"lack": counts["lack"][0, 0], "lack_quadrupoles": counts["lack"][:3, 1, 0].swapaxes(0, 1)}
+    return counts | old | {"lack": counts["lack"][0], "lack_quadrupoles": counts["lack"][1:4, 0].swapaxes(0, 1)}

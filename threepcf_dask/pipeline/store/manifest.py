@@ -19,14 +19,16 @@ from ..planning import Plan
 from .arrays import stored_arrays
 from .partials import Partials
 
-# A run is written in the first format that has its keys, so that older releases read what they can.
-_SINCE = {"parts": 2, "statistic": 2, "vertices": 2, "window": 3}  # format 2 had a mesh too, with other arrays
+# 2 adds the mesh, parts, tracers and further statistics, and 3 the slices of the mesh's bias. A run is written in the
+# first format that can hold it, so that older releases read what they can.
 FORMAT_VERSION = 3
 _COPIES = (".", "backup")
 
 
 def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
-    version = max(_SINCE.get(key, 1) for key in manifest["config"])
+    version = 2 if {"window", "parts", "statistic", "vertices"} & manifest["config"].keys() else 1
+    if "slices" in manifest.get("recipe", {}).get("mesh", {}):
+        version = FORMAT_VERSION
     attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:
         mark_as_group(output / STORE / copy, {**attributes, "checksum": digest(attributes)})

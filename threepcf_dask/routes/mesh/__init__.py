@@ -51,7 +51,7 @@ class OnMesh:
         labels, sights = self.statistic.labels(recipe.ell_max).degrees, len(bias.sights_of(recipe))
         slices, whole = map(len, layers.slices_of(recipe))
         ells = np.array([ell * (ell > 2) for ell in range(bias.pair_ell_max(recipe) + 1)])
-        orders = len(bias.orders_of(recipe)) if slices else ells[bias.orders_of(recipe)]
+        modes = 1 + sights * bias.highest_order(recipe) // 2  # 1, and each P_L along each line of sight
         pairs, powers = ArraySpec((sides, size), 2), ArraySpec((np.arange(recipe.ell_max + 1), sides, size), 3)
         sliced = {
             "nn_sliced": ArraySpec((sights, bias.SLICED_ORDER + 1, sides, slices), 2),  # around the galaxies alone
@@ -65,7 +65,7 @@ class OnMesh:
             "rr_lack": pairs,  # the sum of w d_00, from the pairs of galaxies and randoms: exact, less by the mesh
             "rr_probed": pairs,  # the same as the probes find it, with more noise
             "rr_met": pairs,  # pairs with a random that were counted exactly
-            "lack": ArraySpec((sights, orders, sides, labels, slices + whole, size), 3),  # B
+            "lack": ArraySpec((modes, sides, labels, slices + whole, size), 3),  # B
             "lack_squares": ArraySpec((sides, labels, size, size), 6),  # the variance of a layer's B, for L = 0
             "power": powers,  # the sum over random primaries of w sum_m a_lm^2
             "unresolved": powers,  # the same for d

@@ -40,12 +40,12 @@ def pair_ell_max(recipe: Recipe) -> int:
     return highest_harmonic(recipe.ell_max) if recipe.sight else 2
 
 
-def orders_of(recipe: Recipe) -> range:
-    """The L of B."""
-    return range(0, (SLICED_ORDER if len(slices_of(recipe)[0]) else min(pair_ell_max(recipe), SLICED_ORDER)) + 1, 2)
+def highest_order(recipe: Recipe, whole: bool = False) -> int:
+    """The highest L of B, or of xi in a layer that is left `whole`."""
+    return SLICED_ORDER if len(slices_of(recipe)[0]) and not whole else min(pair_ell_max(recipe) // 2 * 2, SLICED_ORDER)
 
 
-def times_legendre(sums: np.ndarray, order: int) -> np.ndarray:
+def with_legendre(sums: np.ndarray, order: int) -> np.ndarray:
     """From the sums of P_L as [L, ...], those of P_L P_order. Sums beyond the last count as zero."""
     size = len(sums)
     coupling = three_j_squared(max(size - 1, order))[order, :size, :size] * (2 * np.arange(size) + 1)
@@ -96,14 +96,13 @@ def _variance(labels: Labels, member: np.ndarray, terms: np.ndarray) -> np.ndarr
     return variance
 
 
-def _in_slices(sums: Counts, sight: int, xi_a: np.ndarray, within: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """xi_L as [order, side, s], where a whole layer keeps its own; and its mean over the pairs of each layer."""
-    xi_s = np.pad(xi_a, [(0, sums["lack"].shape[1] - len(xi_a)), (0, 0), (0, 0)]) @ within
-    pairs = np.ones(xi_s.shape[1:])
+def _in_pieces(sums: Counts, sight: int, xi: np.ndarray, orders: int) -> tuple[np.ndarray, np.ndarray]:
+    """xi_L as [order, side, s], where a whole layer keeps that of `xi`; and the pairs that weigh a layer's slices."""
+    xi, pairs = np.pad(xi, [(0, orders - len(xi)), (0, 0), (0, 0)]), np.ones(xi.shape[1:])
     if "nn_sliced" in sums.arrays:
         nn, rr = sums["nn_sliced"][sight], sums["rr_sliced"][sight]
-        xi_s[..., : rr.shape[-1]], pairs[:, : rr.shape[-1]] = _xi(nn, rr), rr[0]
-    return xi_s, _over(xi_s * pairs @ within.T, pairs @ within.T)
+        xi[..., : rr.shape[-1]], pairs[:, : rr.shape[-1]] = _xi(nn, rr), rr[0]
+    return xi, pairs
 
 
 def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finished:
@@ -113,8 +112,9 @@ def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finish
     labels, layers, sight = sums.labels, of_triplets(recipe).shells, _clearest_sight(whole)
     member, within = membership(np.array(sums.binning.shells), layers), membership(layers, np.vstack(slices_of(recipe)))
     met = sums["rr_met"] != 0  # the mesh's tails reach where no pair is, and there the counts must be zero
-    nn, rr, b_kl = sums["nn_ell"][sight], sums["rr_ell"][sight] * met, sums["lack"][sight]
-    (l1, l2, _), orders = labels.ells.T, range(0, 2 * len(b_kl), 2)
+    nn, rr, (l1, l2, _) = sums["nn_ell"][sight], sums["rr_ell"][sight] * met, labels.ells.T
+    b_kl = np.concatenate([sums["lack"][:1], np.split(sums["lack"][1:], len(sums["nn_ell"]))[sight]])
+    orders = np.arange(0, 2 * len(b_kl), 2)
 
     def both_ways(sides: np.ndarray) -> np.ndarray:
         return sides[0] + labels.flipped(sides[-1])
@@ -123,15 +123,16 @@ def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finish
     # give that sum far better than the probes do, though only for the whole survey. So their figure replaces it.
     d_00 = whole["rr_lack"] * _over(sums["rr_ell"][0, 0], whole["rr_ell"][0, 0])
     factors = (2 * np.arange(len(rr)) + 1)[:, None, None]
-    mean_w = np.array([factors * times_legendre(_over(rr, factors * sums["weight"]), order) for order in orders])
+    mean_w = np.array([factors * with_legendre(_over(rr, factors * sums["weight"]), int(order)) for order in orders])
     mean_w[1:] *= bool(recipe.mesh.slices or recipe.sight)  # as format 2 had it
     sharper = np.zeros((len(orders), *sums["lack_squares"].shape))
     sharper[:, :, l2 == 0] = np.einsum("oksa,sb->oskab", mean_w[:, l1[l2 == 0]], (d_00 - sums["rr_probed"])[::-1])
 
-    xi_s, xi_a = _in_slices(sums, sight, _xi(nn, rr), within)
+    xi_s, pairs = _in_pieces(sums, sight, _xi(nn, rr) @ within, len(orders))
+    xi_a, xi_squared = (_over(each * pairs @ within.T, pairs @ within.T) for each in (xi_s, xi_s**2))  # layers' means
     one_way = within @ np.einsum("ost,osktb->sktb", xi_s, b_kl) + np.einsum("osa,oskab->skab", xi_a, sharper)
     bias = _summed(member, both_ways(one_way))
-    mean_square = np.einsum("osa,o->sa", xi_a**2, 1 / (2 * np.array(orders) + 1))  # of xi over directions
+    mean_square = np.einsum("osa,o->sa", xi_squared, 1 / (2 * orders + 1))  # over directions too
     variance = _variance(labels, member, np.einsum("sa,k,skab->skab", mean_square, l2 > 0, sums["lack_squares"]))
 
     rr[0] += d_00 * met

@@ -74,7 +74,7 @@ def mesh_options(recipe: Recipe, tracers: list[Census], wanted: Window | None) -
     first, (fewest, least_ratio) = tracers[0], _poorest(recipe, tracers)
     one_in = min(max(round(0.6 * least_ratio), 4), 12) if fewest >= _FEWEST_ROWS else 1
     probes = max(first.galaxies * max(1 / 12, 4 / first.ratio), _FEWEST_PROBES)
-    exact = Mesh(None, stratum, one_in, 1.0)  # staged alike, so that it draws the same primaries
+    exact = Mesh(None, stratum, one_in, 1.0, _SLICES)  # staged alike, so that it draws the same primaries
 
     def meshed(cell: float) -> Mesh:
         mesh = Mesh(cell, stratum, one_in, max(round(first.randoms / one_in / probes, 2), 1.0), _SLICES)

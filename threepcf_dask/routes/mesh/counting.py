@@ -25,7 +25,7 @@ from ...recipe import Recipe
 from ...space import inside, widened
 from ...statistics.protocol import Pause, Points, Statistic, Tracer, Vertices
 from ..summing import LabelSums, is_plain, membership
-from .bias import SLICED_ORDER, highest_harmonic, orders_of, pair_ell_max, sights_of, times_legendre
+from .bias import SLICED_ORDER, highest_harmonic, highest_order, pair_ell_max, sights_of, with_legendre
 from .layers import Layers, of_pairs, of_triplets, slices_of
 
 _NONE = np.empty((0, 4))
@@ -41,11 +41,6 @@ class _Task(NamedTuple):
         """Of the sums over a block of galaxies, and of randoms. Beside a mesh, which is float32, those need no more."""
         beside_mesh = self.recipe.mesh and self.recipe.mesh.cell and self.recipe.ell_max <= MAX_ELL_MIXED
         return self.recipe.dtype, np.float32 if beside_mesh else self.recipe.dtype
-
-    @property
-    def slices(self) -> np.ndarray:
-        """Of the triplets, with the layers that are left whole."""
-        return np.vstack(slices_of(self.recipe))
 
     def neighbours(self, samples: Points) -> MeshPoints:
         (data,), (near,), (held_out,), (thinned,) = (samples[name] for name in ("data", "near", "held_out", "thinned"))
@@ -81,9 +76,11 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
     sides, own = [task.neighbours(each.samples) for each in vertices.in_shells], vertices.first.primaries
     primaries = [*own["data"], *own["randoms"], *(own["probes"] if task.layers.meshed.any() else [_NONE])]
     sums, sights = LabelSums(recipe, statistic, labels, task.layers.shells), sights_of(recipe)
-    slices, orders = slices_of(recipe)[0], (orders_of(recipe)[-1], min(pair_ell_max(recipe) // 2 * 2, SLICED_ORDER))
-    probes = Probes(sides, sums.wanted, slices, orders, labels.terms(), sights, task.types[1], pause)
-    selves = _shared(task, labels, vertices.shared, primaries) if vertices.shared else None
+    slices, orders = slices_of(recipe)[0], (highest_order(recipe), highest_order(recipe, whole=True))
+    probes = Probes(sides, sums.wanted, slices, labels.terms(), sights, *orders, task.types[1], pause)
+    selves, at_probes = None, probes.selves[0]
+    if vertices.shared:
+        selves, at_probes = _shared(task, labels, vertices.shared, primaries, np.split(probes.pieces, [probes.near]))
     if is_plain(recipe, statistic) and not recipe.sight:
         counts, pairs = _fused(task, sums.wanted, sides[0], primaries, probes)
     else:
@@ -96,7 +93,7 @@ def count_triplets(recipe: Recipe, statistic: Statistic, vertices: Vertices, pau
         sliced = np.array([_sliced_pairs(task, side, primaries[0], slices) for side in sides])
         for name, each in {"nn_sliced": sliced, "rr_sliced": probes.w}.items():
             counts[name] = np.moveaxis(each, 0, 2)[..., : len(slices)]
-    found = _probed(task, labels, probes, selves[-1] if selves else probes.selves[0])
+    found = _probed(task, labels, probes, at_probes)
     return counts | found | {"rrr": counts["rrr"] + found["rrr"]}
 
 
@@ -159,9 +156,14 @@ def _over_m(rows: np.ndarray, ell_max: int, size: int) -> np.ndarray:
     return np.array([rows[:, ell**2 : (ell + 1) ** 2, :size].sum(axis=1) for ell in range(ell_max + 1)])
 
 
-def _shared(task: _Task, labels: Labels, shared: Points, primaries: list[np.ndarray]) -> list[np.ndarray]:
-    """Self terms [L, a] of two tracers: in NNN, in RRR, and by slice around the probes. Those within the mesh stay."""
-    (layers, near, _), (galaxies, randoms, probes), slices = task.layers, primaries, task.slices
+def _shared(
+    task: _Task, labels: Labels, shared: Points, primaries: list[np.ndarray], pieces: list[np.ndarray]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Self terms [L, a] of two tracers: in NNN and RRR; and around the probes, in the near `pieces` and the others.
+
+    Those within the mesh stay.
+    """
+    (layers, near, _), (galaxies, randoms, probes) = task.layers, primaries
 
     def around(name: str, primaries: np.ndarray, shells: np.ndarray) -> np.ndarray:
         along = labels.sight_max, str(task.recipe.sight)
@@ -171,17 +173,16 @@ def _shared(task: _Task, labels: Labels, shared: Points, primaries: list[np.ndar
     in_rrr = np.zeros_like(in_nnn)
     in_rrr[:, :near] = around("near", randoms, layers[:near])
     in_nnn[:, :near] += around("near", galaxies, layers[:near])
-    exact, meshed = np.split(slices, [int(membership(layers[:near], slices).sum())])
-    return [in_nnn + in_rrr, in_rrr, np.hstack([around("near", probes, exact), around("held_out", probes, meshed)])]
+    at_probes = np.hstack([around("near", probes, pieces[0]), around("held_out", probes, pieces[1])])
+    return [in_nnn + in_rrr, in_rrr], at_probes
 
 
-def _own_response(task: _Task, labels: Labels) -> np.ndarray:
-    """[K, slice, b]: what a random of unit weight in a slice adds on average to W(slice) M(b), by standing in both."""
-    shells, _, levels = task.layers
-    response = np.zeros((labels.ell_max + 1, len(task.slices), len(shells)))
-    for cell, served in levels:
-        if len(shells[served]):
-            in_cells = (tuple(map(tuple, (each / cell).tolist())) for each in (task.slices, shells[served]))
+def _own_response(layers: Layers, labels: Labels, pieces: np.ndarray) -> np.ndarray:
+    """[K, piece, b]: what a random of unit weight adds on average to W(piece) M(b), by standing in both."""
+    response = np.zeros((labels.ell_max + 1, len(pieces), len(layers.shells)))
+    for cell, served in layers.levels:
+        if len(own := layers.shells[served]):
+            in_cells = (tuple(map(tuple, (each / cell).tolist())) for each in (pieces, own))
             response[..., served] = own_response(*in_cells, labels.ell_max)
     return labels.norms[:, None, None] * response[labels.ells[:, 1]]
 
@@ -194,14 +195,13 @@ def _probed(task: _Task, labels: Labels, probes: Probes, selves: np.ndarray) -> 
     The mesh's RRR also has its self terms. And in the near shells, the probes' W d has those of W M, to be put back.
     """
     assert task.recipe.mesh
-    within, response = membership(task.layers.shells, task.slices), _own_response(task, labels)
-    size, slices = within.shape
-    w_d, m_d = -labels.counts(probes.w_d[..., :slices, :size]), -labels.counts(probes.m_d[..., :size, :size])
+    within, response = membership(task.layers.shells, probes.pieces), _own_response(task.layers, labels, probes.pieces)
+    (size, pieces), meshed = within.shape, np.arange(len(probes.pieces))[:, None] >= probes.near
+    w_d, m_d = -labels.counts(probes.w_d[..., :pieces, :size]), -labels.counts(probes.m_d[..., :size, :size])
     # Beyond the near shells the sum of w^2 is that of the held-out randoms, which are fewer and heavier.
-    meshed = (task.layers.meshed @ within > 0)[:, None]
-    selves = -selves[:, :slices] / np.where(meshed.T, max(task.recipe.mesh.one_in - 1, 1), 1)
-    own = np.array([response * times_legendre(selves, L)[labels.ells[:, 2], :, None] for L in orders_of(task.recipe)])
-    half = (within @ (w_d[0, 0] - own[0] * meshed) + m_d) / 2
+    selves = -selves[:, :pieces] / np.where(meshed.T, max(task.recipe.mesh.one_in - 1, 1), 1)
+    own = np.array([response * with_legendre(selves, order)[labels.ells[:, 2], :, None] for _, order in probes.modes])
+    half = (within @ (w_d[0] - own[0] * meshed) + m_d) / 2
     return {
         "rrr": half[0] + labels.flipped(half[-1]),
         "lack": w_d + own[:, None] * ~meshed,
