@@ -79,7 +79,7 @@ def test_the_third_sides_of_a_single_configuration_have_the_pairs_of_one_split(c
 
 
 def test_the_subtraction_follows_a_steep_xi(client):
-    """Narrow, stretched clumps behind bars. A xi that is constant across each shell would leave -0.25 of the bias."""
+    """Narrow, stretched clumps behind bars. The share left has an error of 0.03. Without slices it is -0.27."""
     box, keys, found = mocks.Box(130), {"triangles": {"r": [0, 10, 20, 30]}, "ell_max": 8, "box": 130}, []
     for seed in range(2):
         both = mocks.Thomas(5e-5, 4, 2).sample(box, 0.01, seed), box.scatter(200_000, 100 + seed)
