@@ -64,17 +64,13 @@ def small_shells(campaign: Campaign, size: dict[str, Any], ell_max: int) -> dict
     """The mesh's variance over that of 25 splits, with its error, where most bins have a side under 20 Mpc/h."""
     windows = {"splits": {"splits": 25}, "default": {"window": "mesh"}}
     windows["more primaries"] = {"window": {"kind": "mesh", "primaries": size["primaries"]}}
-    data, keys, zetas = (
-        _observed(size, mocks.Uniform(), DENSITY, 0),
-        {"triangles": {"r": size["r"]}, "ell_max": ell_max},
-        [],
-    )
+    data, zetas = _observed(size, mocks.Uniform(), DENSITY, 0), []
+    keys = {"triangles": {"r": size["r"]}, "ell_max": ell_max}
     for seed in range(1, size["sets"] + 1):
-        config = _survey(
-            campaign.folder / f"small_{seed}", data, _observed(size, mocks.Uniform(), RATIO * DENSITY, seed)
-        )
+        randoms = _observed(size, mocks.Uniform(), RATIO * DENSITY, seed)
+        config = _survey(campaign.folder / f"small_{seed}", data, randoms)
         tables = [campaign.run(config, name, **keys, **own).multipoles for name, own in windows.items()]
-        zetas.append([table["ZETA"] / np.sqrt(_shot_variance(table)) for table in tables])
+        zetas.append([table["ZETA"] / np.sqrt(_shot_variance(tables[-1])) for table in tables])
     splits, *meshes = np.square(zetas - np.mean(zetas, axis=0)).mean(axis=2).T
     ratios = {name: (own.mean() / splits.mean(), own) for name, own in zip(list(windows)[1:], meshes, strict=True)}
     return {

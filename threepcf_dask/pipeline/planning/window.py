@@ -42,7 +42,8 @@ def choose_mesh(recipe: Recipe, work: Workload, wanted: Window) -> Mesh:
     if not wanted.primaries and (noise := noise_of_small_shells(chosen, tracers[0])):
         log.warning(
             "window: most of these bins have a side under %g Mpc/h, where the mesh's randoms add up to %.1f times the "
-            "variance that splits would. `window.primaries: %d` brings it level, in more time", SMALL_SIDE, *noise,
+            "variance that splits would. `window.primaries: %d` adds no more than they do, but takes longer",
+            SMALL_SIDE, *noise,
         )  # fmt: skip
     if cost.seconds.sum() > max(work.seconds.sum(), 1):
         log.warning("window: splits should be faster than mesh for these catalogues and shells")
