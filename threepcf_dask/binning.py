@@ -14,6 +14,11 @@ Names = tuple[str, str, str]  # of the tracers at the primary, in shell 12 and i
 FINE_PAIR_BINS = 2048
 
 
+def membership(shells: np.ndarray, pieces: np.ndarray) -> np.ndarray:
+    """The 0/1 matrix [shell, piece] that sums the pieces of each shell."""
+    return ((shells[:, :1] <= pieces[:, 0]) & (pieces[:, 1] <= shells[:, 1:])).astype(float)
+
+
 @dataclass(frozen=True)
 class Binning:
     """Either every triangle with sides in a run of touching shells, or a single pair of shells.
@@ -87,9 +92,10 @@ class Binning:
         """The sorted shells that the kernels count in, and a 0/1 matrix [shell, disjoint shell] that sums them."""
         shells = np.array(self.shells)
         cuts = np.unique(shells)
-        inside = (shells[:, :1] <= cuts[:-1]) & (cuts[1:] <= shells[:, 1:])
-        used = inside.any(axis=0)
-        return np.column_stack([cuts[:-1], cuts[1:]])[used], inside[:, used].astype(float)
+        pieces = np.column_stack([cuts[:-1], cuts[1:]])
+        member = membership(shells, pieces)
+        used = member.any(axis=0)
+        return pieces[used], member[:, used]
 
     def shell_shares(self) -> np.ndarray:
         """Each disjoint shell's share of the ball that holds them all."""

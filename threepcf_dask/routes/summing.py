@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..binning import membership
 from ..estimators.counts import ROUNDING, VANISHING, Arrays
 from ..estimators.labels import Labels, isotropic
 from ..recipe import Recipe
@@ -33,11 +34,6 @@ def sighted_nanoseconds(recipe: Recipe, shells: int) -> float:
 def is_plain(recipe: Recipe, statistic: Statistic) -> bool:
     """Whether only the isotropic multipoles of one tracer are wanted. A route has a faster, fused loop for those."""
     return statistic.labels is isotropic and not (statistic.further or recipe.binning.ordered)
-
-
-def membership(shells: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-    """The 0/1 matrix [shell, piece] that sums the pieces of each shell."""
-    return ((shells[:, :1] <= pieces[:, 0]) & (pieces[:, 1] <= shells[:, 1:])).astype(float)
 
 
 def without_rounding(rrr: np.ndarray, whole: np.ndarray) -> np.ndarray:

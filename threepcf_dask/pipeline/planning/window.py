@@ -3,10 +3,10 @@
 import logging
 from dataclasses import replace
 
+from ...config.refusals import reason_against
 from ...config.window import Window
 from ...recipe import Mesh, Recipe
 from ...routes.mesh.choosing import SMALL_SIDE, Census, about_mesh, mesh_options, noise_of_small_shells, why_exact
-from ...statistics import statistic_of
 from .workload import Workload, on_mesh, random_density
 
 log = logging.getLogger(__name__)
@@ -15,9 +15,7 @@ _LONG_RUN = 300.0  # seconds on a nominal core
 
 
 def could_use_mesh(recipe: Recipe) -> bool:
-    """Only the labels are rid of its bias."""
-    statistic = statistic_of(recipe)
-    return recipe.has_randoms and not (statistic.counter or statistic.further)
+    return recipe.has_randoms and not reason_against({"mesh", recipe.statistic, recipe.method})
 
 
 def with_mesh(recipe: Recipe, work: Workload, wanted: Window | None) -> tuple[Recipe, Workload, list[Census]]:

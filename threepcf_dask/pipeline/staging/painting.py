@@ -36,11 +36,11 @@ def _paint_tile(
 def paint_randoms(parts: list[Staged], recipe: Recipe, executor: Executor) -> list[list[Staged]]:
     """The samples and the nodes of each part."""
     assert recipe.mesh
-    painted = {key: value for key, value in vars(recipe.mesh).items() if key != "slices"}
+    choices = {key: value for key, value in vars(recipe.mesh).items() if key != "slices"}  # which change no tile
     reach, made, tasks = painted_reach(recipe), [], []
     for part in parts:
         source = part.tiles
-        stamp, folder = digest(source.stamp, painted, source.sides and reach), source.folder.parent
+        stamp, folder = digest(source.stamp, choices, source.sides and reach), source.folder.parent
         samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
         nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None)
         made.append((samples, nodes))

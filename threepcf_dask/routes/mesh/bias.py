@@ -11,17 +11,18 @@ B comes mostly from the edges of a layer, where xi is far from its mean if it is
 
 import numpy as np
 
+from ...binning import membership
 from ...estimators.counts import Counts
 from ...estimators.edge_correction import three_j_squared
 from ...estimators.labels import Labels
 from ...recipe import Recipe
 from ..protocol import Finished
-from ..summing import membership, without_rounding
+from ..summing import without_rounding
 from .layers import of_triplets, slices_of
 
 SLICED_ORDER = 4  # the highest L of xi
 _LEAST_SPREAD, _LEAST_GUESSED = 0.1, 0.3  # of an eigenvalue of G, below; and where G lacks some of RR's multipoles
-_TRUSTED = 2.0  # errors. Up to about a twentieth of a bias is left.
+_TRUSTED = 2.0  # errors. Under a tenth of a bias is left.
 _MOST_UNRESOLVED = 0.05  # of the power in a shell. It adds twice that share to a variance.
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...binning import membership
 from ...estimators.counts import ROUNDING, Arrays
 from ...estimators.labels import Labels
 from ...kernels.batches.expanding import Exact, Expansion, batches
@@ -24,7 +25,7 @@ from ...limits import MAX_ELL_MIXED
 from ...recipe import Recipe
 from ...space import inside, widened
 from ...statistics.protocol import Pause, Points, Statistic, Tracer, Vertices
-from ..summing import LabelSums, is_plain, membership
+from ..summing import LabelSums, is_plain
 from .bias import SLICED_ORDER, highest_harmonic, highest_order, pair_ell_max, sights_of, with_legendre
 from .layers import Layers, of_pairs, of_triplets, slices_of
 
