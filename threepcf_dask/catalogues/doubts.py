@@ -1,19 +1,19 @@
 """What is odd about a scanned catalogue, but may be meant."""
 
-import logging
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..expressions import Field
+from ..logs import Log
 from .faults import Faults, rows_with
 from .scanning import PieceScan
 from .source import Piece, Source
 from .table import label
 from .units import SPEED_OF_LIGHT
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _USUAL_SPEEDS = (30, 2500)  # km/s: the r.m.s. along one axis, with room for the early universe and for clusters
 

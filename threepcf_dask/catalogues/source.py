@@ -1,7 +1,6 @@
 """From a section of the configuration to pieces that can be read anywhere."""
 
 import glob
-import logging
 import os
 import re
 from contextlib import suppress
@@ -14,11 +13,12 @@ from ..config.catalogue import CatalogueConfig
 from ..config.cosmology import CosmologyConfig
 from ..config.parts import Placement
 from ..errors import InputError
+from ..logs import Log
 from .conversion import Conversion, describe, make_conversion
 from .formats import has_no_rows, open_table, reading_errors
 from .table import FileTable, Span, Use, in_memory, label
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _NOWHERE = Placement("", "")
 

@@ -1,7 +1,6 @@
 """The verdict on one catalogue, from the scans of its pieces."""
 
 import hashlib
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..logs import Log
 from .doubts import warn_of_angles, warn_of_guessed_weight, warn_of_rows, warn_of_velocities
 from .faults import REFUSALS, Faults, rows_with
 from .formats import reading_errors
@@ -16,7 +16,7 @@ from .scanning import BOX_TOLERANCE, PieceScan
 from .source import Piece, Source
 from .table import in_memory, label
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 File = tuple[Piece, Faults]
 """A file's first piece, and the faults of all its pieces."""
 

@@ -1,16 +1,16 @@
 """The checks of scanned catalogues against each other and the configuration. `plan` makes them as `run` does."""
 
-import logging
 from functools import partial
 from itertools import combinations, product, zip_longest
 
 from ..catalogues import Source, Summary, checks
 from ..config import Config
+from ..logs import Log
 from ..recipe import Recipe, recipe_of
 from .counting import tolerance
 from .scanning import Scanned
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def _of(tracer: str, parts: list[Scanned]) -> list[Summary]:

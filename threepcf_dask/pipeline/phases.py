@@ -5,12 +5,11 @@ catalogues -> scan -> plan -> stage [-> paint] -> count -> counts.zarr -> reduce
 
 from __future__ import annotations
 
-import logging
-
 from .. import products
 from ..catalogues import Source
 from ..config import Config
 from ..errors import RunError
+from ..logs import Log
 from ..recipe import Mesh, recipe_of
 from .checking import check_together, warn_of_idle_cosmology
 from .counting import count_tasks
@@ -22,7 +21,7 @@ from .scanning import Scanned, choose_splittings, fewest_splits, find_sources, s
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ATTEMPTS = 4
 

@@ -1,6 +1,5 @@
 """All that a run checks before it counts, without a cluster and without writing: the work of `plan`."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from ..config.measurement import Measurement
 from ..config.quantities import in_mpc_h
 from ..config.refusals import reason_against
 from ..errors import InputError
+from ..logs import Log
 from ..recipe import recipe_of
 from .folder import RESULT
 from .forecast import described_survey, forecast, read_by_one_core
@@ -24,7 +24,7 @@ from .scanning import choose_splittings, scan
 from .store import require_same_run, require_same_suite
 from .suite import mock_configs
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 @contextmanager

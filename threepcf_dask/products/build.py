@@ -1,7 +1,6 @@
 """Making a Result from an estimate or as the mean of a suite of mocks, and adding a covariance to one."""
 
 import json
-import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,12 +11,13 @@ from ..covariance.resampling import distinct_rows, hartlap, sample_covariance
 from ..errors import InputError
 from ..estimators.counts import Arrays
 from ..limits import MAX_COVARIANCE_ROWS
+from ..logs import Log
 from ..statistics.protocol import Estimate
 from ..statistics.sampled import is_key, sampled, sampled_in
 from .fits_file import to_json
 from .result import Result
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def _stored(record: dict[str, Any] | None) -> dict[str, Any]:

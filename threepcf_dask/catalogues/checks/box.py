@@ -1,17 +1,16 @@
 """Whether the points fill the periodic box that they are said to be in."""
 
-import logging
-
 import numpy as np
 
 from ...binning import Sides
 from ...errors import InputError
+from ...logs import Log
 from ..scanning import BOX_TOLERANCE
 from ..summary import Summary
 from .clouds import Cloud, independent_points
 from .voids import Void, plain_void
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SURPRISE_AT_THE_FACES = 12  # -ln of the chance
 

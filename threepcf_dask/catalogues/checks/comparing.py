@@ -1,19 +1,19 @@
 """The checks between the data and the randoms of one part."""
 
-import logging
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...binning import Sides
+from ...logs import Log
 from ..summary import Summary
 from .box import check_filled, check_shared, check_unit, in_box
 from .clouds import FACES, Cloud, cell_keys, cell_size, independent_points, joint_worth, whereabouts
 from .outline import check_volume, column_ranges
 from .voids import plain_void
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SAMPLED_FOR_PATCHES, _PATCHES, _NEIGHBOURS = 2000, 15, 20
 _THINNEST = 2e-3  # of a patch's length. Points that fill space give about 0.3.

@@ -3,16 +3,16 @@
 Each such point makes a pair along the line of sight that chance would not, in every shell.
 """
 
-import logging
 from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
 
+from ...logs import Log
 from ..summary import Summary
 from .clouds import surprise_of_excess
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _CELL = 1e-5  # radians, or 2 arcseconds: far more than single precision moves a direction
 _SURPRISE = 15  # -ln of the chance

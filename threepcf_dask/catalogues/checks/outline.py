@@ -4,18 +4,18 @@ A sample leaves gaps at its corners and where it thins out, and some sound galax
 randoms themselves, which shows how many to expect.
 """
 
-import logging
 from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
+from ...logs import Log
 from ..faults import row_name
 from ..summary import Summary
 from ..table import label
 from .clouds import NEIGHBOURS, Cloud, cell_keys, cell_size, surprise_of_excess
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _ENOUGH_RANDOMS = 1000  # to outline a volume
 _MOST_SAMPLED = 100_000

@@ -1,17 +1,17 @@
 """Whether the line of sight suits the volume that the primaries fill, and the redshift space that the data are in."""
 
-import logging
 from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
 
+from ...logs import Log
 from ...space import partition
 from ..redshift_space import Space
 from ..source import Source
 from .clouds import Cloud, TracerParts
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SAMPLED, _FEWEST = 10_000, 2000
 _NEAR_THE_AXIS = 0.9  # the share of a quadrupole that is kept. It is lost at about 15 degrees.

@@ -1,17 +1,17 @@
 """With `splits: files`, each file is scaled to all the data, so each must cover the survey as the others do."""
 
-import logging
 import math
 
 import numpy as np
 
 from ...errors import InputError
+from ...logs import Log
 from ...space import partition
 from ..summary import Summary
 from ..table import label
 from .clouds import Cloud, whereabouts
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _FEWEST_IN_A_BOX = 20  # sampled randoms of the typical file
 _SURPRISE = 20  # -ln of the chance that sound files are blamed

@@ -1,6 +1,5 @@
 """Whether tracers belong together: in one volume, with one origin and the same axes, and with no near copies."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
@@ -8,12 +7,13 @@ from itertools import combinations, permutations
 import numpy as np
 
 from ...binning import Sides
+from ...logs import Log
 from ...space import wrapped
 from ..summary import Summary
 from .clouds import Cloud, TracerParts, whereabouts
 from .sight import is_a_simulation
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SAMPLED, _TRIED = 20_000, 1000
 _FEWEST_RANDOMS = 20

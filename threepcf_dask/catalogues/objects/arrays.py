@@ -1,18 +1,18 @@
 """One column of any library, as a plain array and its unit."""
 
 import contextlib
-import logging
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...config.quantities import comes_from
+from ...logs import Log
 from ..formats.attributes import packing_of, scaling_of, unit_of
 from ..table import Column, Scaling
 from ..values import as_text
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _SEQUENCES = (list, tuple)
 

@@ -3,7 +3,6 @@
 It follows from the inputs and the configuration alone, never from the workers, so a run resumes on any cluster.
 """
 
-import logging
 import math
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,13 +12,14 @@ import numpy as np
 
 from ...config import Config
 from ...limits import MAX_TASKS
+from ...logs import Log
 from ...recipe import Recipe
 from ...space import inside, partition
 from ..scanning import Scanned
 from .window import mention_mesh
 from .workload import Workload, weigh_catalogues
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _LONGEST_TASK, _SHORTEST_TASK = 30.0, 0.25  # seconds on a nominal core
 _MOST_PRIMARIES = 300_000  # of one task

@@ -1,15 +1,15 @@
 """Choosing the fastest of the meshes that would serve, and telling the user which window is faster."""
 
-import logging
 from dataclasses import replace
 
 from ...config.refusals import reason_against
 from ...config.window import Window
+from ...logs import Log
 from ...recipe import Mesh, Recipe
 from ...routes.mesh.choosing import SMALL_SIDE, Census, about_mesh, mesh_options, noise_of_small_shells, why_exact
 from .workload import Workload, on_mesh, random_density
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _LONG_RUN = 300.0  # seconds on a nominal core
 

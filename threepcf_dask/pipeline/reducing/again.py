@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ...binning import Binning
 from ...config import doubts
 from ...config.loading import with_overrides
 from ...errors import InputError
+from ...logs import Log
 from ...statistics import statistic_of
 from ..folder import mock_folder
 from ..running import Executor
@@ -23,7 +23,7 @@ from .estimating import measurement_of
 from .results import make_result, suite_result
 from .sizes import require_room, sizes_of
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 _CHANGEABLE = ("ell_max", "triangles", "covariance")
 

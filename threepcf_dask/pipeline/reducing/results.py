@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any
 
 from ... import products
 from ...config import Config
+from ...logs import Log
 from ...statistics import maker_of
 from ..digests import digest
 from ..discarding import discard
@@ -20,7 +20,7 @@ from ..running import Executor
 from ..store import Store, Tally, all_fingerprints
 from .estimating import measurement_of, reduce_sums
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def make_result(store: Store, summed: Tally, executor: Executor) -> products.Result:
@@ -38,7 +38,7 @@ def make_result(store: Store, summed: Tally, executor: Executor) -> products.Res
     if wanted.kind != "gaussian":
         return products.with_samples(result, wanted.kind, errors, regions=store.plan.regions)
     if not (wanted.volume and wanted.density):
-        log.info("covariance: volume %(volume).4g (Mpc/h)^3, density %(density).4g (h/Mpc)^3", keywords)
+        log.info("covariance: volume %.4g (Mpc/h)^3, density %.4g (h/Mpc)^3", keywords["volume"], keywords["density"])
     return products.with_covariance(result, wanted.kind, errors, keywords=keywords)
 
 

@@ -1,6 +1,5 @@
 """Staging: making the tiles of a catalogue that are missing or damaged, and verifying the rest."""
 
-import logging
 import threading
 from contextlib import ExitStack
 from dataclasses import asdict, replace
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...logs import Log
 from ...recipe import Mesh, Recipe
 from ...space import partition, wrapped
 from ..digests import digest
@@ -19,7 +19,7 @@ from .painting import paint_randoms
 from .shuffle import Order, make_tiles, remove_sheets
 from .tiles import Description, Staged, Tiles
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 LARGEST_TILE = 500_000
 _GRAINS = 50  # across the narrowest shell

@@ -1,6 +1,5 @@
 """Taking RRR from an earlier run with the same randoms."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...logs import Log
 from ...recipe import Recipe
 from ...statistics import statistic_of
 from .arrays import RRR_BY_PART, TOUCHING
@@ -15,7 +15,7 @@ from .identity import differences, with_defaults
 from .manifest import Store, require_manifest
 from .tally import complete_tally, to_counts
 
-log = logging.getLogger(__name__)
+log = Log(__name__)
 
 
 def _matching_store(earlier: Path, recipe: Recipe, run: dict[str, Any]) -> Store:
