@@ -54,6 +54,23 @@ class Source:
         more = len(self.files) - 1
         return label(self.files[0]) + (f" and {more} more file{'s' * (more > 1)}" if more else "")
 
+    @property
+    def self_contained(self) -> bool:
+        """True only if nothing outside `files`, or outside the folders among them, can bear on the values read.
+
+        It looks at headers and lists folders, and reads no rows. A file in which no table was found leaves a doubt.
+        """
+        pieces = {piece.file: piece for piece in self.pieces}.values()
+        with suppress(InputError):
+            return len(pieces) == len(self.files) and all(map(_is_self_contained, pieces))
+        return False
+
+
+def _is_self_contained(piece: Piece) -> bool:
+    table, used = piece.table, piece.conversion.uses
+    with reading_errors(table.path, table.format):
+        return table.self_contained({*used, *table.masks(used).values()})
+
 
 def _expand(path: Path) -> list[Path]:
     if os.path.exists(path):

@@ -1,7 +1,8 @@
 """What every format is reduced to: columns, and spans of the file that can be read apart."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -86,6 +87,10 @@ class FileTable(ABC):
         """Refuse if these columns have lost values in a way that reading would not show, and give any doubts."""
         return iter(())
 
+    def self_contained(self, used: Collection[int]) -> bool:
+        """Whether nothing outside the file or folder can bear on these columns, or on the choice of them."""
+        return not in_memory(self.path) and not (self.path.is_dir() and _has_links(self.path))
+
     def read_and_sum(self, span: Span, wanted: Mapping[int, bool], sums: list[int]) -> Iterator[RawPage]:
         """As `read`, adding to `sums` what `check_sum` needs of this span."""
         return self.read(span, wanted)
@@ -103,6 +108,11 @@ class FileTable(ABC):
     def title(self, field: Field) -> str:
         """The field as a user would write it."""
         return self.columns[field.column].name + ("" if field.component is None else f"[{field.component}]")
+
+
+def _has_links(folder: str | Path) -> bool:
+    with os.scandir(folder) as entries:
+        return any(entry.is_symlink() or (entry.is_dir() and _has_links(entry.path)) for entry in entries)
 
 
 def in_memory(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +23,9 @@ An array of records may have `faults`: why each field that its `dtype` leaves ou
 
 Audit = Callable[[Any, str, Use], Iterator[str]]
 """Given an array, its name and what it is used for: refuses it if it has lost values, or gives doubts."""
+
+Holds = Callable[[Path, Collection[str]], bool]
+"""Whether a file alone decides the values of any arrays at these paths, in a format that can refer to other files."""
 
 _MAX_PLAIN_COLUMNS = 2000
 _ASTROPY_META = ".__table_column_meta__"
@@ -65,6 +68,7 @@ class ArrayTable(FileTable):
     audit: Audit | None
     places: tuple[Place, ...]
     seekable: bool
+    holds: Holds | None = None
 
     def spans(self) -> list[Span]:
         return row_spans(self.rows) if self.seekable else [(0, None)]
@@ -102,6 +106,10 @@ class ArrayTable(FileTable):
                     yield from self.audit(arrays[key], key or "/", use)
         places = (self.places[column] for column in used)
         yield from dict.fromkeys(f"{place.array} {place.packing.doubt}" for place in places if place.packing.doubt)
+
+    def self_contained(self, used: Collection[int]) -> bool:
+        keys = {self.places[column].array + suffix for column in used for suffix in ("", _ASTROPY_META)}
+        return super().self_contained(used) and (self.holds is None or self.holds(self.path, keys))
 
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         places = {column: self.places[column] for column in wanted}

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -33,6 +33,10 @@ class FolderTable(FileTable):
 
     def narrowed(self, span: Span) -> Self:
         return replace(self, members={at: self.members[at] for at in range(span[0], span[1] or 0)}, runs=())
+
+    def self_contained(self, used: Collection[int]) -> bool:
+        """A guest's value is in the name of a folder above."""
+        return not any(self.columns[column].guest for column in used) and super().self_contained(used)
 
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         for member in self.narrowed(span).members.values():

@@ -3,8 +3,9 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -221,6 +222,18 @@ def audit(dataset: Any, title: str, use: Use, depth: int = 0) -> Iterator[str]:
         yield f"the last values of {title} are all {dataset.fillvalue}. Check that it was written to its end"
 
 
+def _holds_itself(path: Path, keys: Collection[str]) -> bool:
+    """A link to another file counts wherever it is, since it may bring a header, a weight, a mask or another table."""
+
+    def leads_out(name: bytes, link: Any) -> bool | None:
+        return link.type not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) or None  # None lets the visit go on
+
+    with _open(path) as datasets:
+        if datasets.file.id.links.visit(leads_out, info=True):
+            return False
+        return not any(datasets[key].is_virtual or datasets[key].external for key in keys if key in datasets)
+
+
 def is_empty_piece(path: Path, extension: str | int | None) -> bool:
     """Whether a file that lacks the table has no rows of it. Simulations leave out the data sets of an empty piece."""
     with _open(path) as datasets:
@@ -271,4 +284,4 @@ def tables(path: Path) -> list[FileTable]:
             whole = {place.array for place in table.places if place.part is None}
             if names := [key.rpartition("/")[2] for key in sorted(second) if second[key] in whole]:
                 found[at] = table.with_guests(names)
-        return [table.with_faults(datasets.faults) for table in found]
+        return [replace(table, holds=_holds_itself).with_faults(datasets.faults) for table in found]

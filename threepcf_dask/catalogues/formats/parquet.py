@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -55,6 +55,10 @@ class ParquetTable(FileTable):
 
     def spans(self) -> list[Span]:
         return list(self.runs)
+
+    def self_contained(self, used: Collection[int]) -> bool:
+        """A guest's value is in the name of a folder above."""
+        return not any(self.columns[column].guest for column in used) and super().self_contained(used)
 
     def read(self, span: Span, wanted: Mapping[int, bool]) -> Iterator[RawPage]:
         names = {column: self.columns[column].name for column in wanted}
