@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .build import build_result, mean_result, with_covariance, with_samples
+    from .build import build_result, with_covariance, with_samples
+    from .mean import mean_result
     from .result import Result, save_plots
 
 __all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance", "with_samples"]
@@ -16,7 +17,8 @@ __all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "wi
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".result" if name in ("Result", "save_plots") else ".build", __name__), name)
+    module = {"Result": ".result", "save_plots": ".result", "mean_result": ".mean"}.get(name, ".build")
+    return getattr(import_module(module, __name__), name)
 
 
 def preload(plots: bool) -> None:

@@ -28,12 +28,16 @@ def export(tables: Tables, images: Arrays, about: dict[str, Any], directory: Pat
     paths = []
     for name, part in {**tables, **images}.items():
         paths.append(directory / f"{name}.{format if name in tables else 'csv'}")
-        with output_file(paths[-1]) as temporary:
+        with (
+            output_file(paths[-1]) as temporary,
+            temporary.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file,  # for any mock's name
+        ):
             if name in images:
-                np.savetxt(temporary, part, fmt="%.17g", delimiter=",")
+                np.savetxt(file, part, fmt="%.17g", delimiter=",")
             elif format == "ecsv":
-                Table(part, copy=False, meta=dict(part.meta) | about).write(temporary, format="ascii.ecsv")
+                described = Table(part, copy=False, meta=dict(part.meta) | about)
+                described.write(file, format="ascii.ecsv", strip_whitespace=False)
             else:  # flags as 0 and 1, so that programs read them as numbers
                 flags = {column.name: "d" for column in part.itercols() if column.dtype == bool}
-                part.copy().write(temporary, format="ascii.csv", formats=flags)
+                part.copy().write(file, format="ascii.csv", formats=flags, strip_whitespace=False)
     return paths

@@ -27,6 +27,7 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 # An extension has the name of its table or image in capitals, and a column of METADATA that of its record.
 RECORDS = ("config", "fingerprints", "info", "covariance_info")
 IMAGES = ("cov_", "sample_")  # an image's name is one of these, and then its table's
+_ESCAPED = ("mocks",)  # the tables whose text may hold any character
 _SUMMED_AT_ONCE = 65536  # bytes of a table, by Astropy 8.0.0
 
 KEYWORDS = {
@@ -47,14 +48,37 @@ def to_json(record: dict[str, Any]) -> str:
     return json.dumps(json.loads(json.dumps(record, default=_plain)), sort_keys=True)  # keys sort once they are text
 
 
+def as_stored(record: dict[str, Any] | None) -> dict[str, Any]:
+    """A copy of a record, as it will be when read back from the file."""
+    return json.loads(to_json(record or {}))
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     raise TypeError(f"a {type(value).__name__} cannot be stored in a result")
 
 
+def _escaped(text: str) -> str:
+    """Printable ASCII, by Python's escapes. FITS would drop a space at the end."""
+    return re.sub(" $", r"\\x20", text.encode("unicode_escape").decode())
+
+
+def _restored(text: str) -> str:
+    return text.encode().decode("unicode_escape")
+
+
+def _with_texts(table: Table, change: Callable[[str], str]) -> Table:
+    columns = {
+        name: np.array([change(text) for text in column.tolist()], str) if column.dtype.kind == "U" else column
+        for name, column in table.columns.items()
+    }
+    return Table(columns, meta=table.meta)
+
+
 def write(tables: dict[str, Table], images: dict[str, np.ndarray], about: dict[str, Any], path: Path) -> None:
     """Write the parts of a Result, with a checksum on every extension. `about` has the records and the version."""
+    tables = {name: _with_texts(table, _escaped) if name in _ESCAPED else table for name, table in tables.items()}
     hdus = fits.HDUList([fits.PrimaryHDU()])
     hdus.extend(_table_hdu(name, table) for name, table in tables.items())
     hdus.extend(_image_hdu(name, image, about["covariance_info"]) for name, image in images.items())
@@ -153,7 +177,7 @@ def _parts(hdus: fits.HDUList, file: BinaryIO) -> dict[str, Any]:
         if (name := hdu.name.lower()).startswith(IMAGES):
             parts[name] = hdu.data.astype(float)
         elif isinstance(hdu, fits.BinTableHDU):
-            parts[name] = _table(hdu)
+            parts[name] = _with_texts(_table(hdu), _restored) if name in _ESCAPED else _table(hdu)
     return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
 
 

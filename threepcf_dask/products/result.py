@@ -23,6 +23,13 @@ from .writing import output_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OF_SAMPLES = ("regions", "mocks")  # the tables that say what the samples are, and measure nothing
+
+
+def _legible(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="backslashreplace").decode()
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True, init=False)
 class Result:
@@ -42,6 +49,8 @@ class Result:
         Those of the other statistics.
     regions : Table
         The bounds of a jackknife's or a bootstrap's regions.
+    mocks : Table
+        A suite's FILE, FOLDER, ROWS and WEIGHT for each sample.
     cov_<name>, sample_<name> : array
         [row, row] and [sample, row], for each name that `select` takes. Q and the 4PCF have only samples.
     config, fingerprints, info, covariance_info : dict
@@ -80,6 +89,7 @@ class Result:
     sample_fourpoint: np.ndarray | None = None
     sample_fourpoint_connected: np.ndarray | None = None
     regions: Table | None = None
+    mocks: Table | None = None
     covariance_info: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
 
@@ -199,7 +209,7 @@ class Result:
         return export(*self._contents(), Path(directory), format)
 
     def __repr__(self) -> str:
-        parts = [f"{name}: {len(table)} rows" for name, table in self.tables.items() if name != "regions"]
+        parts = [f"{name}: {len(table)} rows" for name, table in self.tables.items() if name not in _OF_SAMPLES]
         if self.covariance_info:
             parts.append(f"covariance: {self.covariance_info['kind']}")
         return f"<Result {', '.join(parts)}>"
@@ -210,7 +220,7 @@ class Result:
         for name, table in self.tables.items():
             shown = table.copy(copy_data=False)
             for column in shown.itercols():
-                column.format = ".5g" if column.dtype.kind == "f" else None
+                column.format = {"f": ".5g", "U": _legible}.get(column.dtype.kind)
             rows = "".join(shown.pformat(max_lines=12, max_width=-1, html=True))
             parts.append(f"<details{' open' * (name == main)}><summary>{name}</summary>{rows}</details>")
         return "".join(parts)
