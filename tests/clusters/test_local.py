@@ -1,8 +1,10 @@
 """Local clusters, schedulers that are already running, and the dashboard."""
 
+import gc
 import re
 import resource
 import socket
+import sys
 import threading
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +13,8 @@ import dask
 import psutil
 import pytest
 from batch import once_counting, stand_in
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
+from distributed.core import Server
 from support import listening, program, threepcf
 from surveys import long_survey, same_bits, scatter, write_survey
 
@@ -148,3 +151,24 @@ def test_tasks_go_on_during_the_first_visit_to_the_dashboard(tmp_path, monkeypat
         assert not visit.done()
         loaded.set()
         assert b"status-progress" in visit.result().read()
+
+
+def servers():
+    """The ids of all that are in memory. A finalizer may free more, for a second collection to find."""
+    gc.collect()
+    gc.collect()
+    return {each.id for each in gc.get_objects() if issubclass(type(each), Server | Client)}
+
+
+@pytest.mark.parametrize(
+    "cluster",
+    [{"workers": 2}, {"workers": 2, "dashboard": False}, {"workers": 1, "processes": True}],
+    ids=["dashboard", "none", "processes"],
+)
+def test_a_run_leaves_nothing_of_its_cluster_in_the_process(tmp_path, cluster):
+    config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200), cluster=cluster)
+    before, paths, finders = servers(), set(sys.path), set(sys.path_importer_cache)
+    tp.run(config)
+    assert servers() <= before
+    assert set(sys.path) <= paths
+    assert not [path for path in sys.path_importer_cache.keys() - finders if "dask-scratch-space" in path]

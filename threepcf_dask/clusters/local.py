@@ -14,7 +14,7 @@ from ..config.cluster import ClusterConfig
 from ..process import ignoring_warnings, shared_by_threads
 from .base import Cluster, OwnCluster
 from .dashboard import LOOPBACK, scheduler_options, serve_dashboard
-from .runtime import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files, event_loop, local_settings
+from .runtime import LOCAL_PROCESS, LOCAL_THREAD, allow_open_files, event_loop, local_settings, release
 
 # The kernels release the GIL, so a few workers lose nothing by sharing the driver's process, and start at once.
 _MOST_IN_ONE_PROCESS = 4
@@ -53,6 +53,7 @@ def open_local(config: ClusterConfig) -> Iterator[Cluster]:
                 silence_logs=logging.CRITICAL,
                 memory_limit=0,  # Dask's answer to a full memory is to pause, which would be a silent wait
             )
+        stack.callback(release, [cluster.scheduler, *cluster.workers.values()])
         stack.enter_context(cluster)
         client = stack.enter_context(Client(cluster, set_as_default=False))
         ours = (OwnCluster if processes else _InOneProcess)(client, patience=60)

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import shlex
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import dask
+import distributed.core
 import psutil
 from distributed.utils import LoopRunner, silence_logging_cmgr
 
@@ -33,6 +35,26 @@ def _silence() -> AbstractContextManager[None]:
     return silence_logging_cmgr(logging.CRITICAL)
 
 
+def _forget_handlers() -> None:
+    """Dask caches the signature of each method that has served a request, and so keeps every server that has closed."""
+    for function in list(vars(distributed.core).values()):
+        if hasattr(function, "cache_clear"):
+            function.cache_clear()
+
+
+def release(servers: Iterable[Any]) -> None:
+    """Remove what closed servers leave in the process: logs, whose lines may keep them alive, and import paths."""
+    for server in servers:
+        if handler := getattr(server, "_deque_handler", None):
+            for role in ("scheduler", "worker", "nanny"):
+                logging.getLogger(f"distributed.{role}").removeHandler(handler)
+            handler.clear()
+        if getattr(server, "_updated_sys_path", False):
+            # A new list, since a thread that is going through the old one for an import would skip an entry.
+            sys.path = [entry for entry in sys.path if entry != server.local_directory]
+            sys.path_importer_cache.pop(server.local_directory, None)
+
+
 @contextmanager
 def event_loop() -> Iterator[Any]:
     """Yields the loop for a run's client, and for any scheduler and workers in its process.
@@ -51,6 +73,7 @@ def event_loop() -> Iterator[Any]:
                 runner.run_sync(asyncio.sleep, _LAST_TIMERS)
             finally:
                 runner.stop()
+                _forget_handlers()
 
 
 def allow_open_files(workers: int, each: int) -> None:

@@ -17,7 +17,7 @@ from distributed.security import Security
 from ..config.cluster import ClusterConfig
 from ..errors import InputError
 from .dashboard import scheduler_options
-from .runtime import event_loop
+from .runtime import event_loop, release
 
 log = logging.getLogger(__name__)
 
@@ -64,5 +64,6 @@ def open_scheduler(config: ClusterConfig, keys: Path, interface: str | None, opt
             cluster = SpecCluster(scheduler=scheduler, security=security, loop=loop, silence_logs=logging.CRITICAL)
         except RuntimeError as error:
             raise InputError(f"cluster: cannot start the scheduler: {error.__cause__ or error}") from None
+        stack.callback(release, [cluster.scheduler])
         stack.enter_context(cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
