@@ -4,6 +4,7 @@ import asyncio
 import getpass
 import logging
 import socket
+import weakref
 from collections import Counter
 from contextlib import suppress
 from typing import Any
@@ -44,10 +45,10 @@ class _Prefix:
 
 
 class _WithProgress:
-    """The scheduler as the dashboard sees it."""
+    """The scheduler as the dashboard sees it. Dask keeps this for ever, so it must not keep the scheduler."""
 
     def __init__(self, scheduler: Any, shown: dict[str, Report]) -> None:
-        self._scheduler, self._shown = scheduler, shown
+        self._scheduler, self._shown = weakref.proxy(scheduler), shown
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._scheduler, name)
