@@ -1,9 +1,11 @@
 """Local clusters, schedulers that are already running, and the dashboard."""
 
 import gc
+import logging
 import re
 import resource
 import socket
+import subprocess
 import sys
 import threading
 import urllib.request
@@ -172,3 +174,82 @@ def test_a_run_leaves_nothing_of_its_cluster_in_the_process(tmp_path, cluster):
     assert servers() <= before
     assert set(sys.path) <= paths
     assert not [path for path in sys.path_importer_cache.keys() - finders if "dask-scratch-space" in path]
+
+
+def test_a_line_in_dasks_log_does_not_keep_a_cluster(tmp_path, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("distributed.scheduler"), "handlers", [])  # other tests' schedulers log too
+    before = servers()
+    with open_cluster(ClusterConfig(workers=1), tmp_path) as cluster:
+        assert isinstance(cluster.client.submit(divmod, 1, 0).exception(), ZeroDivisionError)
+        logging.getLogger("distributed.scheduler").error("%s", cluster.client.cluster.scheduler)
+    del cluster
+    assert servers() <= before
+
+
+def test_a_visit_to_the_dashboard_does_not_keep_a_cluster(tmp_path):
+    before, browser = servers(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with open_cluster(ClusterConfig(workers=1), tmp_path) as cluster:
+        port = cluster.client.cluster.scheduler.http_server.port
+        with browser.open(f"http://127.0.0.1:{port}/status") as page:
+            assert b"status-progress" in page.read()
+    del cluster
+    assert servers() <= before
+
+
+LOGGED_RUNS = """
+import gc, logging, sys
+from concurrent.futures import ThreadPoolExecutor
+
+def set_up():
+    logging.basicConfig(level=logging.DEBUG, stream=sys.stdout, format="%(name)s")
+    logging.getLogger("tornado").setLevel(logging.INFO)
+    logging.getLogger("distributed").handlers = logging.root.handlers[:]
+
+def state():
+    return [
+        (each.level, each.propagate, [(one, one.level, one.filters[:]) for one in each.handlers])
+        for each in map(logging.getLogger, names)
+    ]
+
+names = ["", "asyncio", "dask", "tornado", "distributed", "distributed.scheduler", "distributed.worker"]
+config, first, processes = sys.argv[1:]
+if first == "dask":
+    import distributed
+set_up()
+import threepcf_dask as tp
+
+def run(number):
+    cluster = {"workers": 1, "processes": processes == "True"}
+    tp.run(config, overrides={"output": f"{config}.{number}", "cluster": cluster}, progress=False)
+
+if __name__ == "__main__":
+    before = state()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run, range(2)))
+    gc.collect()
+    assert state() == before, (state(), before)
+"""
+
+
+@pytest.mark.parametrize(("first", "processes"), [("logging", False), ("dask", False), ("logging", True)])
+def test_dasks_log_stays_out_of_the_root_logger_which_is_left_as_it_was(tmp_path, first, processes):
+    config = write_survey(tmp_path, scatter(1, 100), scatter(2, 200))
+    (script := tmp_path / "script.py").write_text(LOGGED_RUNS)
+    command = [sys.executable, script, config, first, str(processes)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert (done.returncode, done.stderr) == (0, "")
+    names = done.stdout.split()
+    assert names.count("threepcf_dask.driver") == 2
+    assert [name for name in names if name.startswith(("distributed", "tornado", "bokeh", "asyncio", "dask"))] == []
+
+
+def test_a_run_on_the_users_client_leaves_dasks_log_alone(tmp_path, theirs):
+    def state(*_):
+        loggers = map(logging.getLogger, ("distributed", "tornado", "asyncio"))
+        states.append([(each.level, each.propagate, each.handlers[:]) for each in loggers])
+
+    states = []
+    state()
+    tp.run(write_survey(tmp_path, scatter(1, 100), scatter(2, 200)), client=theirs, progress=state)
+    assert states[1:]
+    assert all(each == states[0] for each in states)

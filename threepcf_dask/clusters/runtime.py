@@ -5,16 +5,16 @@ import logging
 import shlex
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import dask
 import distributed.core
 import psutil
-from distributed.utils import LoopRunner, silence_logging_cmgr
+from distributed.utils import LoopRunner
 
 from ..errors import InputError
-from ..process import shared_by_threads
+from .silence import silence
 
 _LAST_TIMERS = 0.025  # seconds. Dask's streams each wait up to 10 ms for more to send.
 
@@ -28,11 +28,6 @@ _CALMER = {"distributed.admin.tick.interval": "500ms", "distributed.worker.profi
 # A nanny makes its worker return every large array to the system, which doubles the time of scanning and staging.
 _TRIM = "MALLOC_TRIM_THRESHOLD_"
 _NO_TRIM = {f"distributed.nanny.pre-spawn-environ.{_TRIM}": None}
-
-
-@shared_by_threads
-def _silence() -> AbstractContextManager[None]:
-    return silence_logging_cmgr(logging.CRITICAL)
 
 
 def _forget_handlers() -> None:
@@ -64,7 +59,7 @@ def event_loop() -> Iterator[Any]:
     turn, nothing takes its TimeoutError, and asyncio prints "Future exception was never retrieved".
     """
     runner = LoopRunner()
-    with _silence():
+    with silence():
         runner.start()
         try:
             yield runner.loop
