@@ -171,12 +171,12 @@ def test_an_older_format_is_migrated(path, monkeypatch):
 
 
 def test_a_failed_write_keeps_the_old_file(path, monkeypatch):
-    def fill_the_disk(self, name):
-        name.write_bytes(b"half")
+    def fill_the_disk(hdu, file):
+        file.write(b"half")
         raise OSError(28, "No space left on device")
 
     before = path.read_bytes()
-    monkeypatch.setattr(fits.HDUList, "writeto", fill_the_disk)
+    monkeypatch.setattr(fits_file, "write_hdu", fill_the_disk)
     with pytest.raises(RunError, match="No space left"):
         replace(result_of(), info={}).write(path)
     assert list(path.parent.iterdir()) == [path]
@@ -186,3 +186,26 @@ def test_a_failed_write_keeps_the_old_file(path, monkeypatch):
 def test_a_place_that_cannot_be_written_is_bad_input(path):
     with pytest.raises(InputError, match="cannot write"):
         result_of().write(path / "inside.fits")
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.arange(3.0), np.arange(3), np.arange(3) > 0, [" a", "", "b c"], np.arange(3, dtype="u2"),
+        np.ones((3, 2), "f4"), [b"a", b"bc", b""],
+    ],
+    ids=lambda column: str(np.asarray(column).dtype),
+)  # fmt: skip
+def test_a_table_has_the_bytes_that_astropy_would_write(column, tmp_path):
+    table = Table({"XI": [0.5, np.nan, -1], "MORE": column})
+    hdus = fits.HDUList([fits.PrimaryHDU(), fits.BinTableHDU(table.as_array(), name="XI")])
+    hdus[1].add_checksum(when="checksum")
+    hdus.writeto(tmp_path / "astropy.fits")
+    replace(result_of(), xi=table).write(tmp_path)
+    assert (tmp_path / "astropy.fits").read_bytes()[2880:] in (tmp_path / "result.fits").read_bytes()
+
+
+def test_text_that_ends_in_a_space_has_a_sound_checksum(tmp_path):
+    """Astropy drops the space after it has summed the table."""
+    replace(result_of(), xi=Table({"NOTE": ["a ", "bcd"]})).write(tmp_path)
+    assert list(Result.read(tmp_path).xi["NOTE"]) == ["a", "bcd"]

@@ -1,10 +1,12 @@
 """Jackknife and bootstrap covariances from the counts of regions. A triplet belongs to the region of its primary."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from ..estimators.counts import Arrays
+
+Blocks = Callable[[], Iterable[np.ndarray]]  # each call gives all the samples again, as blocks [sample, row]
 
 
 def stacked(each: Iterable[Arrays], count: int) -> Arrays:
@@ -40,9 +42,40 @@ def sample_covariance(samples: np.ndarray, kind: str, whole: bool = True) -> np.
     """
     count, deviations = len(samples), samples - samples.mean(axis=0)
     scatter = deviations.T @ deviations if whole else np.square(deviations, out=deviations).sum(axis=0)
+    return _scaled(scatter, kind, count)
+
+
+def covariance_in_blocks(blocks: Blocks, kind: str, whole: bool = True) -> np.ndarray:
+    """`sample_covariance` of samples that are too many to hold. The last bits of a matrix depend on the blocks."""
+    from scipy.linalg.blas import dsyrk
+
+    count, total = _sum_of(sample for block in blocks() for sample in block)
+    mean = total / count
+    if not whole:
+        return _scaled(_sum_of(np.square(sample - mean) for block in blocks() for sample in block)[1], kind, count)
+    scatter = np.zeros((len(mean), len(mean)))
+    for block in blocks() if len(mean) else ():  # in place, and only below the diagonal
+        scatter = dsyrk(1.0, (block - mean).T, beta=1.0, c=scatter.T, overwrite_c=True).T
+    for row in range(len(mean)):
+        scatter[row, row:] = scatter[row:, row]
+    return _scaled(scatter, kind, count)
+
+
+def _sum_of(samples: Iterator[np.ndarray]) -> tuple[int, np.ndarray]:
+    """Their number, and their sum in order."""
+    count, total = 1, np.array(next(samples))
+    for sample in samples:
+        count += 1
+        total += sample
+    return count, total
+
+
+def _scaled(scatter: np.ndarray, kind: str, count: int) -> np.ndarray:
     if kind == "mocks":  # the last bits of a stored result depend on how this is rounded
-        return scatter / ((count - 1) or np.nan)
-    return scatter * ((count - 1) / count if kind == "jackknife" else 1 / (count - 1))
+        scatter /= (count - 1) or np.nan
+    else:
+        scatter *= (count - 1) / count if kind == "jackknife" else 1 / (count - 1)
+    return scatter
 
 
 def hartlap(mocks: int, rows: int) -> float:
@@ -50,8 +83,21 @@ def hartlap(mocks: int, rows: int) -> float:
     return (mocks - rows - 2) / (mocks - 1) if mocks > rows + 2 else np.nan
 
 
-def distinct_rows(samples: np.ndarray) -> int:
-    """Of finite [sample, row]. A row that repeats another, but for rounding, would make their covariance singular."""
-    rows = samples.T[np.argsort(np.cos(np.arange(len(samples))) @ samples)]  # so that equal rows are neighbours
-    same = abs(np.diff(rows, axis=0)).max(axis=1) < 1e-9 * np.ptp(rows[1:], axis=1)
-    return len(rows) - int(same.sum())
+def distinct_rows(blocks: Blocks) -> tuple[int, int]:
+    """How many rows are finite in every sample, and how many of those are distinct.
+
+    A row that repeats another, but for rounding, would make their covariance singular.
+    """
+    lowest, highest = np.array(np.inf), np.array(-np.inf)
+    for block in blocks():
+        lowest, highest = np.minimum(lowest, block.min(axis=0)), np.maximum(highest, block.max(axis=0))
+    finite = np.flatnonzero(np.isfinite(lowest) & np.isfinite(highest))
+    done, projection = 0, np.zeros(len(finite))
+    for block in blocks():
+        projection += np.cos(done + np.arange(len(block))) @ block[:, finite]
+        done += len(block)
+    order = finite[np.argsort(projection)]  # so that equal rows are neighbours
+    apart = np.zeros(len(order[1:]))
+    for block in blocks():
+        apart = np.maximum(apart, abs(np.diff(block[:, order], axis=1)).max(axis=0))
+    return len(finite), len(finite) - int((apart < 1e-9 * (highest[order[1:]] - lowest[order[1:]])).sum())

@@ -1,17 +1,19 @@
 """Making a Result from an estimate, and adding a covariance to one."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
-from ..covariance.resampling import sample_covariance
+from ..covariance.resampling import covariance_in_blocks, sample_covariance
 from ..estimators.counts import Arrays
 from ..limits import MAX_COVARIANCE_ROWS
 from ..logs import Log
 from ..statistics.protocol import Estimate
 from ..statistics.sampled import sampled
 from .fits_file import as_stored
+from .mapped import blocks_of, is_mapped
 from .result import Result
 
 log = Log(__name__)
@@ -58,11 +60,15 @@ def with_covariance(
 
 def with_samples(result: Result, kind: str, samples: Arrays, **more: Any) -> Result:
     """`with_covariance`, for that of these samples. Where the rows are too many for a matrix, only errors are made."""
-    covariances = {
-        name: sample_covariance(values, kind, sampled(name).has_matrix and values.shape[1] <= MAX_COVARIANCE_ROWS)
-        for name, values in samples.items()
-    }
+    covariances = {name: _covariance(name, values, kind) for name, values in samples.items()}
     return with_covariance(result, kind, covariances, samples, **more)
+
+
+def _covariance(name: str, samples: np.ndarray, kind: str) -> np.ndarray:
+    whole = sampled(name).has_matrix and samples.shape[1] <= MAX_COVARIANCE_ROWS
+    if is_mapped(samples):
+        return covariance_in_blocks(partial(blocks_of, samples), kind, whole)
+    return sample_covariance(samples, kind, whole)
 
 
 def _region_table(corners: np.ndarray) -> Table:

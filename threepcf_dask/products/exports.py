@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..estimators.counts import Arrays
 from ..statistics import maker_of
 from ..statistics.protocol import Tables
+from .mapped import blocks_of
 from .writing import output_file
 
 
@@ -33,7 +34,8 @@ def export(tables: Tables, images: Arrays, about: dict[str, Any], directory: Pat
             temporary.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file,  # for any mock's name
         ):
             if name in images:
-                np.savetxt(file, part, fmt="%.17g", delimiter=",")
+                for block in blocks_of(np.asarray(part)):
+                    np.savetxt(file, block, fmt="%.17g", delimiter=",")
             elif format == "ecsv":
                 described = Table(part, copy=False, meta=dict(part.meta) | about)
                 described.write(file, format="ascii.ecsv", strip_whitespace=False)

@@ -1,19 +1,25 @@
 """The layout of result.fits. It holds no dates, so equal results give equal bytes."""
 
-import io
 import json
 import math
+import os
 import re
+import shutil
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from ..errors import InputError
+from .. import limits
+from ..errors import InputError, RunError
 from ..process import ignoring_warnings
+from .checksums import ALL_ONES, word_sum
+from .hdus import Hdu, image_hdu, primary_hdu, table_hdu, write_hdu
+from .mapped import Spool, block_slices
 from .writing import output_file
 
 FILE_NAME = "result.fits"
@@ -78,41 +84,38 @@ def _with_texts(table: Table, change: Callable[[str], str]) -> Table:
 
 def write(tables: dict[str, Table], images: dict[str, np.ndarray], about: dict[str, Any], path: Path) -> None:
     """Write the parts of a Result, with a checksum on every extension. `about` has the records and the version."""
-    tables = {name: _with_texts(table, _escaped) if name in _ESCAPED else table for name, table in tables.items()}
-    hdus = fits.HDUList([fits.PrimaryHDU()])
-    hdus.extend(_table_hdu(name, table) for name, table in tables.items())
-    hdus.extend(_image_hdu(name, image, about["covariance_info"]) for name, image in images.items())
-    hdus.append(_table_hdu("metadata", Table({name.upper(): [to_json(about[name])] for name in RECORDS})))
-    header = hdus[0].header
-    header["CREATOR"] = CREATOR
-    header["VERSION"] = about["version"], "release that made this result"
-    header["FORMAT"] = FORMAT_VERSION, "version of this file's layout"
-    header["NEXTEND"] = len(hdus) - 1, "number of extensions"
-    for hdu in hdus:
-        hdu.add_checksum(when="checksum")  # the default comment is the time
-    with output_file(path / FILE_NAME if path.is_dir() else path) as temporary:
-        hdus.writeto(temporary)
+    texts = {name.upper(): to_json(about[name]) for name in RECORDS}
+    records = np.array([tuple(texts.values())], [(name, f"U{len(text)}") for name, text in texts.items()])
+    extensions = [
+        *(_table_hdu(name, table) for name, table in tables.items()),
+        *(_image_hdu(name, image, about["covariance_info"]) for name, image in images.items()),
+        table_hdu("METADATA", records, ()),
+    ]
+    cards = (
+        ("EXTEND", True),
+        ("CREATOR", CREATOR),
+        ("VERSION", about["version"], "release that made this result"),
+        ("FORMAT", FORMAT_VERSION, "version of this file's layout"),
+        ("NEXTEND", len(extensions), "number of extensions"),
+    )
+    with output_file(path / FILE_NAME if path.is_dir() else path) as temporary, temporary.open("wb") as file:
+        for hdu in (primary_hdu(cards), *extensions):
+            write_hdu(hdu, file)
 
 
-def _table_hdu(name: str, table: Table) -> fits.BinTableHDU:
-    hdu = fits.BinTableHDU(table.as_array(), name=name.upper())
-    for key, comment in KEYWORDS.items():
-        if key in table.meta:
-            hdu.header[key] = table.meta[key], comment
-    if hdu.size <= _SUMMED_AT_ONCE or hdu.header["NAXIS1"] % 4 == 0:
-        return hdu
-    # Astropy 8.0.0 would sum this one wrongly. A table that it has yet to read from bytes, it sums as those bytes.
-    hdu.writeto(stored := io.BytesIO())
-    return fits.HDUList.fromstring(stored.getvalue())[1]
+def _table_hdu(name: str, table: Table) -> Hdu:
+    cards = tuple((key, table.meta[key], comment) for key, comment in KEYWORDS.items() if key in table.meta)
+    return table_hdu(name.upper(), (_with_texts(table, _escaped) if name in _ESCAPED else table).as_array(), cards)
 
 
-def _image_hdu(name: str, values: np.ndarray, covariance_info: dict[str, Any]) -> fits.ImageHDU:
+def _image_hdu(name: str, values: np.ndarray, covariance_info: dict[str, Any]) -> Hdu:
     """The header repeats what METADATA says of the covariance, as far as a header can."""
-    hdu = fits.ImageHDU(np.array(values, ">f8"), name=name.upper())
-    for key, value in sorted(covariance_info.items()):
-        if re.fullmatch(r"\w{1,40}", key, re.ASCII) and (isinstance(value, str) or math.isfinite(value)):
-            hdu.header[key.upper() if len(key) <= 8 else f"HIERARCH {key.upper()}"] = value
-    return hdu
+    cards = tuple(
+        (key.upper() if len(key) <= 8 else f"HIERARCH {key.upper()}", value)
+        for key, value in sorted(covariance_info.items())
+        if re.fullmatch(r"\w{1,40}", key, re.ASCII) and (isinstance(value, str) or math.isfinite(value))
+    )
+    return image_hdu(name.upper(), np.asarray(values), cards)
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -122,8 +125,8 @@ def read(path: Path) -> dict[str, Any]:
             path = path / FILE_NAME
         with ignoring_warnings(), path.open("rb") as file, fits.open(file, memmap=False) as hdus:
             version = _format_version(hdus[0].header, path)
-            parts = _parts(hdus, file)
-    except InputError:
+            parts = _parts(hdus, path.parent)
+    except (InputError, RunError):
         raise
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
@@ -154,31 +157,59 @@ def _format_version(header: fits.Header, path: Path) -> int:
     return header["FORMAT"]
 
 
-def _was_summed_in_pieces(hdu: Any, file: BinaryIO) -> bool:
-    """Whether a table has the checksum that Astropy 8.0.0 gave it: each piece was padded to whole words."""
-    if not isinstance(hdu, fits.BinTableHDU) or "CHECKSUM" not in hdu.header:
+def _sums_to_ones(hdu: Any, size: int, step: int) -> bool:
+    """With its header, and `size` bytes of its data in pieces of `step`."""
+    place = hdu.fileinfo()
+    sizes = [place["datLoc"] - place["hdrLoc"], *(min(step, size - start) for start in range(0, size, step))]
+    place["file"].seek(place["hdrLoc"])
+    total = word_sum(map(place["file"].read, sizes))
+    if place["file"].tell() < place["datLoc"] + size:
+        raise ValueError("it is cut short")
+    return total == ALL_ONES
+
+
+def _is_sound(hdu: Any) -> bool:
+    if "CHECKSUM" not in hdu.header:
         return False
-    place, rows, row_bytes = hdu.fileinfo(), hdu.header["NAXIS2"], hdu.header["NAXIS1"]
-    step = max(_SUMMED_AT_ONCE // row_bytes, 1)
-    sizes = [place["datLoc"] - place["hdrLoc"], *(min(step, rows - row) * row_bytes for row in range(0, rows, step))]
-    file.seek(place["hdrLoc"])
-    pieces = (file.read(size) + bytes(-size % 4) for size in sizes)
-    return sum(int(np.frombuffer(piece, ">u4").sum(dtype=np.uint64)) for piece in pieces) % (2**32 - 1) == 0
+    if _sums_to_ones(hdu, hdu.fileinfo()["datSpan"], limits.BLOCK_BYTES):
+        return True
+    if not isinstance(hdu, fits.BinTableHDU):
+        return False
+    rows, row_bytes = hdu.header["NAXIS2"], hdu.header["NAXIS1"]  # Astropy 8.0.0 padded each piece to whole words
+    return _sums_to_ones(hdu, rows * row_bytes, max(_SUMMED_AT_ONCE // row_bytes, 1) * row_bytes)
 
 
-def _parts(hdus: fits.HDUList, file: BinaryIO) -> dict[str, Any]:
+def _parts(hdus: fits.HDUList, folder: Path) -> dict[str, Any]:
     for hdu in hdus:
-        if hdu.verify_checksum() != 1 and not _was_summed_in_pieces(hdu, file):
+        if not _is_sound(hdu):
             raise ValueError(f"the checksum of {hdu.name} does not match")
     if len(hdus) <= hdus[0].header["NEXTEND"]:
         raise ValueError("it is cut short")
     parts: dict[str, Any] = {"version": hdus[0].header["VERSION"]}
-    for hdu in hdus[1 : hdus.index_of("METADATA")]:
-        if (name := hdu.name.lower()).startswith(IMAGES):
-            parts[name] = hdu.data.astype(float)
+    own = {hdu.name.lower(): hdu for hdu in hdus[1 : hdus.index_of("METADATA")]}
+    image_bytes = sum(hdu.size for name, hdu in own.items() if name.startswith(IMAGES))
+    large = image_bytes > limits.MAX_HELD_BYTES
+    scratch = _scratch_for(image_bytes, folder) if large else None
+    for name, hdu in own.items():
+        if name.startswith(IMAGES):
+            parts[name] = _mapped_image(hdu, scratch) if large else hdu.data.astype(float)
         elif isinstance(hdu, fits.BinTableHDU):
             parts[name] = _with_texts(_table(hdu), _restored) if name in _ESCAPED else _table(hdu)
     return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
+
+
+def _scratch_for(size: int, folder: Path) -> Path | None:
+    """The result's own folder, if the system's temporary one is too small."""
+    return folder if shutil.disk_usage(tempfile.gettempdir()).free < size and os.access(folder, os.W_OK) else None
+
+
+def _mapped_image(hdu: fits.ImageHDU, scratch: Path | None) -> np.ndarray:
+    """Of a copy. A map of the file itself would be big-endian, and would crash the process if the file were cut."""
+    with Spool(scratch) as spool:
+        spool.spill()
+        for rows in block_slices(hdu.shape):
+            spool.append(hdu.section[rows])
+        return spool.array(hdu.shape)
 
 
 def _table(hdu: fits.BinTableHDU) -> Table:

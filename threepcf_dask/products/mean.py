@@ -1,12 +1,16 @@
 """The mean of a suite of mocks, with the covariance of one."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
 
+from .. import limits
 from ..covariance.resampling import distinct_rows, hartlap
 from ..errors import InputError
 from ..estimators.counts import Arrays
@@ -15,6 +19,7 @@ from ..statistics.protocol import Estimate
 from ..statistics.sampled import is_key, sampled, sampled_in
 from .build import with_samples
 from .fits_file import as_stored
+from .mapped import Spool, blocks_of
 from .result import Result
 
 log = Log(__name__)
@@ -70,23 +75,29 @@ def mean_result(
 ) -> Result:
     """The mean of every measured column over a suite of mocks, with the sample covariance of one mock.
 
-    Only the running sums and each mock's `Sampled` columns are held. A bin that is NaN in any mock is NaN, and a
-    flag that is set in any is set. The warnings of estimates are left to the caller.
+    Only the running sums and each mock's `Sampled` columns are kept. Once those are large they go to files without
+    names in `scratch`, or in the system's temporary folder, and the result maps them. A bin that is NaN in any mock is
+    NaN, and a flag that is set in any is set. The warnings of estimates are left to the caller.
     """
-    totals: dict[str, _Total] = {}
-    zetas: dict[str, list[np.ndarray]] = {}
-    count = 0
-    for count, tables in enumerate(map(_tables_of, mocks), 1):
-        if count == 1:
-            totals = {name: _Total(table) for name, table in tables.items()}
-            wanted = sampled_in({name: total.names for name, total in totals.items()})
-        elif not all(name in tables and total.add(tables[name]) for name, total in totals.items()):
-            raise InputError(f"mock {count} has other bins or another method than the first. Measure them all alike")
-        for name, each in wanted.items():
-            zetas.setdefault(name, []).append(np.array(tables[each.table].columns[each.column]))
-    if not count:
+    stream = map(_tables_of, mocks)
+    if (first := next(stream, None)) is None:
         raise InputError("there are no mocks to average. Give at least one data file")
-    samples = {name: np.array(zetas.pop(name)) for name in list(zetas)}
+    totals = {name: _Total(table) for name, table in first.items()}
+    wanted = sampled_in({name: table.columns for name, table in first.items()})
+    rows = {name: len(first[each.table].columns[each.column]) for name, each in wanted.items()}
+    most_held = limits.MAX_HELD_BYTES // (8 * sum(rows.values()) or 1)
+    with ExitStack() as stack:
+        spools = {name: stack.enter_context(Spool(scratch)) for name in wanted}
+        for count, tables in enumerate(chain([first], stream), 1):
+            if count > 1 and not all(name in tables and total.add(tables[name]) for name, total in totals.items()):
+                raise InputError(
+                    f"mock {count} has other bins or another method than the first. Measure them all alike"
+                )
+            for name, each in wanted.items():
+                if count == most_held + 1:
+                    spools[name].spill()
+                spools[name].append(tables[each.table].columns[each.column])
+        samples = {name: spool.array((count, rows[name])) for name, spool in spools.items()}
     factors = _hartlap({name: values for name, values in samples.items() if sampled(name).has_matrix}, count)
     means = {name: total.mean(count) for name, total in totals.items()}
     mean = Result(config=as_stored(config), fingerprints=as_stored(fingerprints), info=as_stored(info), **means)
@@ -97,8 +108,8 @@ def _hartlap(samples: dict[str, np.ndarray], mocks: int) -> dict[str, float]:
     """(N - p - 2) / (N - 1) for N mocks and the p distinct rows that are never NaN, or NaN unless that is positive."""
     factors, short = {}, []
     for name, values in samples.items():
-        finite = values[:, np.isfinite(values).all(axis=0)]
-        if repeated := finite.shape[1] - (rows := distinct_rows(finite)):
+        finite, rows = distinct_rows(partial(blocks_of, values))
+        if repeated := finite - rows:
             log.warning(
                 "%d rows of %s repeat others by symmetry. Leave them out before you invert its covariance.",
                 repeated, name.upper(),

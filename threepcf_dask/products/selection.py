@@ -9,14 +9,16 @@ from typing import Any, Protocol
 import numpy as np
 from astropy.table import Table, vstack
 
+from .. import limits
 from ..config.likeness import unlike_settings
-from ..covariance.resampling import hartlap, sample_covariance
+from ..covariance.resampling import covariance_in_blocks, hartlap, sample_covariance
 from ..errors import InputError
 from ..estimators.counts import Arrays
 from ..estimators.edge_correction import WORST_CONDITION
 from ..expressions import Field, parse, truth
 from ..statistics.protocol import Tables
 from ..statistics.sampled import flags_of, is_key, keywords_of, sampled
+from .mapped import block_slices, columns_of, is_mapped
 
 log = logging.getLogger(__name__)
 
@@ -217,8 +219,20 @@ def _gaussian(images: Arrays, chosen: Arrays) -> np.ndarray:
     return block_diag(*(images[f"cov_{name}"][np.ix_(rows, rows)] for name, rows in chosen.items()))
 
 
-def _from_samples(samples: np.ndarray, kind: str, regions: int | None) -> tuple[np.ndarray, float]:
-    count, rows = samples.shape
+def _joint_covariance(parts: list[tuple[np.ndarray, np.ndarray]], kind: str, shape: tuple[int, int]) -> np.ndarray:
+    def joined(samples: slice) -> np.ndarray:
+        return np.hstack([columns_of(image[samples], rows) for image, rows in parts])
+
+    if 8 * shape[0] * shape[1] > limits.MAX_HELD_BYTES and any(is_mapped(image) for image, _ in parts):
+        return covariance_in_blocks(lambda: map(joined, block_slices(shape)), kind)
+    return sample_covariance(joined(slice(None)), kind)
+
+
+def _from_samples(
+    parts: list[tuple[np.ndarray, np.ndarray]], kind: str, regions: int | None
+) -> tuple[np.ndarray, float]:
+    """Each part is an image [sample, row], and the rows that are chosen of it."""
+    count, rows = len(parts[0][0]), sum(len(own) for _, own in parts)
     independent, needed = min(count, regions or count), rows + (3 if kind == "mocks" else 1)
     what = "mocks" if kind == "mocks" else "regions" if independent == regions else "samples"
     if independent < needed:
@@ -232,7 +246,7 @@ def _from_samples(samples: np.ndarray, kind: str, regions: int | None) -> tuple[
             "No factor corrects that. Select fewer rows",
             independent, what, rows, f"roughly {excess:.2g} times" if np.isfinite(excess) else "many times",
         )  # fmt: skip
-    return sample_covariance(samples, kind), hartlap(count, rows) if kind == "mocks" else 1.0
+    return _joint_covariance(parts, kind, (count, rows)), hartlap(count, rows) if kind == "mocks" else 1.0
 
 
 def select(
@@ -253,8 +267,8 @@ def select(
         own = {key: table[key][rows] for key in _keys(table)}
         keys.append(Table({"NAME": [name] * len(rows), "ROW": rows, **own}, meta=table.meta))
     if all(f"sample_{name}" in images for name in chosen):
-        samples = np.hstack([images[f"sample_{name}"][:, rows] for name, rows in chosen.items()])
-        covariance, factor = _from_samples(samples, kind, len(tables["regions"]) if "regions" in tables else None)
+        parts = [(images[f"sample_{name}"], rows) for name, rows in chosen.items()]
+        covariance, factor = _from_samples(parts, kind, len(tables["regions"]) if "regions" in tables else None)
     else:
         covariance, factor = _gaussian(images, chosen), 1.0
     return Selection(np.concatenate(values), covariance, vstack(keys), factor, config)
