@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Summary:
     unshifted: np.ndarray  # low and high before any redshift-space shift
     depth: tuple[float, float]  # the least and greatest distance from the origin
     ranges: dict[str, tuple[float, float]]  # of the coordinates and then the other columns, in the files' own units
+
+    @cached_property
+    def sample_fingerprint(self) -> tuple[str, bytes]:
+        """It also changes with the rows that were sampled."""
+        return self.fingerprint, hashlib.sha256(self.sample_origin.tobytes() + self.sample_share.tobytes()).digest()
 
 
 def _refuse_bad_rows(piece: Piece, faults: Faults) -> None:

@@ -1,5 +1,7 @@
 """Whether the points fill the periodic box that they are said to be in."""
 
+from functools import partial
+
 import numpy as np
 
 from ...binning import Sides
@@ -8,11 +10,13 @@ from ...logs import Log
 from ..scanning import BOX_TOLERANCE
 from ..summary import Summary
 from .clouds import Cloud, independent_points
+from .memory import recalled, remembered
 from .voids import Void, plain_void
 
 log = Log(__name__)
 
 _SURPRISE_AT_THE_FACES = 12  # -ln of the chance
+_FEWEST_UNIFORM, _MOST_UNIFORM = 5000, 50_000
 
 
 def _span(summary: Summary) -> str:
@@ -28,13 +32,18 @@ def _wraps(summary: Summary) -> bool:
     return summary.source.pieces[0].conversion.wrap
 
 
-def in_box(summary: Summary, corner: np.ndarray, box: Sides) -> Cloud:
+@remembered
+def in_box(summary: Summary, corner: tuple[float, ...], box: Sides) -> Cloud:
     cloud = Cloud.of(summary)
-    return Cloud(corner + np.mod(cloud.points - corner, box), cloud.weights)
+    offsets = cloud.points - corner
+    np.mod(offsets, box, out=offsets, where=(offsets < 0) | (offsets >= box))
+    return Cloud(offsets + corner, cloud.weights)
 
 
-def _too_large(points: np.ndarray, box: Sides) -> bool:
+@remembered
+def _too_large(summary: Summary, box: Sides) -> bool:
     """Points that strayed from the box fold in evenly. Those of a larger box lie twice as thick where they fold."""
+    points = np.asfortranarray(summary.sample[:, :3])
     low, high = points.min(axis=0), points.max(axis=0)
     folded = np.count_nonzero((points < high - box) | (points > low + box))
     even = len(points) * np.maximum((high - low) / box - 1, 0).sum()
@@ -49,7 +58,7 @@ def check_unit(summary: Summary, box: Sides) -> None:
             f"{summary.source.label}: the points fill a cube of side 1 ({_span(summary)}) in a box of {box[0]:g} "
             f"Mpc/h. If they are fractions of the box, add `units: {{length: {box[0]:g}}}`"
         )
-    if _wraps(summary) and _too_large(summary.sample[:, :3], box):
+    if _wraps(summary) and _too_large(summary, box):
         log.warning(
             "%s: the points seem to fill more than a box of %s Mpc/h (%s), and `wrap` folds them in. "
             "Check `box` and `units`",
@@ -62,17 +71,34 @@ def _at_the_faces(summary: Summary, points: Cloud, whole: Cloud, box: Sides) -> 
     filled = np.minimum(np.ptp(summary.unshifted, axis=0) / box, 1)
     if filled.min() > 0.9:
         return None
+    whole = whole.moved(summary.unshifted[0])
     within = whole[np.all(whole.points <= summary.unshifted[1], axis=1)]
     surprise = -np.log(max(filled.min(), 1e-9)) * independent_points(points, within)
     return Void(1 - filled.prod(), "at its faces") if surprise > _SURPRISE_AT_THE_FACES else None
 
 
+def _uniform(rows: int, box: Sides) -> Cloud:
+    """What stands in for the randoms of a box with its corner at the origin."""
+    return Cloud(np.asfortranarray(np.random.default_rng(0).random((rows, 3))) * box, np.full(rows, 1 / rows))
+
+
+@remembered
+def _unfilled(summary: Summary, box: Sides) -> Void | None:
+    corner, rows = summary.unshifted[0], min(max(3 * len(summary.sample), _FEWEST_UNIFORM), _MOST_UNIFORM)
+    whole, points = (
+        recalled((_uniform, rows, box), rows, partial(_uniform, rows, box)),
+        in_box(summary, tuple(corner), box),
+    )
+    # From the corner, one stand-in serves all catalogues. A void is then found again, for its place in their own terms.
+    if plain_void(points.moved(-corner), whole, periodic=True, on_sky=False) and (
+        void := plain_void(points, whole.moved(corner), periodic=True, on_sky=False)
+    ):
+        return void
+    return _at_the_faces(summary, points, whole, box)
+
+
 def check_filled(summary: Summary, box: Sides) -> None:
-    corner = summary.unshifted[0]
-    uniform = corner + np.random.default_rng(0).random((int(np.clip(3 * len(summary.sample), 5000, 50_000)), 3)) * box
-    whole = Cloud(uniform, np.full(len(uniform), 1 / len(uniform)))
-    points = in_box(summary, corner, box)
-    if void := plain_void(points, whole, periodic=True, on_sky=False) or _at_the_faces(summary, points, whole, box):
+    if void := _unfilled(summary, box):
         log.warning(
             "%s: the points fill only part of the box of %s Mpc/h (%s): at least %.0f%% of it is empty, %s. "
             "Check `box`, `units` and `select`, and that no file is missing",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...space import partition
 from ..summary import Summary
+from .memory import kept, remembered
 
 # Steps in `cell_keys`: to a cell and all that touch it, and to it and those across its faces.
 _STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
@@ -17,25 +18,39 @@ FACES = NEIGHBOURS[np.abs(_STEPS).sum(axis=1) <= 1]
 
 @dataclass(frozen=True)
 class Cloud:
-    """Positions, and positive weights that are shares of the whole catalogue's."""
+    """Positions, and positive weights that are shares of the whole catalogue's.
+
+    Each coordinate is contiguous, which makes NumPy several times faster along either axis.
+    """
 
     points: np.ndarray
     weights: np.ndarray
 
-    @classmethod
-    def of(cls, summary: Summary) -> "Cloud":
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", np.asfortranarray(self.points))
+
+    @staticmethod
+    @remembered
+    def of(summary: Summary) -> "Cloud":
         weights = np.abs(summary.sample[:, 3]) * summary.sample_share
-        return cls(summary.sample[:, :3], weights / (weights.sum() or 1))[weights > 0]
+        cloud = Cloud(summary.sample[:, :3], weights / (weights.sum() or 1))
+        return cloud if weights.all() else cloud[weights > 0]
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, rows: np.ndarray) -> "Cloud":
-        return Cloud(self.points[rows], self.weights[rows])
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Cloud(self.points.T.take(rows, axis=1).T, self.weights[rows])
+
+    def moved(self, by: np.ndarray) -> "Cloud":
+        return Cloud(self.points + by, self.weights)
 
     def at_most(self, size: int) -> "Cloud":
-        if len(self) <= size:
-            return self
+        return self if len(self) <= size else self._some(size)
+
+    @kept
+    def _some(self, size: int) -> "Cloud":
         some = self[np.random.default_rng(0).choice(len(self), size, replace=False)]
         return Cloud(some.points, some.weights * (self.weights.sum() / some.weights.sum()))
 
@@ -43,17 +58,26 @@ class Cloud:
     def distinct(self) -> "Cloud":
         """One point for each position."""
         _, rows, which = np.unique(self.points @ [1, math.e, math.pi], return_index=True, return_inverse=True)
-        return Cloud(self.points[rows], np.bincount(which, self.weights))
+        return Cloud(self[rows].points, np.bincount(which, self.weights))
 
     @property
+    @kept
+    def bounds(self) -> np.ndarray:
+        """[low or high, axis]"""
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
+    @property
+    @kept
     def distances(self) -> np.ndarray:
         return np.linalg.norm(self.points, axis=1)
 
     @property
+    @kept
     def on_sphere(self) -> "Cloud":
         return Cloud(self.points / np.maximum(self.distances, 1e-300)[:, None], self.weights)
 
     @property
+    @kept
     def worth(self) -> float:
         """How many points of equal weight have the same shot noise."""
         return float(self.weights.sum() ** 2 / np.square(self.weights).sum()) if len(self) else 0.0
@@ -95,8 +119,14 @@ def surprise_of_excess(count: float, other: float, odds: float) -> float:
 
 def cell_keys(points: np.ndarray, low: np.ndarray, size: float) -> np.ndarray:
     """One number for each cubic cell."""
-    index = np.clip(np.floor((points - low) / size), -3, 2**11).astype(np.int64) + 4
-    return index[:, 0] << 24 | index[:, 1] << 12 | index[:, 2]
+    x, y, z = np.floor((points - low) / size).clip(-3, 2**11).T + 4
+    return ((x * 2**12 + y) * 2**12 + z).astype(np.int64)
+
+
+def look_up(cells: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each wanted key is among the sorted ones, and whether it is there at all."""
+    at = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
+    return at, cells[at] == wanted
 
 
 def cell_size(points: np.ndarray, low: np.ndarray, size: float) -> float:
@@ -140,5 +170,7 @@ class TracerParts:
     def cloud(self, catalogues: list[Summary]) -> Cloud:
         """Of `data` or of `randoms`, with each part scaled to its data."""
         clouds, total = [Cloud.of(each) for each in catalogues], sum(each.weight for each in self.data)
+        if len(clouds) == 1:
+            return clouds[0]
         weights = [cloud.weights * own.weight / total for cloud, own in zip(clouds, self.data, strict=True)]
         return Cloud(np.concatenate([cloud.points for cloud in clouds]), np.concatenate(weights))

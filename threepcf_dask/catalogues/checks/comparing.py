@@ -1,7 +1,8 @@
 """The checks between the data and the randoms of one part."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from ...binning import Sides
 from ...logs import Log
 from ..summary import Summary
 from .box import check_filled, check_shared, check_unit, in_box
-from .clouds import FACES, Cloud, cell_keys, cell_size, independent_points, joint_worth, whereabouts
+from .clouds import FACES, Cloud, cell_keys, cell_size, independent_points, joint_worth, look_up, whereabouts
+from .memory import kept
 from .outline import check_volume, column_ranges
 from .voids import plain_void
 
@@ -35,14 +37,21 @@ def _thickness(patch: np.ndarray) -> float:
     return float(np.linalg.norm(across - surface @ np.linalg.lstsq(surface, across)[0]) * spreads[2] / spreads[0])
 
 
+@kept
+def _is_thin(cloud: Cloud) -> bool:
+    """Whether most of its patches are. The search ends once most are thick."""
+    points = cloud.at_most(_SAMPLED_FOR_PATCHES).distinct.points
+    if len(points) < 2 * _NEIGHBOURS:
+        return False
+    centres = points[np.linspace(0, len(points) - 1, _PATCHES).astype(int)]
+    patches = (points[np.square(points - at).sum(axis=1).argpartition(_NEIGHBOURS)[:_NEIGHBOURS]] for at in centres)
+    thick = (patch for patch in patches if _thickness(patch) >= _THINNEST)
+    return next(islice(thick, _PATCHES // 2, None), None) is None
+
+
 def _warn_of_lost_dimension(summary: Summary) -> None:
     """Points on a line or a surface, of any tilt or curve."""
-    points = Cloud.of(summary).at_most(_SAMPLED_FOR_PATCHES).distinct.points
-    if len(points) < 2 * _NEIGHBOURS:
-        return
-    centres = points[np.linspace(0, len(points) - 1, _PATCHES).astype(int)]
-    nearest = np.square(points - centres[:, None]).sum(axis=2).argpartition(_NEIGHBOURS)[:, :_NEIGHBOURS]
-    if np.median([_thickness(patch) for patch in points[nearest]]) < _THINNEST:
+    if _is_thin(Cloud.of(summary)):
         log.warning(
             "%s: the points lie on a line or a surface, and do not fill three dimensions. %s. Check that `columns` "
             "names three different coordinates, and that none is constant or follows from the others",
@@ -50,24 +59,53 @@ def _warn_of_lost_dimension(summary: Summary) -> None:
         )  # fmt: skip
 
 
-def _islands(points: np.ndarray, low: np.ndarray, size: float) -> np.ndarray:
-    """For each point, a number that it shares with all that a chain of filled cells leads to."""
-    cells, which = np.unique(cell_keys(points, low, size), return_inverse=True)
-    wanted = cells + FACES[:, None]
-    at = np.minimum(np.searchsorted(cells, wanted), len(cells) - 1)
-    labels = np.arange(len(cells))
-    neighbours = np.where(cells[at] == wanted, at, labels)
-    while ((lowest := labels[neighbours].min(axis=0)) != labels).any():
-        labels = lowest[lowest]
-    return labels[which]
+def _joined(labels: np.ndarray, cells: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """For some sorted cells and then those added, the least label that a chain of filled cells leads to.
+
+    `labels` has done that for `cells` alone.
+    """
+    every, own = np.concatenate([cells, added]), len(cells) + np.arange(len(added))
+    order, labels = every.argsort(kind="stable"), np.concatenate([labels, own])
+    at, found = look_up(every[order], added + FACES[:, None])
+    one, other = np.broadcast_to(own, at.shape)[found], order[at[found]]
+    while (apart := labels[one] != labels[other]).any():
+        one, other = one[apart], other[apart]
+        low, high = np.sort([labels[one], labels[other]], axis=0)
+        labels[high] = low
+        while ((lower := labels[labels]) != labels).any():
+            labels = lower
+    return labels
+
+
+class _Islands:
+    """The randoms' cells, with a label for each group that touch."""
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.low = points.min(axis=0)
+        self.size = cell_size(points, self.low, np.ptp(points, axis=0).max() or 1.0)
+        self.cells, self.which = np.unique(cell_keys(points, self.low, self.size), return_inverse=True)
+        self.labels = _joined(self.cells[:0], self.cells[:0], self.cells)
+
+    def with_galaxies(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The label of each galaxy and of each random. The galaxies' cells may join islands."""
+        cells, which = np.unique(cell_keys(points, self.low, self.size), return_inverse=True)
+        at, found = look_up(self.cells, cells)
+        at[~found] = len(self.cells) + np.arange(np.count_nonzero(~found))
+        labels = _joined(self.labels, self.cells, cells[~found])
+        return labels[at[which]], labels[self.which]
+
+
+@kept
+def _islands(randoms: Cloud) -> _Islands:
+    return _Islands(randoms.points)
 
 
 def _areas(galaxies: Cloud, randoms: Cloud, on_sphere: bool) -> list[Area]:
-    theirs, points = ((cloud.on_sphere if on_sphere else cloud).points for cloud in (galaxies, randoms))
-    low = points.min(axis=0)
-    size = cell_size(points, low, np.ptp(points, axis=0).max() or 1.0)
-    of_galaxies, of_randoms = np.split(_islands(np.concatenate([theirs, points]), low, size), [len(theirs)])
+    theirs, own = (cloud.on_sphere if on_sphere else cloud for cloud in (galaxies, randoms))
+    of_galaxies, of_randoms = _islands(own).with_galaxies(theirs.points)
     large = (np.bincount(of_randoms, randoms.weights) > _SMALLEST_SHARE) & (np.bincount(of_randoms) >= _FEWEST_RANDOMS)
+    if np.count_nonzero(large) < 2:
+        return []
     areas = [(galaxies[of_galaxies == label], randoms[of_randoms == label]) for label in np.flatnonzero(large)]
     return [area for area in areas if len(area[0])]
 
@@ -77,30 +115,42 @@ def _ratio(area: Area) -> float:
     return float(area[1].weights.sum() / area[0].weights.sum())
 
 
+def _contrasts_for(areas: list[Area], worth: Callable[[Cloud, Cloud], float]) -> Iterator[tuple[float, Area, Area]]:
+    # An area can be too small to show its own clumps, so the most clustered one speaks for all.
+    points = min(worth(*area) / area[1].weights.sum() for area in areas)
+    ratios, variances = list(map(_ratio, areas)), [1 / max(points * area[1].weights.sum(), 1e-9) for area in areas]
+    for i, j in np.ndindex(len(areas), len(areas)):
+        if (sigmas := math.log(ratios[i] / ratios[j]) / math.sqrt(variances[i] + variances[j])) > _SIGMAS:
+            yield sigmas, areas[i], areas[j]
+
+
 def _contrasts(galaxies: Cloud, randoms: Cloud) -> Iterator[tuple[float, Area, Area]]:
-    """Pairs of areas, apart on the sky or in space, with the standard errors by which the first has more randoms."""
+    """Pairs of areas, apart on the sky or in space, where the first has more randoms by so many standard errors."""
     galaxies, randoms = galaxies.at_most(_SAMPLED_FOR_AREAS), randoms.at_most(_SAMPLED_FOR_AREAS)
     for on_sphere in (True, False):
-        if len(areas := _areas(galaxies, randoms, on_sphere)) > 1:
-            # An area can be too small to show its own clumps, so the most clustered one speaks for all.
-            points = min(independent_points(*area) / area[1].weights.sum() for area in areas)
-            variances = [1 / max(points * area[1].weights.sum(), 1e-9) for area in areas]
-            for i, j in np.ndindex(len(areas), len(areas)):
-                if (step := math.log(_ratio(areas[i]) / _ratio(areas[j]))) > 0:
-                    yield step / math.sqrt(variances[i] + variances[j]), areas[i], areas[j]
+        # Clustering only adds to the shot noise, so it is measured only where that explains too little.
+        if len(areas := _areas(galaxies, randoms, on_sphere)) > 1 and any(_contrasts_for(areas, joint_worth)):
+            yield from _contrasts_for(areas, independent_points)
 
 
 def _unequal_areas(galaxies: Cloud, randoms: Cloud) -> tuple[Area, Area] | None:
     """The two separate areas whose numbers of randoms a galaxy differ most clearly, beyond chance and clustering."""
     clearest = max(_contrasts(galaxies, randoms), key=lambda contrast: contrast[0], default=None)
-    return clearest[1:] if clearest and clearest[0] > _SIGMAS else None
+    return clearest[1:] if clearest else None
+
+
+@kept
+def _by_depth(cloud: Cloud) -> tuple[np.ndarray, np.ndarray]:
+    """The distances in order, and the weight before each and after the last."""
+    order = cloud.distances.argsort()
+    return cloud.distances[order], np.concatenate([[0], np.cumsum(cloud.weights[order])])
 
 
 def _check_depths(galaxies: Cloud, randoms: Cloud, name: str) -> None:
     """Warn if the weighted distributions of distance differ by far more than chance and clustering explain."""
     clouds, distances = (galaxies, randoms), (galaxies.distances, randoms.distances)
     grid = np.linspace(min(map(np.min, distances)), max(map(np.max, distances)) + 1e-6, 201)
-    nearer = np.cumsum([np.histogram(r, grid, weights=c.weights)[0] for r, c in zip(distances, clouds, strict=True)], 1)
+    nearer = np.array([before[np.searchsorted(r, grid[1:])] for r, before in map(_by_depth, clouds)])
     at = np.abs(nearer[0] - nearer[1]).argmax()
     gap = abs(nearer[0, at] - nearer[1, at])
     if gap <= 0.12 + 2 / np.sqrt(joint_worth(galaxies, randoms)):
@@ -120,7 +170,7 @@ def _check_depths(galaxies: Cloud, randoms: Cloud, name: str) -> None:
 
 def _check_cover(data: Summary, randoms: Summary, box: Sides | None, name: str) -> None:
     """Warn where the randoms do not follow the galaxies."""
-    on_sky, corner = data.source.pieces[0].conversion.on_sky, randoms.unshifted[0]
+    on_sky, corner = data.source.pieces[0].conversion.on_sky, tuple(randoms.unshifted[0])
     clouds = [in_box(summary, corner, box) if box else Cloud.of(summary) for summary in (data, randoms)]
     if not all(clouds):
         return

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...logs import Log
 from ..summary import Summary
-from .clouds import surprise_of_excess
+from .clouds import look_up, surprise_of_excess
+from .memory import remembered
 
 log = Log(__name__)
 
@@ -23,14 +24,16 @@ class _Directions:
     """A catalogue's sample, sorted by small cells on the sky."""
 
     def __init__(self, summary: Summary) -> None:
-        distances = np.linalg.norm(summary.sample[:, :3], axis=1)
-        kept = (distances > 0) & (summary.sample[:, 3] != 0)
-        cells = np.rint(summary.sample[kept, :3] / (_CELL * distances[kept, None])).astype(np.int64)
-        keys = cells @ [1 << 40, 1 << 20, 1]
+        points = np.asfortranarray(summary.sample[:, :3])
+        distances = np.linalg.norm(points, axis=1)
+        kept = np.flatnonzero((distances > 0) & (summary.sample[:, 3] != 0))
+        x, y, z = np.rint(points.T.take(kept, axis=1) / (_CELL * distances[kept])).astype(np.int64)
+        keys = (x << 40) + (y << 20) + z
         order = keys.argsort()
-        self.summary, self.keys = summary, keys[order]
-        self.distances, self.shares = distances[kept][order], summary.sample_share[kept][order]
-        self.company = np.searchsorted(self.keys, self.keys, "right") - np.searchsorted(self.keys, self.keys)
+        self.rows, self.keys = summary.rows, keys[order]
+        self.distances, self.shares = distances[kept[order]], summary.sample_share[kept[order]]
+        counts = np.unique(self.keys, return_counts=True)[1]
+        self.company = np.repeat(counts, counts)
 
     def beaten_by(self, matches: int, pairs: int) -> bool:
         """Whether so many of the pairs with another catalogue are far more than it has in one cell itself.
@@ -41,16 +44,23 @@ class _Directions:
         return rows > 1 and surprise_of_excess(matches, own, 2 * pairs / (rows * (rows - 1) / 2)) > _SURPRISE
 
 
+@remembered
+def _directions(summary: Summary) -> _Directions:
+    return _Directions(summary)
+
+
 def _shared(one: _Directions, other: _Directions, limit: float, share: float) -> float:
     """The share of the smaller catalogue that has a direction of the other at another distance, if chance has less."""
     if not len(other.keys):
         return 0.0
-    at = np.minimum(np.searchsorted(other.keys, one.keys), len(other.keys) - 1)
+    at, found = look_up(other.keys, one.keys)
+    if not found.any():
+        return 0.0
     apart = np.abs(one.distances - other.distances[at]) > np.maximum(limit, share * one.distances)
-    partners = other.company[at] * (apart & (other.keys[at] == one.keys))
+    partners = other.company[at] * (apart & found)
     if not any(each.beaten_by(int(partners.sum()), len(one.keys) * len(other.keys)) for each in (one, other)):
         return 0.0
-    return min(float(partners * one.shares @ other.shares[at]) / min(one.summary.rows, other.summary.rows), 1.0)
+    return min(float(partners * one.shares @ other.shares[at]) / min(one.rows, other.rows), 1.0)
 
 
 def warn_of_shared_directions(
@@ -60,9 +70,9 @@ def warn_of_shared_directions(
 
     For two tracers' names, `harmless` gives the length, or share of the distance, within which no pair is counted.
     """
-    for one, other in combinations(map(_Directions, catalogues), 2):
-        sources = one.summary.source, other.summary.source
-        near, far = zip(one.summary.depth, other.summary.depth, strict=True)
+    for (first, one), (second, other) in combinations([(each, _directions(each)) for each in catalogues], 2):
+        sources = first.source, second.source
+        near, far = zip(first.depth, second.depth, strict=True)
         if all(source.role == "data" for source in sources) or max(near) - min(far) > reach:
             continue
         if (share := _shared(one, other, *harmless(*(source.place.tracer for source in sources)))) > _LEAST_SHARE:

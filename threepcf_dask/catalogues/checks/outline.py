@@ -4,8 +4,6 @@ A sample leaves gaps at its corners and where it thins out, and some sound galax
 randoms themselves, which shows how many to expect.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from ...errors import InputError
@@ -13,7 +11,8 @@ from ...logs import Log
 from ..faults import row_name
 from ..summary import Summary
 from ..table import label
-from .clouds import NEIGHBOURS, Cloud, cell_keys, cell_size, surprise_of_excess
+from .clouds import NEIGHBOURS, Cloud, cell_keys, cell_size, look_up, surprise_of_excess
+from .memory import kept, remembered
 
 log = Log(__name__)
 
@@ -36,14 +35,16 @@ class _Outline:
         self.sample, self.low, self.size = sample, low, size
         self.cells, self.counts = np.unique(self.keys(sample), return_counts=True)
 
-    @classmethod
-    def of(cls, randoms: Summary) -> "_Outline":
+    @staticmethod
+    @remembered
+    def of(randoms: Summary) -> "_Outline":
         sample = randoms.sample[:, :3]
         if len(sample) > _MOST_SAMPLED:
             sample = sample[np.random.default_rng(0).choice(len(sample), _MOST_SAMPLED, replace=False)]
-        extent = float(np.max(randoms.high - randoms.low)) or 1.0
-        return cls(sample, randoms.low, cell_size(sample, randoms.low, extent))
+        sample, extent = np.array(sample, order="F"), float(np.max(randoms.high - randoms.low)) or 1.0
+        return _Outline(sample, randoms.low, cell_size(sample, randoms.low, extent))
 
+    @kept
     def on_sphere(self) -> "_Outline":
         directions = _directions(self.sample)
         low = directions.min(axis=0)
@@ -55,22 +56,30 @@ class _Outline:
     def coarser(self, factor: float) -> "_Outline":
         return _Outline(self.sample, self.low, factor * self.size)
 
-    def _around(self, centres: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(centres), np.int64)
-        for step in NEIGHBOURS:
-            wanted = centres + step
-            at = np.minimum(np.searchsorted(self.cells, wanted), len(self.cells) - 1)
-            total += np.where(self.cells[at] == wanted, self.counts[at], 0)
-        return total
+    def _around(self, centres: np.ndarray, least: int) -> np.ndarray:
+        """Whether the 27 cells around each hold so many randoms. Most are settled by their own."""
+        at, found = look_up(self.cells, centres)
+        enough = self.counts[at] * found >= least
+        at, found = look_up(self.cells, centres[~enough] + NEIGHBOURS[:, None])
+        enough[~enough] = (self.counts[at] * found).sum(axis=0) >= least
+        return enough
 
     def outside(self, points: np.ndarray) -> np.ndarray:
         centres, which = np.unique(self.keys(points), return_inverse=True)
-        return (self._around(centres) == 0)[which]
+        return ~self._around(centres, 1)[which]
 
-    @cached_property
+    @property
+    @kept
     def alone(self) -> int:
         """How many of the randoms are outside the others."""
-        return int(np.count_nonzero(self._around(self.cells) == 1))
+        return int(np.count_nonzero(~self._around(self.cells, 2)))
+
+    @kept
+    def generous(self) -> "_Outline":
+        whole = self
+        while whole.alone:
+            whole = whole.coarser(2**0.5)
+        return whole.coarser(_FAR)
 
     @property
     def by_chance(self) -> float:
@@ -81,10 +90,7 @@ class _Outline:
         places = len(np.unique(np.floor(strays / (_PLACE * self.size)), axis=0))
         if surprise_of_excess(places, self.alone, sampled / len(self.sample)) > _SURPRISE:
             return False
-        whole = self
-        while whole.alone:
-            whole = whole.coarser(2**0.5)
-        return not whole.coarser(_FAR).outside(strays).any()
+        return not self.generous().outside(strays).any()
 
 
 def _explained(outline: _Outline, points: np.ndarray, outside: np.ndarray) -> bool:
@@ -101,7 +107,7 @@ def column_ranges(summary: Summary) -> str:
 
 
 def check_volume(data: Summary, randoms: Summary) -> None:
-    points, extent = data.sample[:, :3], randoms.high - randoms.low
+    points, extent = np.asfortranarray(data.sample[:, :3]), randoms.high - randoms.low
     outline = _Outline.of(randoms) if len(randoms.sample) >= _ENOUGH_RANDOMS else None
     if outline:
         outside, by_chance = outline.outside(points), outline.by_chance

@@ -10,6 +10,7 @@ from ...space import partition
 from ..redshift_space import Space
 from ..source import Source
 from .clouds import Cloud, TracerParts
+from .memory import kept
 
 log = Log(__name__)
 
@@ -38,12 +39,14 @@ def _is_a_cone(cloud: Cloud) -> bool:
     return bool(spilled.sum() < _SPILLED * len(cloud) + _SPILLED_BY_CHANCE)
 
 
+@kept
 def is_a_simulation(cloud: Cloud) -> bool:
     """As far as its shape says."""
     some = cloud.at_most(_SAMPLED)
     return _fills_a_block(some) and not _is_a_cone(some)
 
 
+@kept
 def _is_a_survey(cloud: Cloud) -> bool:
     """A cone to one side of the origin. Unlike a ball or a tilted block, it is as deep in every direction."""
     directions = cloud.on_sphere.points

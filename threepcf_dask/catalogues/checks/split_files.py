@@ -10,6 +10,7 @@ from ...space import partition
 from ..summary import Summary
 from ..table import label
 from .clouds import Cloud, whereabouts
+from .memory import remembered
 
 log = Log(__name__)
 
@@ -32,12 +33,13 @@ def _misfits(sums: np.ndarray, squares: np.ndarray) -> np.ndarray:
     return np.where(significant, ((np.square(shares - usual) - noise) / usual).sum(axis=1), 0)
 
 
-def check_split_files(randoms: Summary) -> None:
-    """Compare each file with all of them, in boxes that hold equal shares of the randoms."""
-    source, kept = randoms.source, randoms.sample[:, 3] != 0
+@remembered
+def _worst_file(randoms: Summary, on_sky: bool) -> tuple[int, str, float] | None:
+    """Its number, where it lacks randoms, and the largest misfit, in boxes that hold equal shares of the randoms."""
+    kept = randoms.sample[:, 3] != 0
     cloud, (files, file_of) = Cloud.of(randoms), np.unique(randoms.sample_origin[kept, 0], return_inverse=True)
     if len(files) < 2:
-        return
+        return None
     levels = int(np.clip(np.log2(np.median(np.bincount(file_of)) / _FEWEST_IN_A_BOX), 1, 9))
     some = cloud.at_most(30_000)
     box_of = partition(some.points, some.weights, 2**levels).assign(cloud.points)
@@ -53,16 +55,24 @@ def check_split_files(randoms: Summary) -> None:
     ]
     misfits = np.max(by_level, axis=0)
     if misfits.max() <= 0:
-        return
+        return None
     # A hole in one of two files also makes the other differ from the mean: blame the file that lacks the most.
     lack = np.maximum(sums.mean(axis=0) - sums, 0) * (misfits > 0)[:, None]
     worst = int(np.square(lack).sum(axis=1).argmax())
-    place = whereabouts(cloud[box_of == lack[worst].argmax()], source.pieces[0].conversion.on_sky)
+    return files[worst], whereabouts(cloud[box_of == lack[worst].argmax()], on_sky), misfits.max()
+
+
+def check_split_files(randoms: Summary) -> None:
+    """Compare each file with all of them."""
+    source = randoms.source
+    if not (worst := _worst_file(randoms, source.pieces[0].conversion.on_sky)):
+        return
+    file, place, misfit = worst
     message = (
-        f"{label(source.files[files[worst]])}: with `splits: files` each file must cover the whole survey, and this "
+        f"{label(source.files[file])}: with `splits: files` each file must cover the whole survey, and this "
         f"one has too few randoms around {place}. If the files are caps or fields, give those as `parts`. If "
         "together they make one set of randoms, use `splits: auto`"
     )
-    if misfits.max() > _REFUSED:
+    if misfit > _REFUSED:
         raise InputError(message)
     log.warning("%s", message)

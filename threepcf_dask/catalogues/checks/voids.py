@@ -9,18 +9,26 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from .clouds import Cloud, cell_keys, independent_points, joint_worth, whereabouts
+from .clouds import Cloud, independent_points, joint_worth, look_up, whereabouts
+from .memory import kept
 
 _DIRECTIONS, _BALLS = 200, 100
+_AT_ONCE = 2**16  # values of sums, which then stay in the processor's cache
+_AXIS_BINS, _SLAB_BINS = 2048, 256
+_SAMPLED_FOR_SLABS = 1500  # galaxies, which rule out most directions
+_NEARLY = 0.1  # of the largest region
 _STRAYS = 0.004  # of the galaxies, which a region on an axis may hold if it is far larger
+_FAR_LARGER = 25  # times
 _GALACTIC_POLE = np.array([-0.8676661, -0.1980764, 0.4559838])
 
 _SAMPLED_FOR_HOLES = 50_000
 _EXPECTED = 5  # galaxies, in a cell that counts as empty without any
 _SMALLEST_SHARE_OF_HOLES, _FEWEST_CELLS = 0.02, 5
+_BORDER = 3  # cells around the randoms, for galaxies that stray
 _MOST_VARIANCE = 0.45
 _MARGIN = 0.4  # clustering makes -v ln(share) at least 1, but v is uncertain
 
@@ -30,6 +38,8 @@ _LARGEST_BY_CHANCE = 2  # n independent points leave an empty region of at least
 _FEWEST_CLUMPS, _MOST_GAIN = 20, 4  # the second estimate needs so many points by the first, and is within this factor
 _SMALLEST_SHARE = 0.01
 _MOST_REGIONS = 4  # one cut that is left in would pass for clustering, and so hide another
+_ALIKE = 4  # the ratio within which two regions are
+_MANY, _RIVALS = 12, 24  # regions that are alike, and the half-spaces and balls among which they are sought
 
 
 @dataclass(frozen=True)
@@ -51,65 +61,144 @@ def _axes(points: np.ndarray, middle: np.ndarray | None) -> dict[str, np.ndarray
     return {"distance (Mpc/h)": distance} | {name: np.degrees(values) for name, values in angles.items()} | axes
 
 
-def _gaps(
-    clouds: tuple[Cloud, Cloud], values: tuple[np.ndarray, np.ndarray], bins: int, allowed: tuple[float, ...], name: str
-) -> Iterator[EmptyRegion]:
-    """The interval of some quantity with the most randoms, for each share of the galaxies that is allowed in it."""
-    low, step = values[1].min(), (np.ptp(values[1]) or 1.0) / bins
-    theirs, own = (np.clip((each - low) / step, 0, bins - 1).astype(int) for each in values)
-    found, expected = (
-        np.concatenate([[0], np.cumsum(np.bincount(at, cloud.weights, bins))]) / cloud.weights.sum()
-        for at, cloud in zip((theirs, own), clouds, strict=True)
-    )
-    for strays in allowed:
-        ends = np.searchsorted(found, found + strays, side="right") - 1
-        first = int((expected[ends] - expected).argmax())
-        last = ends[first]
-        if expected[last] - expected[first] > 25 * strays:
-            place = name and f"where {name} is {low + first * step:.4g} to {low + last * step:.4g}"
-            yield EmptyRegion((first <= own) & (own < last), (first <= theirs) & (theirs < last), place)
+class _Bins:
+    """The randoms in equal bins of some quantity."""
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray, bins: int) -> None:
+        self.values, self.bins, self.low = values, bins, values.min()
+        self.step = (values.max() - self.low or 1.0) / bins
+        self.own = self.of(values)
+        self.expected = self.before(self.own, weights)
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        return ((values - self.low) / self.step).clip(0, self.bins - 1).astype(int)
+
+    def before(self, at: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The share of the weight before each edge."""
+        return np.concatenate([[0], np.bincount(at, weights, self.bins).cumsum()]) / weights.sum()
+
+    def gaps(self, galaxies: Cloud, values: np.ndarray, allowed: tuple[float, ...], name: str) -> Iterator[EmptyRegion]:
+        """The interval with the most randoms, for each share of the galaxies that is allowed in it."""
+        theirs, own, expected = self.of(values), self.own, self.expected
+        found = self.before(theirs, galaxies.weights)
+        for strays in allowed:
+            if strays and np.ptp(expected - found) < (_FAR_LARGER - 2) * strays:  # no interval lacks so many galaxies
+                continue
+            ends = np.searchsorted(found, found + strays, side="right") - 1
+            first = int((expected[ends] - expected).argmax())
+            last = ends[first]
+            if expected[last] - expected[first] > _FAR_LARGER * strays:
+                start, stop = self.low + first * self.step, self.low + last * self.step
+                place = name and f"where {name} is {start:.4g} to {stop:.4g}"
+                yield EmptyRegion((first <= own) & (own < last), (first <= theirs) & (theirs < last), place)
+
+
+def _diagonals(points: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        f"{'xyz'[i]} {sign} {'xyz'[j]} (Mpc/h)": combine(points[:, i], points[:, j])
+        for i, j in itertools.combinations(range(3), 2)
+        for sign, combine in (("+", np.add), ("-", np.subtract))
+    }
+
+
+@kept
+def _on_axes(randoms: Cloud, periodic: bool) -> tuple[np.ndarray | None, dict[str, _Bins]]:
+    middle = None if periodic else randoms.points.mean(axis=0)
+    axes = _axes(randoms.points, middle) | _diagonals(randoms.points)
+    return middle, {name: _Bins(values, randoms.weights, _AXIS_BINS) for name, values in axes.items()}
 
 
 def _along_axes(galaxies: Cloud, randoms: Cloud, periodic: bool) -> Iterator[EmptyRegion]:
-    middle = None if periodic else randoms.points.mean(axis=0)
-    theirs, beyond = _axes(galaxies.points, middle), np.zeros(len(randoms), bool)
-    for name, values in _axes(randoms.points, middle).items():
-        beyond |= (values < theirs[name].min()) | (values > theirs[name].max())
-        yield from _gaps((galaxies, randoms), (theirs[name], values), 2048, (0, _STRAYS), name)
-    for (i, j), sign in itertools.product(itertools.combinations(range(3), 2), (1, -1)):
-        first, second = (cloud.points[:, i] + sign * cloud.points[:, j] for cloud in (galaxies, randoms))
-        name = f"{'xyz'[i]} {'+' if sign > 0 else '-'} {'xyz'[j]} (Mpc/h)" if periodic else ""
-        yield from _gaps((galaxies, randoms), (first, second), 2048, (0,), name)
+    (middle, bins), beyond = _on_axes(randoms, periodic), np.zeros(len(randoms), bool)
+    for name, theirs in _axes(galaxies.points, middle).items():
+        beyond |= (bins[name].values < theirs.min()) | (bins[name].values > theirs.max())
+        yield from bins[name].gaps(galaxies, theirs, (0, _STRAYS), name)
+    for name, theirs in _diagonals(galaxies.points).items():
+        yield from bins[name].gaps(galaxies, theirs, (0,), name * periodic)
     yield EmptyRegion(beyond, place="beyond the galaxies' ranges")
 
 
+@cache
 def _directions() -> np.ndarray:
-    """Spread evenly over the sphere."""
+    """Spread evenly over the sphere, as factors of x, y, z and r^2."""
     turns = np.arange(_DIRECTIONS)
     height, angle = 1 - (2 * turns + 1) / _DIRECTIONS, turns * math.pi * (3 - 5**0.5)
     across = np.sqrt(1 - height**2)
-    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height])
+    return np.column_stack([across * np.cos(angle), across * np.sin(angle), height, 0 * height]).astype(np.float32)
+
+
+def _in_blocks(sums: np.ndarray, terms: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some rows at a time of `sums @ terms`."""
+    step = max(_AT_ONCE // terms.shape[1], 1)
+    for start in range(0, len(sums), step):
+        yield slice(start, start + step), sums[start : start + step] @ terms
+
+
+class _Frame:
+    """The randoms' x, y, z and r^2, from their middle and in units of their size."""
+
+    def __init__(self, randoms: Cloud) -> None:
+        self.middle, self.size = randoms.points.mean(axis=0), randoms.points.std(axis=0).max() or 1.0
+        self.own, self.weights = self.terms(randoms.points), randoms.weights
+        centres = (randoms.at_most(_BALLS).points - self.middle) / self.size
+        self.sums = np.vstack([_directions(), np.column_stack([-2 * centres, np.ones(len(centres))])])
+
+    def terms(self, points: np.ndarray) -> np.ndarray:
+        scaled = ((points - self.middle) / self.size).T
+        return np.vstack([scaled, np.square(scaled).sum(axis=0)], dtype=np.float32)
+
+    @kept
+    def _across(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As in `_Bins`, with a row for each direction: the lowest value, the step and the weight before each edge."""
+        low, step = np.empty((2, _DIRECTIONS, 1), np.float32)
+        weights = np.zeros((_DIRECTIONS, _SLAB_BINS + 1))
+        for rows, values in _in_blocks(_directions(), self.own):
+            low[rows] = values.min(axis=1, keepdims=True)
+            values -= low[rows]
+            step[rows] = np.maximum(values.max(axis=1, keepdims=True) / _SLAB_BINS, 1e-30)
+            values /= step[rows]
+            weights[rows] = [np.bincount(at, self.weights, _SLAB_BINS + 1) for at in values.astype(np.int32)]
+        before = weights.cumsum(axis=1) - weights
+        before[:, -1] += weights[:, -1]  # the last edge belongs to the last bin
+        return low, step, before
+
+    def largest_slabs(self, terms: np.ndarray, tried: np.ndarray) -> np.ndarray:
+        """In some directions, the most weight of randoms in a run of bins that holds none of these points."""
+        low, step, before = (each[tried] for each in self._across())
+        filled = np.zeros((len(tried), _SLAB_BINS), bool)
+        starts = np.arange(0, filled.size, _SLAB_BINS)[:, None]
+        for rows, values in _in_blocks(_directions()[tried], terms):
+            filled.ravel()[((values - low[rows]) / step[rows]).clip(0, _SLAB_BINS - 1).astype(int) + starts[rows]] = 1
+        return (before[:, 1:] - np.maximum.accumulate(before[:, 1:] * filled, axis=1)).max(axis=1)
+
+
+@kept
+def _frame(randoms: Cloud) -> _Frame:
+    return _Frame(randoms)
 
 
 def _in_any_direction(galaxies: Cloud, randoms: Cloud, enough: float) -> Iterator[EmptyRegion]:
     """Half-spaces, and balls around some randoms. Slabs take longer, and are tried if one of those holds `enough`."""
-    middle, size = randoms.points.mean(axis=0), randoms.points.std(axis=0).max() or 1.0
-    centres = (randoms.at_most(_BALLS).points - middle) / size
-    own_middle = (galaxies.points.min(axis=0) + galaxies.points.max(axis=0)) / 2
-    # Each is where a sum of x, y, z and r^2 is smaller than for any galaxy.
-    sums = np.block([[_directions(), np.zeros((_DIRECTIONS, 1))], [-2 * centres, np.ones((len(centres), 1))]])
-    sums = np.vstack([sums, [*(2 * (own_middle - middle) / size), -1]])  # outside the galaxies' own ball
-
-    def values(cloud: Cloud) -> np.ndarray:
-        points = (cloud.points - middle) / size
-        return sums.astype(np.float32) @ np.vstack([points.T, np.square(points).sum(axis=1)]).astype(np.float32)
-
-    theirs, own = values(galaxies), values(randoms)
-    within = own < theirs.min(axis=1, keepdims=True)
-    shares = within @ randoms.weights.astype(np.float32)
-    yield EmptyRegion(within[shares.argmax()])
-    for direction in range(_DIRECTIONS if shares.max() > enough else 0):
-        yield from _gaps((galaxies, randoms), (theirs[direction], own[direction]), 256, (0,), "")
+    frame, weights = _frame(randoms), randoms.weights.astype(np.float32)
+    own_middle = galaxies.bounds.mean(axis=0)
+    # Each is where a sum of x, y, z and r^2 is smaller than for any galaxy. The last is outside the galaxies' own ball.
+    sums = np.vstack([frame.sums, [*(2 * (own_middle - frame.middle) / frame.size), -1]], dtype=np.float32)
+    theirs = frame.terms(galaxies.points)
+    least = np.concatenate([values.min(axis=1, keepdims=True) for _, values in _in_blocks(sums, theirs)])
+    within = np.empty((len(sums), len(randoms)), bool)
+    shares = np.empty(len(sums))
+    for rows, values in _in_blocks(sums, frame.own):
+        shares[rows] = np.less(values, least[rows], out=within[rows]).view(np.uint8).astype(np.float32) @ weights
+    yield from map(EmptyRegion, within[np.argsort(-shares, kind="stable")[:_RIVALS]])
+    if shares.max() > enough:
+        # Fewer galaxies leave slabs that are no smaller, and one that is far from the largest region is never chosen.
+        tried, margin = np.arange(_DIRECTIONS), 1 - 1.1 * _NEARLY
+        some = np.ascontiguousarray(theirs[:, :: math.ceil(len(galaxies) / _SAMPLED_FOR_SLABS)])
+        tried = tried[frame.largest_slabs(some, tried) > margin * shares.max()]
+        slabs = frame.largest_slabs(theirs, tried)
+        for direction in _directions()[tried[slabs > margin * slabs.max(initial=shares.max())]]:
+            bins = _Bins(direction @ frame.own, randoms.weights, _SLAB_BINS)
+            yield from bins.gaps(galaxies, direction @ theirs, (0,), "")
 
 
 def _block_around(galaxies: Cloud, randoms: Cloud, region: EmptyRegion) -> EmptyRegion:
@@ -124,8 +213,11 @@ def _block_around(galaxies: Cloud, randoms: Cloud, region: EmptyRegion) -> Empty
     return EmptyRegion(((-faces[0] < own) & (own < faces[1])).all(axis=0))
 
 
-def _largest_empty_region(galaxies: Cloud, randoms: Cloud, periodic: bool, enough: float) -> EmptyRegion:
-    """That holds randoms and no galaxies: a slab, shell, stripe, half-space, ball or block."""
+def _empty_regions(galaxies: Cloud, randoms: Cloud, periodic: bool, enough: float) -> list[EmptyRegion]:
+    """That hold randoms and no galaxies: slabs, shells, stripes, half-spaces, balls and a block.
+
+    The first is the largest, or nearly, and the others follow by size.
+    """
     regions = [*_along_axes(galaxies, randoms, periodic), *_in_any_direction(galaxies, randoms, enough)]
     if not periodic:
         regions += _in_any_direction(galaxies.on_sphere, randoms.on_sphere, enough)
@@ -134,46 +226,77 @@ def _largest_empty_region(galaxies: Cloud, randoms: Cloud, periodic: bool, enoug
         regions.append(_block_around(galaxies, randoms, regions[np.argmax(shares)]))
         shares.append(randoms.weights @ regions[-1].randoms)
     # The first that is nearly as large, since those along an axis are the easiest to describe.
-    least = max(shares) - 0.1 * min(max(shares), max(randoms.weights.sum() - max(shares), 0))
-    return next(region for region, share in zip(regions, shares, strict=True) if share >= least)
+    least = max(shares) - _NEARLY * min(max(shares), max(randoms.weights.sum() - max(shares), 0))
+    first = next(index for index, share in enumerate(shares) if share >= least)
+    return [regions[index] for index in sorted(range(len(regions)), key=lambda at: (at != first, -shares[at]))]
 
 
-def _in_cells(
-    galaxies: Cloud, randoms: Cloud, low: np.ndarray, size: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cell of each random; and each cloud's shares of its weight, and their squares, as [cloud, cell]."""
-    keys = cell_keys(np.concatenate([galaxies.points, randoms.points]), low, size)
-    cells, which = np.unique(keys, return_inverse=True)
-    of_each = np.split(which, [len(galaxies)])
-    shares = [cloud.weights / cloud.weights.sum() for cloud in (galaxies, randoms)]
-    sums, squares = (
-        np.array([np.bincount(at, each**power, len(cells)) for at, each in zip(of_each, shares, strict=True)])
-        for power in (1, 2)
-    )
-    return of_each[1], sums, squares
+def _many_alike(randoms: Cloud, regions: list[EmptyRegion], least: float) -> bool:
+    """Whether far more regions than are ever taken out each hold `least` of the weight, outside those before."""
+    free, alike = randoms.weights.copy(), 0
+    for region in regions:
+        if free @ region.randoms > least:
+            free[region.randoms], alike = 0, alike + 1
+        if alike == _MANY:
+            return True
+    return False
 
 
-def _variance(galaxies: Cloud, randoms: Cloud, low: np.ndarray, size: float) -> float:
-    """Of the galaxies' contrast in cells, without the shot noise."""
-    _, (found, expected), squares = _in_cells(galaxies, randoms, low, size)
-    typical = expected @ expected / expected.sum()
-    return float(np.sum(np.square(found - expected) - squares.sum(axis=0)) / typical)
+class _Grid:
+    """The randoms' shares of their weight in cubic cells, whose side is halved with every second level."""
+
+    def __init__(self, randoms: Cloud, level: int) -> None:
+        self.low, extent = randoms.bounds[0], np.ptp(randoms.bounds, axis=0)
+        self.size = float(extent.max() or 1) / 3 / 2 ** (level / 2)
+        self.shape = (extent / self.size).astype(int) + 1 + 2 * _BORDER
+        self.cells, self.cell_of = None, self._keys(randoms.points)
+        if self.shape.prod() > 4 * len(randoms):  # most cells are empty, so only the others are numbered
+            self.cells, self.cell_of = np.unique(self.cell_of, return_inverse=True)
+        self.expected = np.bincount(self.cell_of, randoms.weights) / randoms.weights.sum()
+
+    def _keys(self, points: np.ndarray) -> np.ndarray:
+        keys = np.zeros(len(points), int)
+        for values, low, cells in zip(points.T, self.low - _BORDER * self.size, self.shape, strict=True):
+            keys *= cells
+            keys += ((values - low) * (1 / self.size)).clip(0, cells - 1).astype(int)
+        return keys
+
+    def found(self, galaxies: Cloud) -> np.ndarray:
+        """Their shares in the cells of `expected`, and then in any others."""
+        at = keys = self._keys(galaxies.points)
+        if self.cells is not None:
+            at, known = look_up(self.cells, keys)
+            at[~known] = len(self.cells) + np.unique(keys[~known], return_inverse=True)[1]
+        return np.bincount(at, galaxies.weights, len(self.expected)) / galaxies.weights.sum()
+
+    def variance(self, galaxies: Cloud, weights: np.ndarray) -> float:
+        """Of the galaxies' contrast with randoms of these weights, without the shot noise."""
+        found, shares = self.found(galaxies), weights / weights.sum()
+        expected = np.bincount(self.cell_of, shares, len(found))
+        noise = 1 / galaxies.worth + np.square(shares).sum()
+        return float((np.square(found - expected).sum() - noise) / np.square(expected).sum())
+
+
+@kept
+def _grid(randoms: Cloud, level: int) -> _Grid:
+    return _Grid(randoms, level)
 
 
 def _in_one_space(galaxies: Cloud, randoms: Cloud) -> Iterator[tuple[float, float, np.ndarray]]:
-    low, size = randoms.points.min(axis=0), float(np.ptp(randoms.points, axis=0).max() or 1) / 3
     points = joint_worth(galaxies, randoms)
-    for _ in range(14):
-        cell_of, (found, expected), _ = _in_cells(galaxies, randoms, low, size)
+    for level in range(14):
+        grid = _grid(randoms, level)
+        expected = grid.expected
         full = expected * points >= _EXPECTED
         if expected[full].sum() < 0.3:
             return
-        empty = full & (found == 0)
+        bare = grid.found(galaxies)[: len(expected)] == 0
+        empty = full & bare
         by_chance = np.exp(-expected[full] * points).sum()
         if empty.sum() >= _FEWEST_CELLS + 5 * by_chance and expected[empty].sum() >= _SMALLEST_SHARE_OF_HOLES:
-            variance = _variance(galaxies, randoms[found[cell_of] > 0], low, size / 2)
-            yield expected[empty].sum() / expected[full].sum(), variance, empty[cell_of]
-        size /= 2**0.5
+            weights = randoms.weights * ~bare[grid.cell_of]
+            variance = _grid(randoms, level + 2).variance(galaxies, weights) if weights.any() else math.inf
+            yield expected[empty].sum() / expected[full].sum(), variance, empty[grid.cell_of]
 
 
 def _empty_cells(galaxies: Cloud, randoms: Cloud, periodic: bool) -> Iterator[tuple[float, float, np.ndarray]]:
@@ -206,8 +329,10 @@ def _surprises(galaxies: Cloud, randoms: Cloud, periodic: bool, on_sky: bool) ->
     """The largest empty region, then that and the next together, and so on, with -ln of the chance for each region."""
     galaxies, randoms = galaxies.at_most(_SAMPLED), randoms.at_most(_SAMPLED)
     rows, enough = len(randoms), max(10 / galaxies.worth, _SMALLEST_SHARE / 2)
-    region = _largest_empty_region(galaxies, randoms, periodic, enough)
-    if randoms.weights @ region.randoms < _SMALLEST_SHARE:
+    region, *_ = found = _empty_regions(galaxies, randoms, periodic, enough)
+    share = randoms.weights @ region.randoms
+    # Where the first search shows that it is one of many alike, the later ones would only say so again.
+    if share < _SMALLEST_SHARE or _many_alike(randoms, found, share / _ALIKE):
         return
     place = region.place or f"around {whereabouts(randoms[region.randoms], on_sky)}"
     for regions in range(1, _MOST_REGIONS + 1):
@@ -220,9 +345,9 @@ def _surprises(galaxies: Cloud, randoms: Cloud, periodic: bool, on_sky: bool) ->
         if left < 0.02:  # with hardly a random to compare with, only the galaxies' own number can be told
             yield for_each_point * galaxies.worth, void
             return
-        region = _largest_empty_region(galaxies, randoms, periodic, math.inf)
+        region = _empty_regions(galaxies, randoms, periodic, math.inf)[0]
         following = max(randoms.weights @ region.randoms / randoms.weights.sum(), 5 / len(randoms))
-        if following < for_each_point / 4:  # else it is one of many alike, as between the planes of a lattice
+        if following < for_each_point / _ALIKE:  # else it is one of many alike, as between the planes of a lattice
             points = independent_points(galaxies, randoms)
             if points > _FEWEST_CLUMPS:
                 points = max(points, min(_LARGEST_BY_CHANCE / following, _MOST_GAIN * points, galaxies.worth))
