@@ -108,5 +108,5 @@ class Binning:
         exact = np.concatenate([np.ravel(self.shells), self.third_sides().ravel()])
         # Small shells need finer bins than equal ones: steps of 1%, by products so that every processor agrees.
         start, stop = min(high for _, high in self.shells) / 20, 100 * reach / FINE_PAIR_BINS
-        small = np.cumprod([start] + [1.01] * 2000)
-        return np.unique([*np.linspace(0, reach, FINE_PAIR_BINS + 1), *exact[exact < reach], *small[small < stop]])
+        equal, small = np.linspace(0, reach, FINE_PAIR_BINS + 1), np.cumprod(np.append(start, np.full(2000, 1.01)))
+        return np.unique(np.concatenate([equal, exact[exact < reach], small[small < stop]]))

@@ -1,5 +1,7 @@
 """What a run's primaries cost: how many neighbours samples of them have, which a route turns into time."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import zip_longest
@@ -17,6 +19,7 @@ from ..scanning import Scanned, by_tracer
 _CELLS_PER_RADIUS = (81 / (4 / 3 * np.pi)) ** (1 / 3)
 _COLUMNS = [(i, j, int((6 - i * i - j * j) ** 0.5)) for i in range(-2, 3) for j in range(-2, 3) if i * i + j * j <= 6]
 _MOST_CELLS = 2**20  # along an axis, so that a cell's three numbers fit one integer
+_CELLS_FOR_EACH_POINT = 64  # up to which a table of all cells is quicker than a search among the filled ones
 _MOST_NEAR = 250_000  # points within reach of one primary, which sets the least that a task loads
 _MOST_SPLITS = 8  # in one task. Each lot repeats the data's own pairs, which at this size adds 1%.
 
@@ -29,23 +32,35 @@ class Sample:
     share: np.ndarray
 
 
+def _running(keys: np.ndarray, shares: np.ndarray, cells: int) -> Callable[[np.ndarray], np.ndarray]:
+    """For any of so many cells, the sum of the shares in those before it."""
+    if cells <= _CELLS_FOR_EACH_POINT * len(keys):
+        return np.concatenate([[0], np.cumsum(np.bincount(keys, shares, cells))]).take
+    filled, cell = np.unique(keys, return_inverse=True)
+    running = np.concatenate([[0], np.cumsum(np.bincount(cell, shares))])
+    return lambda asked: running[np.searchsorted(filled, asked)]
+
+
 def _neighbours(around: np.ndarray, sample: Sample, radius: float, sides: Sides | None) -> np.ndarray:
     """About how many rows of the catalogue lie within `radius` of each position."""
     rows = np.column_stack([sample.points[:, :3], sample.share])
     rows = images_inside(rows, widened(EVERYWHERE, radius, sides), sides)
     middle = np.median(around[:: len(around) // 1000 + 1, :3], axis=0)
-
-    def keys(points: np.ndarray) -> np.ndarray:
-        cells = np.floor((points[:, :3] - middle) * (_CELLS_PER_RADIUS / radius)) + _MOST_CELLS // 2
-        return np.clip(cells, 2, _MOST_CELLS - 3).astype(np.int64) @ [_MOST_CELLS**2, _MOST_CELLS, 1]
-
-    filled, cell = np.unique(keys(rows), return_inverse=True)
-    running = np.concatenate([[0], np.cumsum(np.bincount(cell, rows[:, 3]))])
-    asked, back = np.unique(keys(around), return_inverse=True)
+    keys, shape = np.zeros(len(rows) + len(around), np.int64), []
+    for axis in range(3):
+        cells = np.floor(
+            (np.concatenate([rows[:, axis], around[:, axis]]) - middle[axis]) * (_CELLS_PER_RADIUS / radius)
+        )
+        cells = cells.clip(2 - _MOST_CELLS // 2, _MOST_CELLS // 2 - 3).astype(np.int64)
+        cells -= cells.min() - 2
+        shape.append(int(cells.max()) + 3)
+        keys = keys * shape[-1] + cells
+    before = _running(keys[: len(rows)], rows[:, 3], math.prod(shape))
+    asked, back = np.unique(keys[len(rows) :], return_inverse=True)
     total = np.zeros(len(asked))
     for i, j, depth in _COLUMNS:
-        column = asked + (i * _MOST_CELLS + j) * _MOST_CELLS
-        total += running[np.searchsorted(filled, column + depth + 1)] - running[np.searchsorted(filled, column - depth)]
+        column = asked + (i * shape[1] + j) * shape[2]
+        total += before(column + (depth + 1)) - before(column - depth)
     return total[back]
 
 
