@@ -1,6 +1,5 @@
 """A cluster on this machine, on loopback."""
 
-import logging
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -77,7 +76,7 @@ def open_local(config: ClusterConfig) -> Iterator[Cluster]:
                 host="127.0.0.1" if processes else None,  # in one process there is no socket
                 security=processes or None,  # the machine's other users can reach loopback too
                 scheduler_kwargs=scheduler_options(config),
-                silence_logs=logging.CRITICAL,
+                silence_logs=False,  # Dask would raise the levels of handlers that other loggers may share
                 memory_limit=0,  # Dask's answer to a full memory is to pause, which would be a silent wait
             )
         stack.callback(release, [cluster.scheduler, *cluster.workers.values()])

@@ -61,7 +61,7 @@ def open_scheduler(config: ClusterConfig, keys: Path, interface: str | None, opt
         loop = stack.enter_context(event_loop())
         try:
             scheduler = {"cls": Scheduler, "options": spec}
-            cluster = SpecCluster(scheduler=scheduler, security=security, loop=loop, silence_logs=logging.CRITICAL)
+            cluster = SpecCluster(scheduler=scheduler, security=security, loop=loop)
         except RuntimeError as error:
             raise InputError(f"cluster: cannot start the scheduler: {error.__cause__ or error}") from None
         stack.callback(release, [cluster.scheduler])

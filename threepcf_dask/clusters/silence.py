@@ -52,7 +52,7 @@ def silence() -> Iterator[None]:
             logger.propagate = False
         critical = logging.StreamHandler()
         critical.setLevel(logging.CRITICAL)
-        # The handlers are put aside, or Dask would raise their levels, and other loggers may share them.
+        # The handlers are put aside with their levels unchanged, since other loggers may share them.
         for logger in map(logging.getLogger, _NOISY):
             for handler in logger.handlers:  # some loggers below have them too
                 handler.addFilter(_is_not_noise)
