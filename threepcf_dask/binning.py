@@ -1,6 +1,7 @@
 """The shells and triangle bins of a measurement. Distances are in Mpc/h, and a shell is [min, max)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -104,6 +105,10 @@ class Binning:
 
     def pair_edges(self) -> np.ndarray:
         """Edges of a fine histogram of pairs, from zero to the longest third side, with every bin's edge among them."""
+        return self._pair_edges.copy()
+
+    @cached_property
+    def _pair_edges(self) -> np.ndarray:
         reach = self.longest_third_side
         exact = np.concatenate([np.ravel(self.shells), self.third_sides().ravel()])
         # Small shells need finer bins than equal ones: steps of 1%, by products so that every processor agrees.

@@ -178,6 +178,7 @@ def test_a_run_leaves_nothing_of_its_cluster_in_the_process(tmp_path, cluster):
 
 def test_a_line_in_dasks_log_does_not_keep_a_cluster(tmp_path, monkeypatch):
     monkeypatch.setattr(logging.getLogger("distributed.scheduler"), "handlers", [])  # other tests' schedulers log too
+    monkeypatch.setattr(logging.getLogger("distributed.scheduler"), "propagate", False)  # pytest keeps what it sees
     before = servers()
     with open_cluster(ClusterConfig(workers=1), tmp_path) as cluster:
         assert isinstance(cluster.client.submit(divmod, 1, 0).exception(), ZeroDivisionError)

@@ -1,5 +1,6 @@
 """Whether the points fill the periodic box that they are said to be in."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -84,7 +85,8 @@ def _uniform(rows: int, box: Sides) -> Cloud:
 
 @remembered
 def _unfilled(summary: Summary, box: Sides) -> Void | None:
-    corner, rows = summary.unshifted[0], min(max(3 * len(summary.sample), _FEWEST_UNIFORM), _MOST_UNIFORM)
+    doublings = max(math.ceil(math.log2(3 * len(summary.sample) / _FEWEST_UNIFORM)), 0)  # so that mocks share a size
+    corner, rows = summary.unshifted[0], min(_FEWEST_UNIFORM << doublings, _MOST_UNIFORM)
     whole, points = (
         recalled((_uniform, rows, box), rows, partial(_uniform, rows, box)),
         in_box(summary, tuple(corner), box),

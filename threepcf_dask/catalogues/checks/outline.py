@@ -18,7 +18,6 @@ log = Log(__name__)
 
 _ENOUGH_RANDOMS = 1000  # to outline a volume
 _MOST_SAMPLED = 100_000
-_FEWEST_RANDOMS = 100  # to tell one volume from another
 _SURPRISE = 9  # -ln of the chance that sound galaxies stray to so many places
 _PLACE = 0.5  # of a cell's side
 _FAR = 4  # times the size of cell at which no random is alone
@@ -137,15 +136,3 @@ def check_volume(data: Summary, randoms: Summary) -> None:
     if refused:
         raise InputError(message)
     log.warning("%s", message)
-
-
-def warn_of_other_volume(first: Summary, other: Summary) -> None:
-    """For the separate randoms of two mocks of a suite, which should be of one survey."""
-    if len(first.sample) >= _FEWEST_RANDOMS and not first.source.pieces[0].conversion.box:
-        outline = _Outline.of(first)
-        if outline.outside(other.sample[:, :3]).mean() > 0.2 + 5 * outline.by_chance:
-            log.warning(
-                "suite: %s covers another volume than %s. If these are caps of one survey and not mocks, give "
-                "them as `parts`",
-                other.source.label, first.source.label,
-            )  # fmt: skip

@@ -242,7 +242,7 @@ def _many_alike(randoms: Cloud, regions: list[EmptyRegion], least: float) -> boo
     return False
 
 
-class _Grid:
+class _Cells:
     """The randoms' shares of their weight in cubic cells, whose side is halved with every second level."""
 
     def __init__(self, randoms: Cloud, level: int) -> None:
@@ -278,8 +278,8 @@ class _Grid:
 
 
 @kept
-def _grid(randoms: Cloud, level: int) -> _Grid:
-    return _Grid(randoms, level)
+def _grid(randoms: Cloud, level: int) -> _Cells:
+    return _Cells(randoms, level)
 
 
 def _in_one_space(galaxies: Cloud, randoms: Cloud) -> Iterator[tuple[float, float, np.ndarray]]:
@@ -342,7 +342,7 @@ def _surprises(galaxies: Cloud, randoms: Cloud, periodic: bool, on_sky: bool) ->
         for_each_point = -math.log(left) / regions
         if for_each_point * galaxies.worth < _SURPRISE:
             return
-        if left < 0.02:  # with hardly a random to compare with, only the galaxies' own number can be told
+        if left < 0.02 or not len(randoms):  # with hardly a random left, only the galaxies' number can be told
             yield for_each_point * galaxies.worth, void
             return
         region = _empty_regions(galaxies, randoms, periodic, math.inf)[0]

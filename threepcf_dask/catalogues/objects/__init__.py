@@ -44,7 +44,7 @@ def _saved(given: Any, directory: Path, name: str) -> str:
         raise InputError(f"{name}: {error}") from error
     directory.mkdir(parents=True, exist_ok=True)
     path = directory.absolute() / (re.sub(r"[^\w +-]", "_", name)[:80] + MEMORY_SUFFIX)
-    with atomic_path(path) as temporary:
+    with atomic_path(path, sync=False) as temporary:
         np.save(temporary, records, allow_pickle=False)
     with atomic_path(units_file(path), sync=False) as temporary:
         temporary.write_text(json.dumps([(values.unit, values.scaling, values.fault) for values in columns.values()]))
