@@ -9,6 +9,7 @@ from support import ROOT
 
 import threepcf_dask as tp
 from threepcf_dask.cli import exit_status
+from threepcf_dask.pipeline.counting import tasks
 from threepcf_dask.pipeline.store import manifest
 
 RUNS = sorted(path.parent for path in ROOT.glob("tests/released/*/*/run.yaml"))
@@ -36,9 +37,10 @@ def test_the_current_format_is_among_them():
     """A format has the runs that it was the first to store."""
     kept = {f"{run.parent.name} {run.name}" for run in RUNS}
     assert kept >= {f"format-1 {name}" for name in ("survey", "box", "suite")}
-    assert kept >= {f"format-2 {name}" for name in ("parts", "anisotropic", "tracers", "fourpoint")}
+    assert kept >= {f"format-2 {name}" for name in ("parts", "anisotropic", "tracers", "fourpoint", "suite")}
     assert kept >= {f"format-2 {name}" for name in ("mesh", "mesh-gaussian", "mesh-aab", "tracers-mesh")}
     assert kept >= {f"format-3 {name}" for name in ("mesh", "tracers-mesh")}
+    assert "format-4 suite" in kept
     assert max(run.parent.name for run in RUNS) == f"format-{manifest.FORMAT_VERSION}"
 
 
@@ -67,7 +69,7 @@ def test_reduce_gives_a_run_of_format_1_the_errors_of_xi_and_q(name, tmp_path):
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
-        manifest.write_manifest(tmp_path, {"config": {}, "recipe": {"mesh": {"slices": 3}}})
+        manifest.write_manifest(tmp_path, {"config": {}, "members": [[1, "mock.npy"]]})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)
 
@@ -88,3 +90,22 @@ def test_a_suite_that_format_2_began_with_a_mesh_is_finished_in_one_way(tmp_path
     np.testing.assert_allclose(*suite.sample_multipoles, atol=1e-6)
     for mock in run.glob("suite/mocks/*"):
         assert json.loads((mock / "counts.zarr/zarr.json").read_text())["attributes"]["format_version"] == 2
+
+
+def test_a_released_suite_is_finished_and_grows_with_nothing_counted_twice(tmp_path, client, monkeypatch):
+    """Its mocks have three tasks each, and the first one's two splits, where the second alone would take three."""
+    run, counted, count = shutil.copytree(ROOT / "tests/released/format-2/suite", tmp_path / "run"), [], tasks._counted
+    stored = tp.Result.read(run / "out")
+    assert list(tp.reduce(run / "out").mocks["FILE"]) == ["../mock_8.npy", "../mock_9.npy"]
+    monkeypatch.setattr(tasks, "_counted", lambda task, *rest: counted.append(task.index) or count(task, *rest))
+    for name in ("counts.zarr/partials/c.1.0", "result.fits"):
+        (run / "out/mocks/0001" / name).unlink()
+    assert tp.status(run / "out")["mocks_done"] == 1
+    assert_same(tp.run(run / "run.yaml", client=client), stored)
+    assert counted == [1]
+    np.save(run / "mock_10.npy", np.load(run / "mock_9.npy")[10:])
+    grown = tp.run(run / "run.yaml", client=client)
+    np.testing.assert_allclose(grown.sample_anisotropic[1:], stored.sample_anisotropic, 1e-7, 1e-10)
+    assert counted == [1, 0, 1, 2]
+    for folder in run.glob("out/mocks/*"):
+        assert (tp.Result.read(folder).info["splits"], len(list(folder.rglob("*")))) == (2, 8)

@@ -14,11 +14,9 @@ from .config import Config, doubts
 from .config.loading import as_given, with_overrides
 from .config.measurement import LineOfSight, Method, Precision, StatisticName
 from .display import Display, Progress, showing
-from .driver import drive
+from .driver import drive, reduce_folder
 from .errors import InputError
-from .pipeline.reducing import reduce_stored
 from .pipeline.rehearsal import rehearse, rehearse_described
-from .pipeline.running import Executor
 from .pipeline.status import run_status
 from .pipeline.workspace import on_the_disk
 
@@ -57,7 +55,7 @@ def run(
     Raises
     ------
     InputError
-        For bad input, before any counting.
+        For bad input, before any counting. A suite first finishes its sound mocks.
     RunError
         If the run cannot finish. Finished work is kept.
 
@@ -65,13 +63,20 @@ def run(
     --------
     >>> result = tp.run("survey.yaml", overrides={"ell_max": 4}, progress=True)
     """
+    return _run(config, overrides, overwrite, client, progress)
+
+
+def _run(
+    config: Location | Settings, overrides: Settings | None, overwrite: bool, client: Any,
+    progress: bool | Progress | Display | None, **manner: bool,
+) -> products.Result:  # fmt: skip
     settings, doubted = doubts.with_doubts(config, overrides)
     with (
         taking_part(settings.cluster, settings.output) if client is None else nullcontext(),
         showing(progress) as display,
     ):
         doubts.warn(doubted)  # only here, since the workers of an allocation share its log
-        return drive(settings, overwrite, client, display)
+        return drive(settings, overwrite, client, display, **manner)
 
 
 def measure(
@@ -156,7 +161,8 @@ def measure(
     chunks : int
         The number of spatial chunks. By default it follows the cost.
     cluster : mapping
-        Such as `{"workers": 4}`. By default every core of this machine is used.
+        Such as `{"workers": 4}`. By default every core of this machine is used. A measurement of a few seconds
+        runs in threads of this process, with no cluster and no dashboard.
     output : path
         The folder to write, from which a run can resume. Without it nothing is kept. Workers on other machines need one
         that they share.
@@ -181,11 +187,15 @@ def measure(
     given = locals()
     settings = {key: given[key] for key in Config.model_fields if given[key] is not None} | unknown
     with on_the_disk(settings) as config:
-        return run(config, overwrite=overwrite, client=client, progress=progress)
+        return _run(config, None, overwrite, client, progress, brief=True, kept=bool(output))
 
 
 def reduce(
-    directory: Location, *, overrides: Settings | None = None, progress: bool | Progress | Display | None = None
+    directory: Location,
+    *,
+    overrides: Settings | None = None,
+    partial: bool = False,
+    progress: bool | Progress | Display | None = None,
 ) -> products.Result:
     """Rebuild the result of a finished run from its stored counts. Nothing is written: see `Result.write`.
 
@@ -195,6 +205,8 @@ def reduce(
         The run's output folder.
     overrides : mapping, optional
         Dotted keys. They may lower `ell_max` or change the third bins of an SHD run, and change the `covariance`.
+    partial : bool
+        For a suite that is not finished: the result of the mocks that are.
     progress : bool or callable, optional
         As for `run`. It counts the samples of a jackknife or bootstrap, or a suite's mocks.
 
@@ -207,7 +219,7 @@ def reduce(
     >>> tp.reduce("results", overrides={"ell_max": 1}).write("low.fits")
     """
     with showing(progress) as display:
-        return reduce_stored(Path(directory), overrides or {}, Executor(progress=display))
+        return reduce_folder(Path(directory), overrides or {}, partial, display)
 
 
 def status(directory: Location) -> dict[str, Any]:
@@ -239,7 +251,7 @@ def plan(
     randoms: float | None = None,
     volume: float | None = None,
 ) -> dict[str, Any]:
-    """Forecast tasks, core-hours, memory and disk, without counting. For a suite, those of its first mock.
+    """Forecast tasks, core-hours, memory and disk, without counting. For a suite they are those of all its mocks.
 
     It makes the checks that `run` makes before it counts. What is wrong only with this machine, or with what the output
     folder holds now, is a warning.
@@ -259,7 +271,7 @@ def plan(
     -------
     dict
         What `threepcf plan --json` prints, for the configuration's `window`. Under `windows` are the figures of
-        splits and of the mesh.
+        splits and of the mesh, and for a suite under `each_mock` those of its first sound mock.
 
     Examples
     --------

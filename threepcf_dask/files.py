@@ -1,10 +1,11 @@
-"""Writing a file so that readers see all of it or none, and telling why a read failed."""
+"""Writing a file so that readers see all of it or none, telling why a read failed, and listing files."""
 
 import errno
 import os
 import re
+import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,3 +35,17 @@ def is_half_written(name: str) -> bool:
 def is_damage(error: Exception) -> bool:
     """Whether a failed read says that the file is bad, and not that this process or its node is in trouble."""
     return not isinstance(error, MemoryError) and getattr(error, "errno", None) in _OF_THE_FILE
+
+
+def files_in(path: str | Path) -> Iterator[tuple[str, os.stat_result]]:
+    """A file, or every file under a folder. What cannot be looked at is left out."""
+    with suppress(OSError):
+        if not stat.S_ISDIR((about := os.stat(path)).st_mode):
+            yield str(path), about
+            return
+        for name in sorted(os.listdir(path)):
+            yield from files_in(f"{path}/{name}")
+
+
+def bytes_in(paths: Iterable[Path]) -> int:
+    return sum(about.st_size for path in paths for _, about in files_in(path))

@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 _SHORT_SWITCH_SECONDS = 2e-4
@@ -59,6 +60,20 @@ def sharing_the_interpreter() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(before)
+
+
+@cache
+def _thread_pools() -> Any:
+    import numpy  # noqa: F401  Only libraries that are loaded can be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@shared_by_threads
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """NumPy's linear algebra rounds differently with each number of threads, and workers differ in that."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def syntax_of(expression: str) -> ast.expr:

@@ -53,7 +53,7 @@ def test_scanning_and_staging_leave_no_column_behind(tmp_path, monkeypatch, form
 
     def stage(output):
         (parts,) = scan([find_sources(config, "data")], Executor())
-        stage_all([Stager.unsplit(parts, output)], recipe_of(config), Executor())
+        stage_all([Stager.unsplit(parts)], recipe_of(config), Executor(), output)
 
     stage(tmp_path / "first")  # which imports libraries and fills caches
     gc.disable()

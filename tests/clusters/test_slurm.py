@@ -1,11 +1,14 @@
 """Runs on a real Slurm with two nodes, on loopback."""
 
+import os
+import re
 import signal
 from pathlib import Path
 
 import psutil
 import pytest
 from batch import SLURM, ask, jobs, stand_in, submit, workers_started
+from mock_suites import all_bits, counted, write_suite
 from support import COMMAND, listening, running, threepcf, wait_for
 from surveys import long_survey, partial_files, same_bits
 
@@ -160,3 +163,26 @@ def test_the_driver_as_a_job_resumes_a_local_run(tmp_path, undisturbed, client):
 def test_a_driver_that_cannot_start_leaves_one_message(tmp_path):
     state, log = submit("allocation.sbatch", long_survey(tmp_path), "--set", "cluster.interface=no", options=["-n3"])
     assert (state, log.count("cannot start the scheduler"), log.count("Traceback")) == ("FAILED", 1, 0), log
+
+
+@pytest.mark.slow
+def test_a_suite_outlives_a_killed_driver_a_cancelled_job_and_a_bad_file(tmp_path, client):
+    count, out, log = int(os.environ.get("THREEPCF_TEST_MOCKS", 400)), tmp_path / "out", tmp_path / "log"
+    config = write_suite(tmp_path, range(count), 900, cluster=SLURM | {"cores": 1, "walltime": "30:00"})
+    sound = tp.run(config, overrides={"output": "sound"}, client=client)
+    (tmp_path / "mock_7.npy").write_bytes(b"\x93NUMPY cut short")
+    with running([*COMMAND, "run", config], log) as driver:
+        wait_for(lambda: len(counted(out)) > count // 4, 600)
+        driver.kill()
+    before = {name: mark for name, mark in counted(out).items() if (out / "mocks" / name / "result.fits").exists()}
+    with running([*COMMAND, "run", config], log) as driver:
+        wait_for(lambda: len(counted(out)) > count // 2 and workers_started(out) >= 4, 600)
+        ask("scancel", max(jobs("running"), key=int))
+        assert len(counted(out)) < count - 1
+        assert driver.wait(1200) == 2
+    assert re.search(rf"error: suite: 1 of {count:,} mocks.*\n.*mock_7.npy", log.read_text())
+    assert tp.status(out)["mocks_done"] == count - 1
+    write_suite(tmp_path, [7], 900, cluster=SLURM | {"jobs": 1})
+    assert threepcf("run", config).returncode == 0
+    assert all_bits(tp.Result.read(out)) == all_bits(sound)
+    assert counted(out).items() > before.items()

@@ -154,7 +154,7 @@ def test_mock_i_is_file_i_of_every_part(tmp_path, client, randoms):
     suite = tp.run(config, client=client)
     singles = [tp.measure(parts=mock, splits=2, client=client, **BINS).multipoles["ZETA"] for mock in each]
     np.testing.assert_array_equal(suite.sample_multipoles, singles)
-    assert len(list(tmp_path.glob("out/**/part-1/randoms"))) == (1 if randoms == "shared" else 3)
+    assert len(list(tmp_path.glob("out/**/part-1/randoms"))) == (randoms == "shared")
     assert same_bits(tp.reduce(tmp_path / "out"), suite)
 
 

@@ -139,16 +139,17 @@ def test_the_jackknife_agrees_with_that_of_splits(tmp_path, client, triangles):
 @pytest.mark.slow
 def test_a_suite_has_one_mesh(tmp_path, client, randoms):
     config = write_survey(tmp_path, DATA, RANDOMS, **MESH)
-    for index, rows in enumerate([1500, 1000, 1200]):
+    for index, rows in enumerate([1200, 1000, 1500]):
         np.save(tmp_path / f"mock{index}.npy", scatter(index + 1, rows, 120))
         np.save(tmp_path / f"own{index}.npy", RANDOMS)
     keys = {"data.path": "mock*.npy", "suite": {"randoms": randoms}}
     keys |= {"randoms.path": "own*.npy"} if randoms == "separate" else {}
     suite = tp.run(config, overrides=keys, client=client)
     painted = list(tmp_path.glob("out/**/staged.zarr/mesh"))
-    assert len(painted) == (1 if randoms == "shared" else 3)
+    assert len(painted) == (randoms == "shared")
     each = [tp.Result.read(tmp_path / f"out/mocks/000{index}") for index in range(3)]
-    assert same_bits(each[0], tp.run(config, overrides={"output": "alone"}, client=client))
+    alone = tp.run(config, overrides={"output": "alone", "data.path": "mock0.npy"}, client=client)
+    assert same_bits(each[0], alone)  # it has just the 25 randoms a galaxy that the mesh is chosen for
     assert len({round(mock.info["mesh"]["primaries"] * mock.info["data"]["rows"]) for mock in each}) == 1
     np.testing.assert_allclose(
         suite.multipoles["MESH_BIAS"], np.mean([m.multipoles["MESH_BIAS"] for m in each], axis=0)

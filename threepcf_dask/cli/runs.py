@@ -36,7 +36,8 @@ def run(config: Path, assignments: tuple[str, ...], overwrite: bool) -> None:
 @click.argument("directory", metavar="DIR", type=click.Path(path_type=Path))
 @set_option
 @click.option("--output", type=click.Path(dir_okay=False, path_type=Path), help="Write here, not to DIR/result.fits.")
-def reduce(directory: Path, assignments: tuple[str, ...], output: Path | None) -> None:
+@click.option("--partial", is_flag=True, help="For a suite that is not finished: the result of the mocks that are.")
+def reduce(directory: Path, assignments: tuple[str, ...], output: Path | None, partial: bool) -> None:
     """Rebuild the products from the stored counts.
 
     --set can lower ell_max or change the third bins of an SHD run, and change the covariance.
@@ -47,7 +48,7 @@ def reduce(directory: Path, assignments: tuple[str, ...], output: Path | None) -
     from ..pipeline.workspace import disk_errors
 
     with progress_display() as progress:
-        result = api.reduce(directory, overrides=parse_overrides(assignments), progress=progress)
+        result = api.reduce(directory, overrides=parse_overrides(assignments), partial=partial, progress=progress)
     with disk_errors(output or directory):
         if output:
             result.write(output)
@@ -108,6 +109,7 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
 
     made = api.plan(config, overrides=parse_overrides(assignments), **described)
     rows = {
+        "mocks": f"{made['mocks']:,}, taken to be like the first" if "mocks" in made else None,
         "galaxies": f"{made['galaxies']:,}, each with about {made['neighbours']:,.0f} others within the largest shell",
         "randoms": f"{made['randoms']:,} {_use_of_randoms(made)}" if made["randoms"] else "none",
         "tasks": f"{made['tasks']:,}, the longest {duration(made['longest_task_seconds'])}",
@@ -125,6 +127,7 @@ def plan(config: Path, assignments: tuple[str, ...], as_json: bool, **described:
         "disk": f"{size_in_words(made['counts_bytes'])} of counts and {size_in_words(made['staged_bytes'])} staged "
         f"({size_in_words(made['peak_staged_bytes'])} while staging), in {made['files']:,} files",
         "result": size_in_words(made["result_bytes"]),
+        "in all": f"{size_in_words(made['disk_bytes'])} on the disk at the end" if "mocks" in made else None,
     }
     click.echo(json.dumps(made, indent=2) if as_json else _table(rows))
 
@@ -141,6 +144,7 @@ def status(directory: Path, as_json: bool) -> None:
     rows = {
         "state": ", ".join(filter(None, [now["state"], now["phase"], now["waiting_for"]])),
         "mocks": f"{now['mocks_done']:,} of {now['mocks_total']:,} done" if "mocks_total" in now else None,
+        "bad mocks": "\n                ".join(now.get("bad_mocks", {}).values()) or None,
         "tasks": f"{now['tasks_done']:,} done, {left:,} left" if now["tasks_total"] else "not yet planned",
         "counted": _core_time(now["core_seconds_done"] / 3600),
         "left to count": _core_time(now["core_seconds_left"] / 3600) if left else None,

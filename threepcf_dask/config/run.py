@@ -15,7 +15,7 @@ from .section import Location, Section
 
 
 class Suite(Section):
-    """Each data file is one mock. Separate randoms files pair with them in order."""
+    """Each data file is one mock. Separate randoms join them by their names."""
 
     randoms: Literal["shared", "separate"] = "shared"
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..files import is_half_written
-from .folder import STAGED, STORE
+from .folder import STAGED, STORE, SUITE
 from .running import Executor
 
 _FEW = 64  # entries of a folder, which the driver removes itself
@@ -38,7 +38,7 @@ def _crowds(folder: str) -> Iterator[str]:
             )
 
 
-def _shared_out(function: Callable[[list[str]], object], paths: list[str], executor: Executor) -> None:
+def share_out(function: Callable[[list[str]], object], paths: list[str], executor: Executor) -> None:
     shares = [(paths[first : first + _REMOVED_TOGETHER],) for first in range(0, len(paths), _REMOVED_TOGETHER)]
     executor.map("tidy", function, shares, len(shares), results=False)
 
@@ -48,7 +48,7 @@ def _sweep(parents: Iterable[Path], executor: Executor) -> None:
     doomed = [
         str(path) for parent in set(parents) for path in parent.glob(f".*.{'?' * 32}.gone") if not path.is_symlink()
     ]
-    _shared_out(_remove, [path for folder in doomed for path in _crowds(folder)], executor)
+    share_out(_remove, [path for folder in doomed for path in _crowds(folder)], executor)
     _remove(doomed)
 
 
@@ -84,9 +84,9 @@ def _clean_trees(folders: list[str]) -> None:
 
 def tidy(output: Path, executor: Executor) -> None:
     """Remove what a killed driver or worker has left in a run's folder. Call it while no task is writing there."""
-    _sweep([output], executor)
-    _clean([str(output)])
+    _sweep([output, output / SUITE], executor)
+    _clean([str(output), str(output / SUITE)])
     folders = [str(output / STORE), str(output / STAGED)]
     while 0 < len(folders) <= _FEW:
         folders = _clean(folders)
-    _shared_out(_clean_trees, folders, executor)
+    share_out(_clean_trees, folders, executor)

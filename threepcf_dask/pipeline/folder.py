@@ -1,6 +1,7 @@
 """What an output folder holds."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,24 @@ from ..files import atomic_path
 from ..statistics import PLOT_KINDS
 
 STAGED, STORE, RESULT = "staged.zarr", "counts.zarr", "result.fits"
+SUITE = ".suite"  # the ledger of a suite, and the mocks that are under way
 PLOTS = [f"{kind}.png" for kind in PLOT_KINDS]
 
 
-def mock_folder(output: Path, index: int) -> Path:
-    """Where a suite, whose manifest has the key `mocks`, keeps the run of one mock."""
-    return output / "mocks" / f"{index:04d}"
+def mock_folder(output: Path, number: int) -> Path:
+    """Where a suite, whose manifest has the key `mocks`, keeps a finished mock."""
+    return output / f"mocks/{number:04d}"
+
+
+def work_folder(output: Path, number: int) -> Path:
+    """Where it keeps the tiles and partial counts of a mock that several workers share."""
+    return output / f"{SUITE}/work/{number:04d}"
+
+
+def numbers_in(folder: Path) -> list[int]:
+    """Of the mocks' folders that are there."""
+    names = os.listdir(folder) if folder.is_dir() else []
+    return sorted(int(name) for name in names if name.isdecimal() and name == f"{int(name):04d}")
 
 
 def mark_as_group(folder: Path, attributes: dict[str, Any] | None = None) -> None:

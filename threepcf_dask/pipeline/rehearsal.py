@@ -1,6 +1,7 @@
 """All that a run checks before it counts, without a cluster and without writing: the work of `plan`."""
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,17 +15,20 @@ from ..config.refusals import reason_against
 from ..errors import InputError
 from ..logs import Log
 from ..recipe import recipe_of
+from .checking import check_together
 from .folder import RESULT
 from .forecast import described_survey, forecast, read_by_one_core
-from .phases import planned_store, randoms_stager, sources_of
+from .phases import new_store, planned_store, randoms_stager, sources_of
 from .planning import weigh_catalogues
 from .reducing import Sizes, require_room
 from .running import Executor
-from .scanning import choose_splittings, scan
-from .store import require_same_run, require_same_suite
-from .suite import mock_configs
+from .scanning import Scanned, choose_splittings, find_sources, scan, total_rows
+from .store import require_same_run
+from .suite import Common, Holdings, failure, has_shared_randoms, mocks_of, of_suite, read_mock, require_a_sound_mock
 
 log = Log(__name__)
+
+_MOST_TRIED = 10  # mocks of a suite, in search of a sound one
 
 
 @contextmanager
@@ -41,31 +45,66 @@ def _warn_of_room(made: dict[str, Any], output: Path | None) -> None:
         require_room(Sizes(made["driver_memory_bytes"], made["result_bytes"]), output)
 
 
-def rehearse(whole: Config) -> dict[str, Any]:
-    """The forecast. For a suite it is that of the first mock, but for the driver's memory and the result's size."""
-    mocks, executor = mock_configs(whole) if whole.suite else [], Executor()
-    one = mocks[0] if mocks else whole
-    data, others = scan(sources_of(one), executor, one.regions)
-    if mocks:
-        log.info("suite: only the first of %d mocks is read. A run checks each of the others in its turn", len(mocks))
-    checked = one
-    if one.reuse_rrr and not (one.reuse_rrr / RESULT).exists():
-        log.warning("reuse_rrr: %s holds no finished run yet, and this one needs it", one.reuse_rrr)
-        checked = one.model_copy(update={"reuse_rrr": None})
-    store, _ = planned_store(checked, data, randoms_stager(checked, data, others), executor, afresh=True)
-    with _here_and_now():
-        if mocks:
-            require_same_suite(whole.output, len(mocks))
-        if checked is one:
-            require_same_run(one.output, store.manifest["settings"], store.manifest["fingerprints"])
+def _with_finished_rrr(config: Config) -> Config:
+    if config.reuse_rrr and not (config.reuse_rrr / RESULT).exists():
+        log.warning("reuse_rrr: %s holds no finished run yet, and this one needs it", config.reuse_rrr)
+        return config.model_copy(update={"reuse_rrr": None})
+    return config
 
+
+def _forecast_of(config: Config, data: list[Scanned], others: list[Scanned], mocks: int = 0) -> dict[str, Any]:
     # A mesh ignores `splits`, so files that could not be splits must not stop its forecast.
-    split = one.model_copy(update={"splits": "auto"}) if one.window and one.splits == "files" else one
+    split = config.model_copy(update={"splits": "auto"}) if config.window and config.splits == "files" else config
     splits = choose_splittings(split, data, others)[0].count if others else 0
-    work = weigh_catalogues(recipe_of(one), data, others, splits)
-    made = forecast(one, recipe_of(one), work, mocks=len(mocks))
-    _warn_of_room(made, whole.output)
-    return made | read_by_one_core(data + others, executor.seconds["scan"])
+    return forecast(config, recipe_of(config), weigh_catalogues(recipe_of(config), data, others, splits), mocks=mocks)
+
+
+def rehearse(config: Config) -> dict[str, Any]:
+    made = _rehearse_suite(config) if config.suite else _rehearse_one(config)
+    _warn_of_room(made, config.output)
+    return made
+
+
+def _rehearse_one(config: Config) -> dict[str, Any]:
+    data, others = scan(sources_of(config), executor := Executor(), config.regions)
+    checked = _with_finished_rrr(config)
+    randoms = randoms_stager(checked, data, others)
+    check_together(checked, data, others)
+    store, _ = planned_store(checked, data, randoms, executor, afresh=True)
+    if checked is config:
+        with _here_and_now():
+            require_same_run(config.output, store.manifest["settings"], store.manifest["fingerprints"])
+    return _forecast_of(config, data, others) | read_by_one_core(data + others, executor.seconds["scan"])
+
+
+def _rehearse_suite(config: Config) -> dict[str, Any]:
+    """From its first sound mock."""
+    mocks, executor, checked, faults = mocks_of(config), Executor(), _with_finished_rrr(config), {}
+    require_a_sound_mock(config, mocks)
+    (shared,) = scan([find_sources(config, "randoms") if has_shared_randoms(config) else []], executor)
+    for mock in mocks:
+        try:
+            if mock.fault:
+                raise InputError(mock.fault)
+            began = time.thread_time()
+            read = read_mock(Common(checked, shared, None), mock, 0, executor)
+            store = new_store(read.config, read.data, read.randoms, read.recipe, read.run)
+            break
+        except InputError as error:
+            faults[mock.title] = error
+            if len(faults) == min(len(mocks), _MOST_TRIED):
+                raise failure(faults, len(mocks), None) from None
+    overhead = time.thread_time() - began
+    if faults := faults | {each.title: InputError(each.fault) for each in mocks if each.fault}:
+        log.warning("%s", failure(faults, len(mocks), None))
+    log.info("suite: only one of %d mocks is read. A run checks each of the others in its turn", len(mocks))
+    with _here_and_now():
+        holdings = Holdings(config)
+        if shared:
+            holdings.require_same_randoms(store.manifest["fingerprints"]["randoms"])
+    one = _forecast_of(read.config, read.data, shared or read.own, len(mocks))
+    one |= read_by_one_core(read.data + (shared or read.own), executor.seconds["scan"])
+    return of_suite(one, store, len(mocks), total_rows(read.data + read.own), total_rows(shared), overhead)
 
 
 def _names_randoms(section: Any) -> bool:

@@ -2,12 +2,12 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from ...space import widened
 from ...statistics.protocol import Points, Tracer
 from ..running import Executor, stop_if_unwanted
 from ..staging import Staged, Tiles, load
-from ..store import Partials, Store, as_stored, stored_arrays
+from ..store import Partial, Partials, Store, Tally, as_stored, stored_arrays, sum_unstored
 from .joining import count_parts, vertices_of
 
 _SMALLEST_COUNT = 1e-280  # of one product of typical weights. Not far below, a float loses digits.
+_OVERFLOW = "the counts overflow. Check the weights and the units of the positions"
 
 
 class Reading(NamedTuple):
@@ -66,8 +67,9 @@ class Task:
 
 
 def count_tasks(
-    indices: list[int], store: Store, staged: list[list[Staged]], executor: Executor, meanwhile: Callable[[], None]
-) -> None:
+    indices: list[int], store: Store, staged: list[list[Staged]], executor: Executor,
+    meanwhile: Callable[[], None] | None = None,
+) -> None:  # fmt: skip
     """Run these tasks of the store's plan on each part's data and any randoms. Raises DamagedStage for a bad tile.
 
     `meanwhile` is called in a thread, once the workers have imported what they need.
@@ -77,14 +79,32 @@ def count_tasks(
     ends = executor.stream("count", _count, arguments, len(indices), results=False, done_before=done)
     with ThreadPoolExecutor(1) as beside, closing(ends):
         for number, _ in enumerate(ends):
-            if not number:
+            if meanwhile and not number:
                 beside.submit(sharing_the_interpreter()(meanwhile))
 
 
-def _describe(indices: list[int], store: Store, staged: list[list[Staged]]) -> Iterator[Task]:
-    plan, info = store.plan, store.manifest["info"]
+def count_unstored(store: Store, staged: list[list[Staged]], executor: Executor) -> Tally:
+    """Run every task in this process, and write nothing."""
+    arguments = ((task, store.recipe, store.partials) for task in _describe(range(store.plan.tasks), store, staged))
+    with closing(executor.stream("count", _counted, arguments, store.plan.tasks)) as rows:
+        return sum_unstored(store, rows)
+
+
+def unit_of(info: dict[str, Any], recipe: Recipe) -> float:
+    """A task's `unit`, from a manifest's `info`. Refuses weights whose products a float cannot hold."""
     tracers = [each["data"] for each in info.get("tracers", {"": info}).values()]
-    unit = 2.0 ** round(np.mean([np.log2((each["weight_squared"] / each["rows"]) ** 0.5) for each in tracers]))
+    with np.errstate(divide="ignore"):
+        power = np.mean([np.log2((each["weight_squared"] / each["rows"]) ** 0.5) for each in tracers])
+    products = power * max(spec.order for spec in stored_arrays(recipe).values())
+    if products < np.log2(_SMALLEST_COUNT):
+        raise InputError("the counts underflow. Scale the weights up")
+    if products > np.finfo(float).maxexp:
+        raise InputError(_OVERFLOW)
+    return 2.0 ** round(power)
+
+
+def _describe(indices: Iterable[int], store: Store, staged: list[list[Staged]]) -> Iterator[Task]:
+    plan, unit = store.plan, unit_of(store.manifest["info"], store.recipe)
     for index in indices:
         chunk, splits = plan.task(index)
         yield Task(index, [readings_of(store.recipe, plan.chunks[chunk], splits, part) for part in staged], unit)
@@ -101,8 +121,11 @@ def load_kernels(recipe: Recipe) -> None:
 
 
 def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
-    if partials.read(task.index):  # a copy of this task has written it
-        return
+    if not partials.read(task.index):  # or else a copy of this task has written it
+        partials.write(task.index, _counted(task, recipe, partials))
+
+
+def _counted(task: Task, recipe: Recipe, partials: Partials) -> Partial:
     load_kernels(recipe)
     began = time.thread_time()
     parts, unit = [read(readings, task.unit) for readings in task.readings], np.float64(task.unit)
@@ -110,7 +133,5 @@ def _count(task: Task, recipe: Recipe, partials: Partials) -> None:
         scaled = count_parts(recipe, parts, stop_if_unwanted)
         counts = {name: scaled[name] * unit**spec.order for name, spec in stored_arrays(recipe).items()}
     if not all(np.isfinite(values).all() for values in counts.values()):
-        raise InputError("the counts overflow. Check the weights and the units of the positions")
-    if task.unit < _SMALLEST_COUNT ** (1 / max(spec.order for spec in stored_arrays(recipe).values())):
-        raise InputError("the counts underflow. Scale the weights up")
-    partials.write(task.index, as_stored(counts, partials.arrays), time.thread_time() - began)
+        raise InputError(_OVERFLOW)
+    return partials.packed(as_stored(counts, partials.arrays), time.thread_time() - began)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,10 @@ from ...config.loading import with_overrides
 from ...errors import InputError
 from ...logs import Log
 from ...statistics import statistic_of
-from ..folder import mock_folder
 from ..running import Executor
-from ..store import Store, complete_tally, differences, power_table, require_manifest
+from ..store import Store, complete_tally, differences, power_table
 from .estimating import measurement_of
-from .results import make_result, suite_result
+from .results import make_result
 from .sizes import require_room, sizes_of
 
 log = Log(__name__)
@@ -28,16 +26,9 @@ log = Log(__name__)
 _CHANGEABLE = ("ell_max", "triangles", "covariance")
 
 
-def reduce_stored(output: Path, overrides: Mapping[str, Any], executor: Executor) -> products.Result:
-    """Rebuild the result of a finished run, or suite, from its store alone."""
-    manifest = require_manifest(output)
-    if "mocks" in manifest:
-        if any(key.startswith("covariance") for key in overrides):
-            raise InputError("covariance: a suite gives the covariance of its mocks. Reduce one mock's folder instead")
-        mocks = [(mock_folder(output, index), overrides, Executor()) for index in range(manifest["mocks"])]
-        results = executor.stream("mocks", reduce_stored, mocks, len(mocks))
-        return suite_result(results, _json_ready(with_overrides(manifest["config"], overrides)))
-    store = _changed(Store(output, manifest), overrides)
+def reduce_stored(store: Store, overrides: Mapping[str, Any], executor: Executor) -> products.Result:
+    """Rebuild the result of a finished run from its store alone."""
+    store = changed_store(store, overrides)
     return make_result(store, complete_tally(store), executor)
 
 
@@ -45,7 +36,7 @@ def _bins(binning: Binning) -> dict[str, Any]:
     return {"triangles": "a single configuration" if binning.single else "all configurations", "shells": binning.shells}
 
 
-def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
+def changed_store(store: Store, overrides: Mapping[str, Any]) -> Store:
     """The store with another configuration, if its counts can serve that one."""
     for key in overrides:
         if key.split(".")[0] not in _CHANGEABLE:
@@ -71,8 +62,8 @@ def _changed(store: Store, overrides: Mapping[str, Any]) -> Store:
     power = store.manifest["power"]
     if config.covariance and config.covariance.power and {"covariance", "covariance.power"} & set(overrides):
         power, mapping["covariance"]["power"] = power_table(config.covariance), str(mapping["covariance"]["power"])
-    return Store(store.output, {**store.manifest, "config": _json_ready(mapping), "power": power})
+    return Store(store.output, {**store.manifest, "config": json_ready(mapping), "power": power})
 
 
-def _json_ready(mapping: dict[str, Any]) -> dict[str, Any]:
+def json_ready(mapping: dict[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(mapping, default=lambda value: np.asarray(value).tolist()))

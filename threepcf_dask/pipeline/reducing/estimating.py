@@ -1,8 +1,10 @@
 """From a run's sums to its tables, errors and warnings. Nothing here reads, writes or logs, so any worker can do it."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 from itertools import starmap
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from ...config.measurement import Measurement
 from ...covariance.gaussian import GaussianModel
 from ...covariance.resampling import resampled, stacked
 from ...estimators.counts import Arrays
+from ...process import one_blas_thread
 from ...routes import route_of
 from ...statistics import statistic_of
 from ...statistics.protocol import Estimate
@@ -33,22 +36,34 @@ def measurement_of(mapping: dict[str, Any]) -> Measurement:
     return validate(Measurement, {key: mapping[key] for key in Measurement.model_fields if key in mapping})
 
 
+def stored_measurement(store: Store) -> Measurement:
+    config = store.manifest["config"]
+    return _measurement_in(json.dumps({key: config[key] for key in Measurement.model_fields if key in config}))
+
+
+@lru_cache(maxsize=1)
+def _measurement_in(text: str) -> Measurement:
+    """The mocks of a suite, or the calls of a fit, all have the same."""
+    return measurement_of(json.loads(text))
+
+
 def _unwatched(function: Callable[..., Arrays], arguments: Iterable[tuple[Arrays]], total: int) -> Iterable[Arrays]:
     return starmap(function, arguments)
 
 
 def reduce_sums(store: Store, sums: np.ndarray, stream: Stream = _unwatched) -> Reduced:
     """From `Tally.sums`, for the configuration in the store's manifest. `stream` may show the samples' progress."""
-    config = measurement_of(store.manifest["config"])
+    config = stored_measurement(store)
     recipe = replace(store.recipe, binning=config.binning, ell_max=config.counted_ell_max)
     route, statistic, wanted = route_of(recipe), statistic_of(recipe), config.covariance
     whole = to_counts(store, store.partials.unpack(sums.sum(axis=0)), recipe)
-    counts, removed, warnings = route.finish(whole, whole)
-    made = statistic.estimate(counts)
-    made.warnings.extend(warnings)
-    for column, nnn in removed.items():  # ZETA is linear in NNN
-        for name, table in statistic.estimate(counts | {"nnn": nnn}).tables.items():
-            made.tables[name] = made.tables[name] | ({column: table["ZETA"]} if "NNN" in table else {})
+    with one_blas_thread():
+        counts, removed, warnings = route.finish(whole, whole)
+        made = statistic.estimate(counts)
+        made.warnings.extend(warnings)
+        for column, nnn in removed.items():  # ZETA is linear in NNN
+            for name, table in statistic.estimate(counts | {"nnn": nnn}).tables.items():
+                made.tables[name] = made.tables[name] | ({column: table["ZETA"]} if "NNN" in table else {})
     if wanted is None:
         return Reduced(made, {}, {})
     if wanted.kind == "gaussian":

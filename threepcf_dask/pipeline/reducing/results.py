@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ... import products
 from ...config import Config
 from ...logs import Log
 from ...statistics import maker_of
-from ..digests import digest
 from ..discarding import discard
 from ..folder import PLOTS, RESULT, STAGED
 from ..running import Executor
 from ..store import Store, Tally, all_fingerprints
-from .estimating import measurement_of, reduce_sums
+from .estimating import Reduced, reduce_sums, stored_measurement
 
 log = Log(__name__)
 
 
 def make_result(store: Store, summed: Tally, executor: Executor) -> products.Result:
     """The products that the manifest's configuration asks for. The executor only shows the progress."""
-    manifest, wanted = store.manifest, measurement_of(store.manifest["config"]).covariance
-    estimate, errors, keywords = reduce_sums(
-        store, summed.sums, partial(replace(executor, workers=None).stream, "resample")
-    )
+    shown = partial(replace(executor, workers=None, threads=1).stream, "resample")
+    return result_of(store, reduce_sums(store, summed.sums, shown))
+
+
+def result_of(store: Store, reduced: Reduced) -> products.Result:
+    manifest, wanted = store.manifest, stored_measurement(store).covariance
+    estimate, errors, keywords = reduced
     fingerprints = all_fingerprints(manifest["settings"], manifest["fingerprints"])
     result = products.build_result(
         estimate, config=manifest["config"], fingerprints=fingerprints, info=manifest["info"]
@@ -40,20 +40,6 @@ def make_result(store: Store, summed: Tally, executor: Executor) -> products.Res
     if not (wanted.volume and wanted.density):
         log.info("covariance: volume %.4g (Mpc/h)^3, density %.4g (h/Mpc)^3", keywords["volume"], keywords["density"])
     return products.with_covariance(result, wanted.kind, errors, keywords=keywords)
-
-
-def suite_result(results: Iterable[products.Result], config: dict[str, Any]) -> products.Result:
-    """The mocks' results are taken one at a time, since thousands of them may not fit in memory."""
-    seen: list[dict[str, str]] = []
-
-    def noted(result: products.Result) -> products.Result:
-        seen.append(result.fingerprints)
-        return result
-
-    mean = products.mean_result(map(noted, results), config=config, fingerprints={}, info=None)
-    fingerprints = {name: digest([each[name] for each in seen]) for name in seen[0]}
-    parts: dict[str, Any] = vars(mean) | {"fingerprints": fingerprints, "info": {"mocks": len(seen)}}
-    return products.Result(**parts)
 
 
 def _content(path: Path) -> bytes:

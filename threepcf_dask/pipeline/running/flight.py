@@ -4,11 +4,10 @@ import logging
 import queue
 import time
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from pickle import loads
 from typing import Any, Protocol
@@ -19,7 +18,7 @@ from .sight import Failure, Unfit, failure_of, file_fault, folder_fault
 
 log = logging.getLogger(__name__)
 
-_SENT_TOGETHER = 32  # tasks. Submitting them at once costs the driver and the scheduler far less
+_FETCHED_TOGETHER = 256  # answers at most, which the driver holds at once
 _MOST_DEATHS = 5  # Dask reports a death only once a task has lost four workers
 _MOST_COPIES = 2  # of a task that is overdue
 _SECONDS_BETWEEN_LOOKS = 2.0
@@ -66,6 +65,7 @@ class _Errand:
 
     index: int
     call: bytes
+    priority: int
     futures: dict[Any, list[str] | None] = field(default_factory=dict)  # each with any workers that it is held to
     sent: float = 0.0  # when its newest copy was
     seen: float | None = None  # when its newest copy was first seen on a worker
@@ -78,12 +78,19 @@ class _Errand:
 class Flight:
     """Keeps a few tasks a thread in flight, and lets go of each as it ends, so that Dask never computes it again.
 
-    `calls` are made by unpickling them. Call `step` until `landed`, and `release` in any case.
+    `take` gives a priority and some numbered calls, which are made by unpickling them. It may have none now, and more
+    after an answer. Call `step` until `landed`, and `release` in any case.
+
+    With `sparing`, the InputError or RunError of a task that cannot succeed is its answer, and the others go on.
     """
 
-    def __init__(self, workers: Workers, phase: str, calls: Iterator[bytes], results: bool, mark: Path | None) -> None:
+    def __init__(
+        self, workers: Workers, phase: str, take: Callable[[], tuple[int, list[tuple[int, bytes]]]], results: bool,
+        mark: Path | None, sparing: bool = False,
+    ) -> None:  # fmt: skip
         self._workers, self._phase, self._results, self._mark = workers, phase, results, mark
-        self._waiting, self._all_sent = enumerate(calls), False
+        self._take, self._all_sent, self._sparing = take, False, sparing
+        self._spared: dict[_Errand, Exception] = {}
         self._errands: set[_Errand] = set()
         self._errand_of: dict[Any, _Errand] = {}
         self._resting: dict[_Errand, float] = {}  # those that have failed, with the time of the next try
@@ -93,9 +100,15 @@ class Flight:
         self._last_end = self._last_look = time.monotonic()
         self.overdue = 0  # tasks, at the last look
 
-    @property
     def landed(self) -> bool:
-        return self._all_sent and not self._errands
+        """Send what there is room for, and tell whether that leaves nothing to wait for."""
+        self._all_sent = False
+        while not self._all_sent and len(self._errands) <= 3 * max(self._workers.threads(), 4):
+            priority, calls = self._take()
+            errands, self._all_sent = [_Errand(*each, priority) for each in calls], not calls
+            self._errands.update(errands)
+            self._send(errands)
+        return not self._errands
 
     @property
     def resting(self) -> int:
@@ -103,25 +116,25 @@ class Flight:
 
     def step(self, task_seconds: float | None) -> list[tuple[int, Any]]:
         """Wait for a moment, and give the tasks that have ended, with their answers."""
-        while not self._all_sent and len(self._errands) <= 3 * max(self._workers.threads(), 4):
-            errands = [_Errand(*each) for each in islice(self._waiting, _SENT_TOGETHER)]
-            self._all_sent = len(errands) < _SENT_TOGETHER
-            self._errands.update(errands)
-            self._send(errands)
         for errand in [errand for errand, due in self._resting.items() if due <= time.monotonic()]:
             del self._resting[errand]
             self._send([errand], self._workers.others(()))
         ended: list[Any] = []
+        # While the workers have plenty queued, a few answers are left to gather, since each fetch costs the same.
+        enough = len(self._errands) // 4 if self._results and not self._all_sent else 1
+        deadline = time.monotonic() + 0.25
         with suppress(queue.Empty):
-            while self._errands:
-                ended.append(self._ended.get(block=not ended, timeout=0.25))
+            while self._errands and len(ended) < _FETCHED_TOGETHER:
+                ended.append(self._ended.get(len(ended) < enough, max(deadline - time.monotonic(), 0)))
         finished = {self._errand_of[each]: each for each in ended if each in self._errand_of and self._succeeded(each)}
         answers = self._fetch(finished) if self._results and finished else dict.fromkeys(finished)
         self._workers.succeeded([finished[errand] for errand in answers])
         for errand in answers:
+            self._tell_of_failures(errand)
+        answers, self._spared = self._spared | answers, {}
+        for errand in answers:
             self._errands.remove(errand)
             self._resting.pop(errand, None)
-            self._tell_of_failures(errand)
             self._forget(*errand.futures)
             self._last_end = time.monotonic()
         if self._errands and time.monotonic() - self._last_look > _SECONDS_BETWEEN_LOOKS:
@@ -136,7 +149,7 @@ class Flight:
             return
         keys = [f"{self._phase}-{errand.index}-{uuid.uuid4().hex[:16]}" for errand in errands]
         calls, where = [errand.call for errand in errands], where or self._workers.allowed()
-        futures = self._workers.client.map(loads, calls, key=keys, priority=-errands[0].index, workers=where)
+        futures = self._workers.client.map(loads, calls, key=keys, priority=errands[0].priority, workers=where)
         for future, errand in zip(futures, errands, strict=True):
             errand.futures[future] = where
             errand.sent, errand.seen, self._errand_of[future] = time.monotonic(), None, errand
@@ -164,15 +177,14 @@ class Flight:
         errand, failure = self._errand_of[future], None
         try:
             future.result()
-        except InputError:
-            raise
+        except InputError as error:
+            return self._give_up(errand, error)
         except KilledWorker:
             errand.deaths += 1
             if errand.deaths >= _MOST_DEATHS:
-                raise RunError(
-                    f"workers keep dying under {self._phase} task {errand.index}. They may be short of memory or "
-                    "walltime: see `threepcf plan`. Finished work is kept."
-                ) from None
+                cause = "They may be short of memory or walltime: see `threepcf plan`. Finished work is kept."
+                dying = RunError(f"workers keep dying under {self._phase} task {errand.index}. {cause}")
+                return self._give_up(errand, dying)
         except CancelledError:
             self._workers.check()
             raise RunError("the scheduler dropped our tasks. Run the same command again to resume.") from None
@@ -187,6 +199,12 @@ class Flight:
         self._replace(future)
         return False
 
+    def _give_up(self, errand: _Errand, error: Exception) -> bool:
+        if not (self._sparing and isinstance(error, InputError | RunError)) or self._mark in self._shared:
+            raise error from error.__cause__
+        self._spared[errand] = error
+        return False
+
     def _retry(self, errand: _Errand, failure: Failure) -> None:
         self._workers.failed(failure.address, failure.host, failure.fault, errand.sent)
         if errand in self._resting:  # another copy has just failed too
@@ -196,8 +214,8 @@ class Flight:
         others = self._workers.others(errand.retries.tried)
         awaited = not errand.retries.tried.issuperset(self._workers.away())
         if (pause := errand.retries.pause(bool(others), awaited)) is None:
-            raise errand.retries.last_error(f"{self._phase} task {errand.index}")
-        if pause:
+            self._give_up(errand, errand.retries.last_error(f"{self._phase} task {errand.index}"))
+        elif pause:
             self._resting[errand] = time.monotonic() + pause
         else:
             self._send([errand], others)

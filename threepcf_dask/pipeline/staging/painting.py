@@ -1,5 +1,7 @@
 """The tasks that turn each tile of randoms into a tile of the mesh's samples, and one of its nodes."""
 
+from typing import Any
+
 import numpy as np
 
 from ...recipe import Mesh, Recipe
@@ -8,13 +10,13 @@ from ...routes.mesh.painting import THINNED, painted_reach, samples_and_nodes
 from ..digests import digest
 from ..running import Executor
 from ..scanning import Splitting
-from .segments import DamagedStage, write_segments
+from .segments import DamagedStage
 from .tiles import Description, Staged, Tiles
 
 
 def _write(tiles: Tiles, tile: int, parts: list[np.ndarray]) -> Description | None:
     segments = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    write_segments(*tiles.place(f"tile-{tile}"), np.concatenate(parts), segments, len(parts))
+    tiles.write(tile, np.concatenate(parts), segments)
     return tiles.describe(tile)
 
 
@@ -41,8 +43,9 @@ def paint_randoms(parts: list[Staged], recipe: Recipe, executor: Executor) -> li
     for part in parts:
         source = part.tiles
         stamp, folder = digest(source.stamp, choices, source.sides and reach), source.folder.parent
-        samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides)
-        nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None)
+        held: list[Any] = [None, None] if source.held is None else [{}, {}]
+        samples = Tiles(folder / "samples", f"{stamp} samples", Splitting(THINNED + 1, 0), source.sides, held[0])
+        nodes = Tiles(folder / "mesh", f"{stamp} nodes", Splitting(len(LEVEL_CELLS), 0), None, held[1])
         made.append((samples, nodes))
         tasks.append([(source, tile, samples, nodes, recipe.mesh, reach) for tile in range(len(part.bounds))])
     return [

@@ -30,11 +30,15 @@ def _checksum(rows: np.ndarray, stamp: str, segment: int) -> int:
     return zlib.crc32(as_bytes(rows), zlib.crc32(f"{stamp} {segment}".encode()))
 
 
-def write_segments(path: Path, stamp: str, rows: np.ndarray, segments: np.ndarray, count: int) -> None:
-    """Store `rows` in the order of their `segments`, which run from 0 to count - 1, and otherwise as they come."""
+def by_segment(rows: np.ndarray, segments: np.ndarray, count: int) -> tuple[np.ndarray, list[int]]:
+    """`rows` in the order of their `segments`, from 0 to count - 1, and otherwise as they come; and the edges."""
     if count > 1:
         rows = rows.take(np.argsort(segments.astype(np.min_scalar_type(count)), kind="stable"), axis=0)
-    starts = [0, *np.cumsum(np.bincount(segments, minlength=count)).tolist()]
+    return rows, [0, *np.cumsum(np.bincount(segments, minlength=count)).tolist()]
+
+
+def write_segments(path: Path, stamp: str, rows: np.ndarray, segments: np.ndarray, count: int) -> None:
+    rows, starts = by_segment(rows, segments, count)
     checksums = [_checksum(rows[starts[i] : starts[i + 1]], stamp, i) for i in range(count)]
     metadata = {
         "zarr_format": 3,

@@ -125,7 +125,7 @@ def _gather(tiles: Tiles, tile: int, folder: str, index: np.ndarray | None) -> D
     except DamagedStage:
         return None
     splits = rows[:, 4].astype(np.int64) % tiles.splitting.count
-    write_segments(*tiles.place(f"tile-{tile}"), rows[:, :4], splits, tiles.splitting.count)
+    tiles.write(tile, rows[:, :4], splits)
     del rows, splits
     return tiles.describe(tile)
 
@@ -194,6 +194,22 @@ def make_tiles(orders: list[Order], executor: Executor) -> list[list[Description
         for order, own in zip(orders, indices, strict=True)
     ]
     return executor.map_each("stage", _gather, tasks)
+
+
+def hold_tiles(order: Order) -> list[Description | None]:
+    """The same tiles, for a catalogue that is held in memory."""
+    tiles, source, pages, splits, row = order.tiles, order.catalogue.source, [], [], 0
+    for piece, scanned in zip(source.pieces, order.catalogue.scans, strict=True):
+        for page in _unchanged(piece, scanned.pages):
+            pages.append(wrapped(page, tiles.sides))
+            splits.append(tiles.splitting.of_points(row, pages[-1]))
+            row += len(page)
+    points, split_of = np.concatenate(pages), np.concatenate(splits)
+    del pages, splits
+    tile_of = order.tree.assign(points)
+    for tile in order.wanted:
+        tiles.write(tile, points.compress(tile_of == tile, axis=0), split_of[tile_of == tile])
+    return [tiles.describe(tile) for tile in order.wanted]
 
 
 def remove_sheets(staged: list[Tiles], executor: Executor) -> None:

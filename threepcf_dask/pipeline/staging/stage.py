@@ -1,8 +1,6 @@
 """Staging: making the tiles of a catalogue that are missing or damaged, and verifying the rest."""
 
-import threading
-from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +10,11 @@ from ...logs import Log
 from ...recipe import Mesh, Recipe
 from ...space import partition, wrapped
 from ..digests import digest
-from ..folder import STAGED, mark_as_group
+from ..folder import mark_as_group
 from ..running import Executor
 from ..scanning import Scanned, Splitting, SplittingByPlace, by_tracer
 from .painting import paint_randoms
-from .shuffle import Order, make_tiles, remove_sheets
+from .shuffle import Order, hold_tiles, make_tiles, remove_sheets
 from .tiles import Description, Staged, Tiles
 
 log = Log(__name__)
@@ -52,37 +50,34 @@ def _stage(orders: list[Order], executor: Executor) -> list[Staged]:
                 own[tile] = description
     staged = [Staged.of(order.tiles, own) for order, own in zip(orders, found, strict=True)]
     remove_sheets([order.tiles for order in orders], executor)
-    for order, own_tiles in zip(orders, staged, strict=True):
-        if ((weights := own_tiles.split_weights) <= 0).any():
-            raise InputError(
-                f"{order.catalogue.source.title}: the weights of split {int(weights.argmin())} sum to "
-                f"{weights.min():g}, so it cannot be scaled to the data. Use fewer splits, or check the weights"
-            )
     return staged
 
 
+def _check_splits(order: Order, staged: Staged) -> None:
+    if ((weights := staged.split_weights) <= 0).any():
+        raise InputError(
+            f"{order.catalogue.source.title}: the weights of split {int(weights.argmin())} sum to "
+            f"{weights.min():g}, so it cannot be scaled to the data. Use fewer splits, or check the weights"
+        )
+
+
+@dataclass(frozen=True)
 class Stager:
-    """The data or the randoms, staged or verified when they are first needed. A suite's mocks share their randoms'.
+    """The data or the randoms, and how they are split.
 
     Each part has tiles of its own, with its weights as they were read: a task scales them, since mocks differ in that.
     Randoms with a `mesh` are one split to the rest of the run.
     """
 
-    def __init__(
-        self, parts: list[Scanned], splittings: list[Splitting], output: Path, mesh: Mesh | None = None
-    ) -> None:
-        self.parts, self.splittings, self.mesh, self.output = parts, splittings, mesh, output
-        self.staged: dict[Mesh | None, list[list[Staged]]] = {}  # a run that resumes keeps its recipe's mesh
-        self.lock = threading.Lock()
+    parts: list[Scanned]
+    splittings: list[Splitting]
+    mesh: Mesh | None = None
 
     @classmethod
-    def unsplit(cls, parts: list[Scanned], output: Path, seed: int = 0, mesh: Mesh | None = None) -> "Stager":
-        return cls(parts, [Splitting(1, part.summary.rows, seed) for part in parts], output, mesh)
+    def unsplit(cls, parts: list[Scanned], seed: int = 0, mesh: Mesh | None = None) -> "Stager":
+        return cls(parts, [Splitting(1, part.summary.rows, seed) for part in parts], mesh)
 
-    def group(self, part: int) -> Path:
-        return self.output / STAGED / f"part-{part}" if part else self.output / STAGED
-
-    def order(self, part: int, recipe: Recipe) -> Order:
+    def order(self, part: int, recipe: Recipe, folder: Path | None) -> Order:
         catalogue, splitting = self.parts[part], self.splittings[part]
         summary, count = catalogue.summary, count_tiles(catalogue.summary.rows, splitting.count)
         if mesh := self.mesh and recipe.mesh:
@@ -92,7 +87,8 @@ class Stager:
                 splitting = SplittingByPlace(splitting.count, splitting.rows, splitting.seed, grain=grain)
         tree = partition(wrapped(summary.sample, recipe.box), summary.sample_share, count)
         stamp = digest(summary.fingerprint, asdict(splitting), recipe.box, tree.axes.tolist(), tree.cuts.tolist())
-        tiles = Tiles(self.group(part) / catalogue.source.role, stamp, splitting, recipe.box)
+        place = (folder or Path()) / (f"part-{part}" if part else "") / catalogue.source.role
+        tiles = Tiles(place, stamp, splitting, recipe.box, None if folder else {})
         return Order(tiles, tree, list(range(count)), catalogue)
 
     def _may_share_some(self, recipe: Recipe) -> bool:
@@ -100,33 +96,23 @@ class Stager:
         each = [[part.summary.fingerprint for part in parts] for parts in by_tracer(self.parts)]
         return each[recipe.vertices[1]] != each[recipe.vertices[2]]
 
-    def distrust(self) -> None:
-        with self.lock:
-            self.staged = {}
 
+def stage_all(stagers: list[Stager], recipe: Recipe, executor: Executor, folder: Path | None) -> list[list[Staged]]:
+    """For each part: the tiles of each stager, and with a mesh the samples and nodes. All are made side by side.
 
-def stage_all(stagers: list[Stager], recipe: Recipe, executor: Executor) -> list[list[Staged]]:
-    """For each part: the tiles of each stager, and with a mesh the samples and nodes. All are made side by side."""
-    ready: dict[Stager, list[list[Staged]]] = {}
-    with ExitStack() as held:
-        for stager in stagers:
-            with ExitStack() as brief:
-                brief.enter_context(stager.lock)
-                if own := stager.staged.get(stager.mesh and recipe.mesh):
-                    ready[stager] = own
-                else:  # other mocks wait for us
-                    held.push(brief.pop_all())
-        places = [(stager, part) for stager in stagers if stager not in ready for part in range(len(stager.parts))]
-        made = [[tiles] for tiles in _stage([stager.order(part, recipe) for stager, part in places], executor)]
-        for group in {stager.group(part) for stager, part in places}:
-            mark_as_group(group)
-        if meshed := [own for (stager, _), own in zip(places, made, strict=True) if stager.mesh and recipe.mesh]:
-            for own_tiles, painted in zip(
-                meshed, paint_randoms([own[0] for own in meshed], recipe, executor), strict=True
-            ):
-                own_tiles += painted
-        for (stager, _), tiles in zip(places, made, strict=True):
-            ready.setdefault(stager, []).append(tiles)
-        for stager, _ in places:
-            stager.staged = {stager.mesh and recipe.mesh: ready[stager]}
-    return [[tiles for stager in stagers for tiles in ready[stager][part]] for part in range(len(stagers[0].parts))]
+    Without a `folder` they are held in this process. A run that resumes keeps the mesh of its `recipe`.
+    """
+    places = [(stager, part) for stager in stagers for part in range(len(stager.parts))]
+    orders = [stager.order(part, recipe, folder) for stager, part in places]
+    staged = _stage(orders, executor) if folder else [Staged.of(each.tiles, hold_tiles(each)) for each in orders]
+    for order, own in zip(orders, staged, strict=True):
+        _check_splits(order, own)
+    for group in {order.tiles.folder.parent for order in orders if folder}:
+        mark_as_group(group)
+    by_part: list[list[Staged]] = [[] for _ in stagers[0].parts]
+    for (_, part), own in zip(places, staged, strict=True):
+        by_part[part].append(own)
+    if meshed := [own for (stager, _), own in zip(places, staged, strict=True) if stager.mesh and recipe.mesh]:
+        for tiles, painted in zip(by_part, paint_randoms(meshed, recipe, executor), strict=True):
+            tiles += painted
+    return by_part

@@ -2,7 +2,7 @@
 
 import errno
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +11,40 @@ from ...binning import Sides
 from ...space import images_inside, inside, overlapping
 from ..folder import mark_as_group
 from ..scanning import Splitting
-from .segments import DamagedStage, read_segments
+from .segments import DamagedStage, by_segment, read_segments, write_segments
 
 Description = tuple[np.ndarray, list[float]]  # a tile's bounds, and the weight of each split in it
 
 
 @dataclass(frozen=True)
 class Tiles:
-    """Where a staged catalogue is, and what it must hold. Small enough to go with every task."""
+    """Where a staged catalogue is, and what it must hold. Small enough to go with every task.
+
+    One that a single process counts may be `held` in memory instead, with the same rows in the same order.
+    """
 
     folder: Path
     stamp: str
     splitting: Splitting
     sides: Sides | None
+    held: dict[int, list[np.ndarray]] | None = field(default=None, compare=False)
 
     def place(self, name: str) -> tuple[Path, str]:
         return self.folder / name, f"{self.stamp} {name}"
 
     def read(self, tile: int, splits: range) -> list[np.ndarray]:
-        return read_segments(*self.place(f"tile-{tile}"), splits)
+        if self.held is None:
+            return read_segments(*self.place(f"tile-{tile}"), splits)
+        if tile not in self.held:
+            raise DamagedStage(str(self.folder))
+        return self.held[tile][splits.start : splits.stop]
+
+    def write(self, tile: int, rows: np.ndarray, splits: np.ndarray) -> None:
+        if self.held is None:
+            write_segments(*self.place(f"tile-{tile}"), rows, splits, self.splitting.count)
+        else:
+            rows, starts = by_segment(rows, splits, self.splitting.count)
+            self.held[tile] = np.split(np.ascontiguousarray(rows), starts[1:-1])
 
     def describe(self, tile: int) -> Description | None:
         """None if the tile is missing or damaged."""
@@ -53,7 +68,8 @@ class Staged:
         """Tiles that have been written, as a Zarr group."""
         if not all(described):
             raise OSError(errno.EIO, "what was written does not read back", str(tiles.folder))
-        mark_as_group(tiles.folder)
+        if tiles.held is None:
+            mark_as_group(tiles.folder)
         bounds, weights = zip(*filter(None, described), strict=True)
         return cls(tiles, np.array(bounds), np.array([math.fsum(column) for column in zip(*weights, strict=True)]))
 

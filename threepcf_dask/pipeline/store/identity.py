@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ from ...config import Config
 from ...errors import InputError
 from ...recipe import recipe_of
 from ..digests import digest
-from ..discarding import discard
-from ..folder import PLOTS, RESULT, STAGED, STORE
+from ..discarding import discard, share_out
+from ..folder import PLOTS, RESULT, STAGED, STORE, SUITE, mock_folder, numbers_in
 from ..running import Executor
 from .manifest import read_manifest
 
@@ -79,7 +80,7 @@ def differences(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
     return [phrase(key) for key in now if stored.get(key) != now[key]]
 
 
-def _refuse(output: Path, what: str) -> InputError:
+def refusal_to_mix(output: Path, what: str) -> InputError:
     return InputError(f"{output} holds {what}. Choose another output, or replace it with --overwrite")
 
 
@@ -93,40 +94,35 @@ def require_same_run(output: Path, settings: dict[str, Any], fingerprints: dict[
             except InputError:
                 same = False
             if not same:
-                raise _refuse(output, f"the {RESULT} of another run")
+                raise refusal_to_mix(output, f"the {RESULT} of another run")
         return
     if "mocks" in manifest:
-        raise _refuse(output, "a suite of mocks")
+        raise refusal_to_mix(output, "a suite of mocks")
     changed = differences(with_defaults(manifest["settings"]), with_defaults(settings))
     if fingerprints is not None:
         stored = manifest["fingerprints"]
         changed += [f"the content of {name}" for name in fingerprints if stored.get(name) != fingerprints[name]]
     if changed:
-        raise _refuse(output, f"a run that differs in {', '.join(changed)}")
-
-
-def require_same_suite(output: Path, mocks: int) -> None:
-    """A suite may grow. Each mock's own folder guards its settings and inputs."""
-    manifest = read_manifest(output)
-    if manifest is None and (output / RESULT).exists():
-        raise _refuse(output, f"the {RESULT} of another run")
-    if manifest is not None and "mocks" not in manifest:
-        raise _refuse(output, "a single run, not a suite")
-    if manifest is not None and manifest["mocks"] > mocks:
-        raise _refuse(output, f"a suite of {manifest['mocks']} mocks, and this one has {mocks}")
+        raise refusal_to_mix(output, f"a run that differs in {', '.join(changed)}")
 
 
 def all_fingerprints(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, str]:
     return {**inputs, "settings": digest(settings)}
 
 
-def clear(output: Path, executor: Executor) -> None:
+def _clear_mocks(folders: list[str]) -> None:
+    for folder in folders:
+        clear(Path(folder), Executor())
+        with suppress(OSError):  # it has files that are not ours
+            os.rmdir(folder)
+
+
+def clear(output: Path, executor: Executor, folders: tuple[str, ...] = (SUITE, STORE, STAGED)) -> None:
     """Remove what runs have made in `output`, and nothing else. The results go first, so none outlives its counts."""
     for name in (RESULT, *PLOTS):
         (output / name).unlink(missing_ok=True)
-    for mock in output.glob("mocks/[0-9][0-9][0-9][0-9]*/"):
-        clear(mock, executor)
-    discard([output / STORE, output / STAGED], executor)
-    for name in (STORE, STAGED):
+    share_out(_clear_mocks, [str(mock_folder(output, each)) for each in numbers_in(output / "mocks")], executor)
+    discard([output / name for name in folders], executor)
+    for name in folders:
         if (output / name).exists():  # it could not be moved, and this says why
             shutil.rmtree(output / name)

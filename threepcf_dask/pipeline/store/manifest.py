@@ -9,9 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError
 from ...recipe import Recipe
 from ...routes import route_of
+from ...space import EVERYWHERE
 from ...version import __version__
 from ..digests import digest
 from ..folder import STORE, mark_as_group
@@ -19,15 +22,18 @@ from ..planning import Plan
 from .arrays import stored_arrays
 from .partials import Partials
 
-# 2 adds the mesh, parts, tracers and further statistics, and 3 the slices of the mesh's bias. A run is written in the
-# first format that can hold it, so that older releases read what they can.
-FORMAT_VERSION = 3
+# 2 adds the mesh, parts, tracers and further statistics; 3 the slices of the mesh's bias; and 4 suites whose samples
+# are not simply their folders in order. A run is written in the first format that can hold it, so that older releases
+# read what they can.
+FORMAT_VERSION = 4
 _COPIES = (".", "backup")
 
 
 def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
     version = 2 if {"window", "parts", "statistic", "vertices"} & manifest["config"].keys() else 1
     if "slices" in manifest.get("recipe", {}).get("mesh", {}):
+        version = 3
+    if any(place != number for place, (number, _) in enumerate(manifest.get("members", ()))):
         version = FORMAT_VERSION
     attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:
@@ -75,11 +81,18 @@ class Store:
             "recipe": recipe.to_json(),
             "plan": plan.to_json(),
             "arrays": [(name, spec.shape) for name, spec in stored_arrays(recipe).items()],
-            "pair_edges": route_of(recipe).pair_edges().tolist() if recipe.has_pairs else None,
             **about,
         }
         manifest["run"] = digest(manifest["settings"], manifest["fingerprints"], manifest["plan"])
-        return cls(output, json.loads(json.dumps(manifest)))
+        edges = route_of(recipe).pair_edges().tolist() if recipe.has_pairs else None  # many, and already as JSON
+        return cls(output, json.loads(json.dumps(manifest)) | {"pair_edges": edges})
+
+    def as_one_task(self, output: Path) -> "Store":
+        """The store for the sum of a run that has no regions."""
+        seconds, splits = self.plan.chunk_seconds.sum(keepdims=True), self.plan.group_edges[-1]
+        plan = Plan(EVERYWHERE[None], np.zeros(1, int), seconds, EVERYWHERE[None], (0, splits)).to_json()
+        run = digest(self.manifest["settings"], self.manifest["fingerprints"], plan)
+        return Store(output, self.manifest | {"plan": plan, "run": run})
 
     def save(self) -> None:
         write_manifest(self.output, self.manifest)

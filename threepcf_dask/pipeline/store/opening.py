@@ -2,6 +2,7 @@
 
 import math
 from itertools import repeat
+from pathlib import Path
 from typing import Any
 
 from ...config import Config
@@ -39,7 +40,7 @@ def _about_survey(data: list[Scanned], randoms: list[Scanned]) -> dict[str, Any]
     return info
 
 
-def _fingerprint(parts: list[Scanned]) -> str:
+def fingerprint_of(parts: list[Scanned]) -> str:
     each = [part.summary.fingerprint for part in parts]
     return digest(each) if each[1:] else each[0]
 
@@ -58,15 +59,15 @@ def describe_run(
         info["mesh"] = about_mesh(recipe, *map(total_rows, tracers[0]))
     return {
         "settings": settings_of(config) | {"splits": files or splits},
-        "fingerprints": {role: _fingerprint(parts) for role, parts in roles.items()},
+        "fingerprints": {role: fingerprint_of(parts) for role, parts in roles.items()},
         "info": {**info, "splits": splits, "precision": recipe.precision},
         "config": stored_config(config),
         "power": power_table(config.covariance),
     }
 
 
-def resumed_store(config: Config, run: dict[str, Any]) -> Store | None:
+def resumed_store(output: Path, run: dict[str, Any]) -> Store | None:
     """The folder's store, with the products that are asked for now. Refuses if it is another run's."""
-    require_same_run(config.output, run["settings"], run["fingerprints"])
-    manifest = read_manifest(config.output)
-    return Store(config.output, manifest | {key: run[key] for key in ("config", "power")}) if manifest else None
+    require_same_run(output, run["settings"], run["fingerprints"])
+    manifest = read_manifest(output)
+    return Store(output, manifest | {key: run[key] for key in ("config", "power")}) if manifest else None

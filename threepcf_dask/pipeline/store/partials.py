@@ -4,6 +4,7 @@ A task is done when its row decodes, passes its checksum, holds no fill value an
 and task. A row left by another run, or by a worker that outlived its driver, is therefore never summed.
 """
 
+import json
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,7 +16,7 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
-from ...files import is_damage
+from ...files import atomic_path, is_damage
 from ...process import host_name
 from ..digests import digest
 
@@ -62,20 +63,23 @@ class Partials:
     def _stamp(self, task: int) -> np.ndarray:
         return np.frombuffer(bytes.fromhex(digest(self.run, task)), "<u4")[:4]
 
-    def open(self) -> zarr.Array:
-        """The array, described by us and not by its stored metadata, which has no checksum."""
-        metadata = _metadata(self.tasks, tuple(self.arrays.items()))
-        return zarr.Array.from_dict(zarr.storage.StorePath(zarr.storage.LocalStore(self.path)), metadata.to_dict())
-
     def describe(self) -> None:
         """Store the metadata, for other programs."""
         self.path.mkdir(parents=True, exist_ok=True)
-        self.open().update_attributes({})
+        with atomic_path(self.path / "zarr.json", sync=False) as temporary:
+            temporary.write_text(json.dumps(_metadata(self.tasks, tuple(self.arrays.items())).to_dict()))
 
-    def write(self, task: int, counts: dict[str, np.ndarray], seconds: float) -> None:
-        host = host_name().encode()[:_NAME_LENGTH].ljust(_NAME_LENGTH)
+    def packed(self, counts: dict[str, np.ndarray], seconds: float) -> Partial:
+        """What this process has counted."""
         values = [np.reshape(counts[name], shape).ravel() for name, shape in self.arrays.items()]
-        self.open()[task] = np.concatenate([self._stamp(task), [seconds], list(host), *values])
+        return Partial(np.concatenate(values, dtype=float), seconds, host_name())
+
+    def write(self, task: int, partial: Partial, sync: bool = False) -> None:
+        host = partial.host.encode()[:_NAME_LENGTH].ljust(_NAME_LENGTH)
+        row = np.concatenate([self._stamp(task), [partial.seconds], list(host), partial.counts], dtype="<f8").tobytes()
+        self.path.mkdir(parents=True, exist_ok=True)
+        with atomic_path(self.path / f"c.{task}.0", sync=sync) as temporary:
+            temporary.write_bytes(row + google_crc32c.value(row).to_bytes(4, "little"))
 
     @cached_property
     def width(self) -> int:

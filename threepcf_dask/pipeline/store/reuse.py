@@ -1,12 +1,14 @@
 """Taking RRR from an earlier run with the same randoms."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...estimators.counts import Arrays
 from ...logs import Log
 from ...recipe import Recipe
 from ...statistics import statistic_of
@@ -52,9 +54,16 @@ def _data_weights(info: dict[str, Any]) -> np.ndarray:
     return np.array([part["data"]["weight"] for part in info.get("parts", [info])])
 
 
+@lru_cache(maxsize=1)
+def _sums_of(earlier: Path, run: str) -> Arrays:
+    """Every mock of a suite wants the same. `run` tells them from those of another run in that folder."""
+    store = Store(earlier, require_manifest(earlier))
+    return store.partials.unpack(complete_tally(store).sums.sum(axis=0))
+
+
 def _rescaled(store: Store, recipe: Recipe, info: dict[str, Any]) -> np.ndarray | None:
     """RRR goes as the cube of the data's weight, and that of a part as the cube of its own."""
-    sums = store.partials.unpack(complete_tally(store).sums.sum(axis=0))
+    sums = _sums_of(store.output, store.manifest["run"])
     factors = _data_weights(info) / _data_weights(store.manifest["info"])
     if np.ptp(factors) <= 1e-13 * factors[0]:
         counts = to_counts(store, sums, recipe)

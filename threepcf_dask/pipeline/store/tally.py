@@ -1,10 +1,11 @@
 """Summing the partial counts in a fixed order, and finding the tasks that are not done."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Tally:
 def _rows(partials: Partials, tasks: range) -> Iterator[Partial | None]:
     """Several are read at once, since on a network file system most of the time is spent waiting."""
     ahead = min(max(_BYTES_READ_AHEAD // (8 * partials.width), 1), _SUMMED_TOGETHER)
+    if len(tasks) == 1:
+        yield partials.read(tasks[0])
+        return
     with ThreadPoolExecutor(_READERS) as pool:
         for first in range(0, len(tasks), ahead):
             shares = [each for each in np.array_split(tasks[first : first + ahead], _READERS) if len(each)]
@@ -43,13 +47,14 @@ def _rows(partials: Partials, tasks: range) -> Iterator[Partial | None]:
             yield from map(partials.decode, tasks[first : first + ahead], chain.from_iterable(files))
 
 
-def _sum_some(
-    partials: Partials, first: int, regions: list[int]
-) -> tuple[dict[int, np.ndarray], list[float], Counter[str]]:
+Subtotal = tuple[dict[int, np.ndarray], list[float], Counter[str]]  # a Tally's fields, for a few tasks
+
+
+def _subtotal(regions: list[int], rows: Iterable[Partial | None]) -> Subtotal:
     seconds = []
     sums: dict[int, np.ndarray] = {}
     hosts: Counter[str] = Counter()
-    for region, partial in zip(regions, _rows(partials, range(first, first + len(regions))), strict=True):
+    for region, partial in zip(regions, rows, strict=True):
         seconds.append(partial.seconds if partial else np.nan)
         if partial:
             sums[region] = sums.get(region, 0) + partial.counts
@@ -57,19 +62,35 @@ def _sum_some(
     return sums, seconds, hosts
 
 
-def sum_partials(store: Store, executor: Executor, phase: str = "reduce") -> Tally:
-    plan, partials = store.plan, store.partials
-    regions = np.repeat(plan.chunk_regions, len(plan.lots)).tolist()
-    starts = range(0, plan.tasks, _SUMMED_TOGETHER)
-    calls = [(partials, first, regions[first : first + _SUMMED_TOGETHER]) for first in starts]
-    sums, seconds = np.zeros((len(plan.regions), sum(int(np.prod(shape)) for shape in partials.arrays.values()))), []
+def _sum_some(partials: Partials, first: int, regions: list[int]) -> Subtotal:
+    return _subtotal(regions, _rows(partials, range(first, first + len(regions))))
+
+
+def _groups(store: Store) -> dict[int, list[int]]:
+    """The regions of the tasks that are summed together, by the first of them."""
+    regions = np.repeat(store.plan.chunk_regions, len(store.plan.lots)).tolist()
+    return {first: regions[first : first + _SUMMED_TOGETHER] for first in range(0, len(regions), _SUMMED_TOGETHER)}
+
+
+def _total(store: Store, subtotals: Iterable[Subtotal]) -> Tally:
+    sums, seconds = np.zeros((len(store.plan.regions), sum(map(math.prod, store.partials.arrays.values())))), []
     hosts: Counter[str] = Counter()
-    for some_sums, some_seconds, some_hosts in executor.stream(phase, _sum_some, calls, len(calls)):
+    for some_sums, some_seconds, some_hosts in subtotals:
         for region, values in some_sums.items():
             sums[region] += values
         seconds += some_seconds
         hosts += some_hosts
     return Tally(sums, np.array(seconds), hosts)
+
+
+def sum_partials(store: Store, executor: Executor, phase: str = "reduce") -> Tally:
+    calls = [(store.partials, *group) for group in _groups(store).items()]
+    return _total(store, executor.stream(phase, _sum_some, calls, len(calls)))
+
+
+def sum_unstored(store: Store, rows: Iterator[Partial]) -> Tally:
+    """With the bits that `sum_partials` would give, had every task's row been written."""
+    return _total(store, (_subtotal(regions, islice(rows, len(regions))) for regions in _groups(store).values()))
 
 
 def complete_tally(store: Store) -> Tally:

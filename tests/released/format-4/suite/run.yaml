@@ -1,0 +1,1 @@
+{"triangles": {"r": {"min": 10, "max": 40, "bins": 3}}, "ell_max": 1, "output": "out", "cluster": {"workers": 1, "dashboard": false}, "plots": false, "keep_staged": false, "data": {"path": "mock_*.npy", "columns": {"x": 0, "y": 1, "z": 2}, "weight": 3}, "randoms": {"path": "randoms.npy", "columns": {"x": 0, "y": 1, "z": 2}, "weight": 3}, "suite": {}, "chunks": 3}
