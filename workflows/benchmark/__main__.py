@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from . import boss, catalogues, euclid, kernels, latency, mesh, scale, survey
+from . import boss, catalogues, euclid, kernels, latency, mesh, scale, suites, survey, thousands
 from .bench import Bench
 from .peak import fma_peak, processor
 
@@ -26,6 +26,9 @@ PARTS = {
     "balance": scale.balance,
     "scheduler": scale.scheduler,
     "euclid": euclid.euclid,
+    "suite": suites.suite,
+    "thousands": thousands.thousands,
+    "small": suites.small,
     "start": latency.start,
     "formats": catalogues.formats,
     "products": latency.products,

@@ -44,11 +44,11 @@ STEPS = {
 KEYS = {"triangles": SHELLS, "window": "mesh", "cosmology": {"Om0": 0.319}}
 
 
-def _survey(folder: Path, thinning: int, degrees: float) -> dict[str, Any]:
+def write_wedge(folder: Path, thinning: int, degrees: float, randoms: float = RANDOMS) -> dict[str, Any]:
     """Weighted FITS files of a wedge of sky from redshift 0.9 to 1.8. 300 degrees of it have Euclid's volume."""
     folder.mkdir()
     rng, low, high = np.random.default_rng(0), [0, 0, 0.9, 0.5], [degrees, 0.64, 1.8, 1.5]
-    for name, rows in {"data": GALAXIES, **{f"randoms{index}": RANDOMS / 10 for index in range(10)}}.items():
+    for name, rows in {"data": GALAXIES, **{f"randoms{index}": randoms / 10 for index in range(10)}}.items():
         values = rng.uniform(low, high, (round(rows / thinning), 4))
         values[:, 1] = np.degrees(np.arcsin(values[:, 1]))
         Table(values, names=["RA", "DEC", "Z", "WEIGHT"]).write(folder / f"{name}.fits")
@@ -123,7 +123,7 @@ def euclid(bench: Bench) -> Iterator[str]:
     yield f"the cost model of Euclid's code gives {plan['paper_core_hours']:,.0f}"
     keys, runs = KEYS | {"cluster": {"workers": 2, "processes": True}}, []
     for few_rows, thinning, degrees in ((False, FEWER_TASKS, 300 / FEWER_TASKS), (True, FEWER_ROWS, 300)):
-        own = _survey(bench.folder / str(thinning), thinning, degrees) | (
+        own = write_wedge(bench.folder / str(thinning), thinning, degrees) | (
             {"chunks": plan["chunks"]} if few_rows else {}
         )
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:

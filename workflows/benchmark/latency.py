@@ -1,4 +1,4 @@
-"""The fixed costs: starting, compiling, a covariance, and one more mock."""
+"""The fixed costs: starting, compiling, and a covariance."""
 
 import os
 import time
@@ -23,7 +23,7 @@ def start(bench: Bench) -> Iterator[str]:
 
 
 def products(bench: Bench) -> Iterator[str]:
-    """The Gaussian covariance of 13 shells at ell_max 10, and the fixed cost of a mock in a suite."""
+    """The Gaussian covariance of 13 shells at ell_max 10."""
     bench.warm()
     mocks.write_power(bench.folder / "power.txt", *mocks.linear_power(redshift=1, bias=1.46))
     shells = {"triangles": {"r": {"min": 20, "max": 150, "bins": 13}}}
@@ -36,10 +36,3 @@ def products(bench: Bench) -> Iterator[str]:
         least = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(*[np.diag(matrix)] * 2)))[0]
         yield f"{name}: {len(matrix)} rows; the least eigenvalue of the correlation matrix is {least:.1e}"
     yield f"both matrices in {seconds:.1f} s"
-
-    times = []
-    for count in (10, 110):
-        options = {"density": EUCLID_DENSITY, "randoms": 2, "realisations": count}
-        config = mocks.write_mocks(bench.folder / str(count), mocks.Uniform(), mocks.Box(80), **options)
-        times.append(timed([*COMMAND, "run", config, "--set", "cluster.workers=2"]))
-    yield f"each further mock of 300 galaxies: {(times[1] - times[0]) / 100:.2f} s"
