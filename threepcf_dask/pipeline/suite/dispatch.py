@@ -198,7 +198,7 @@ class Dispatch:
             if level < logging.WARNING:
                 log.log(level, "%s", message)
         self._relay.say(member.mock.title, done.entry.facts["warnings"])
-        if not course.work:
+        if not course.work and done.entry.seconds < 3 * LONGEST_WHOLE:  # and not a large one that was found finished
             self._gauge, self._whole_seconds = max(self._gauge, done.entry.seconds), done.entry.seconds
         member.done, self._told, self._failures = True, True, 0
         self._end(course)
