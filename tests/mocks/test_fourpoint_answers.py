@@ -64,7 +64,7 @@ def test_gaussian_mocks_in_a_ragged_survey_have_only_the_disconnected_piece(tmp_
     k = np.geomspace(1e-3, 3, 200)
     model = mocks.Gaussian(k, 450 * np.exp(-((5 * k) ** 2)), cell=5)
     patch = mocks.SkyPatch((0, 12), (0, 12), (0.2, 0.24), mask=lambda ra, dec: (dec + np.sin(ra)) % 5 < 3.8)
-    keys = {"ell_max": 2, "triangles": {"r": [2, 7, 11, 15]}}
+    keys = {"ell_max": 2, "triangles": {"r": [2, 7, 11, 15]}, "splits": 1}
     result = suite(tmp_path, client, model, patch, density=1e-2, randoms=2, realisations=30, keys=keys)
     assert chance(result.sample_fourpoint_connected, 0) > RARELY
     assert chance(result.sample_fourpoint, 0) < 1e-6

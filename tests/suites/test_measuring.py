@@ -42,9 +42,10 @@ def separate(folder):
 
 
 @pytest.mark.parametrize("randoms", ["shared", "separate", "none"])
-def test_a_suite_is_the_mean_and_covariance_of_single_runs(tmp_path, client, randoms):
+def test_a_suite_is_the_mean_and_covariance_of_single_runs(tmp_path, client, caplog, randoms):
     config = write_suite(tmp_path, SIZES, None if randoms == "none" else 700, chunks=3)
     suite = tp.run(config, overrides=separate(tmp_path) if randoms == "separate" else {}, client=client)
+    assert ("from 2 to 3 splits" in caplog.text) == (randoms != "none")
     keys = BINS | {"client": client, "chunks": 3, "box": 100 if randoms == "none" else None}
     others = {"shared": lambda _: scatter(999, 700), "separate": lambda at: scatter(100 + at, 700), "none": {}.get}
     singles = [tp.measure(clumps(at, rows), others[randoms](at), **keys) for at, rows in SIZES.items()]

@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _MOST_SAID, _MOST_NAMED = 3, 1000  # warnings of one kind, in full; mocks in one message
 _FEWEST_SIGMAS, _CHANCE = 8.0, 1e-5  # for a mock to be odd; of that in a whole suite of sound ones
+_OTHER_SPLITS = 1.2  # the most over the fewest, up to which the variance differs by under a tenth
 _OTHER_VOLUME = 0.2  # of the randoms' spread
 
 Facts = dict[str, Any]
@@ -142,6 +143,13 @@ def warn_of_odd_mocks(titles: list[str], facts: list[Facts], xi: np.ndarray | No
             "give `weight: none`",
             listed(others, 10),
         )
+    fewest, most = (end(each["splits"] for each in facts) for end in (min, max))
+    if most > _OTHER_SPLITS * fewest:
+        log.warning(
+            "suite: the mocks have from %d to %d splits, so their randoms add unequal noise. Give them and your survey "
+            "one number of `splits`",
+            fewest, most,
+        )  # fmt: skip
     if unlike := list(_unlike(titles, facts, np.zeros((len(titles), 1)) if xi is None else xi)):
         log.warning(
             "suite: far unlike the other mocks, which can spoil the errors: %s. Check for a file that is cut short or "

@@ -119,6 +119,7 @@ def _seen(read: Read, lines: list[Line]) -> Seen:
         "fingerprints": all_fingerprints(read.run["settings"], read.run["fingerprints"]),
         "rows": read.run["info"]["data"]["rows"],
         "weight": read.run["info"]["data"]["weight"],
+        "splits": read.run["info"]["splits"],
         "weighted": [bool(part.source.pieces[0].conversion.weight) for part in read.data + read.own],
         "points": list(map(points, read.data)),
         "volumes": [] if read.config.box else list(map(volume, read.own)),
