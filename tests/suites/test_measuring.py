@@ -140,8 +140,8 @@ def test_shared_randoms_that_are_damaged_meanwhile_are_staged_again(tmp_path, cl
 
 @pytest.mark.slow
 def test_the_bits_do_not_depend_on_the_workers(tmp_path):
-    """Workers in their own processes have one thread for linear algebra, which a box's last bits would show."""
-    config = write_suite(tmp_path, range(5), triangles={"r": {"min": 0, "max": 24, "bins": 6}}, ell_max=4)
+    """Workers in their own processes have one thread for NumPy, and a large edge correction shows that."""
+    config = write_suite(tmp_path, range(4), 700, triangles={"r": [8, 16, 24]}, statistic="anisotropic", ell_max=8)
     for output, cluster in {"a": {"workers": 1}, "b": {"workers": 2, "processes": True}}.items():
         done = threepcf("run", config, "--set", f"output={output}", "--set", f"cluster={json.dumps(cluster)}")
         assert done.returncode == 0, done.stderr
