@@ -9,7 +9,8 @@ from ..files import atomic_path
 from ..statistics import PLOT_KINDS
 
 STAGED, STORE, RESULT = "staged.zarr", "counts.zarr", "result.fits"
-SUITE = ".suite"  # the ledger of a suite, and the mocks that are under way
+SUITE = ".suite"  # which holds a suite's ledger
+WORK = f"{SUITE}/work"  # the mocks that are under way, and the parcels for their tasks
 PLOTS = [f"{kind}.png" for kind in PLOT_KINDS]
 
 
@@ -20,7 +21,7 @@ def mock_folder(output: Path, number: int) -> Path:
 
 def work_folder(output: Path, number: int) -> Path:
     """Where it keeps the tiles and partial counts of a mock that several workers share."""
-    return output / f"{SUITE}/work/{number:04d}"
+    return output / f"{WORK}/{number:04d}"
 
 
 def numbers_in(folder: Path) -> list[int]:

@@ -1,17 +1,15 @@
 """How far a run has come, from its store."""
 
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .folder import RESULT, mock_folder, work_folder
+from .folder import RESULT, mock_folder
 from .running import Executor
 from .store import Store, read_manifest, require_manifest, sum_partials
-from .suite import SuiteLedger, kept_stamp, members_of, side_by_side
+from .suite import SuiteLedger, kept_stamp, members_of, side_by_side, stored_mock
 from .workspace import ProgressNote, is_held
 
 
@@ -23,13 +21,12 @@ class _Tasks(NamedTuple):
     hosts: Counter[str]
 
 
-def _tasks_in(*folders: Path) -> _Tasks | None:
-    """Those of the first that holds a run. A task counts as done only if its partial counts verify."""
-    for folder in folders:
-        if manifest := read_manifest(folder):
-            summed = sum_partials(store := Store(folder, manifest), Executor())
-            return _Tasks(summed.seconds, store.plan.task_seconds(), summed.hosts)
-    return None
+def _tasks_of(store: Store | None) -> _Tasks | None:
+    """A task counts as done only if its partial counts verify."""
+    if not store:
+        return None
+    summed = sum_partials(store, Executor())
+    return _Tasks(summed.seconds, store.plan.task_seconds(), summed.hosts)
 
 
 def _mocks(output: Path, manifest: dict[str, Any], ledger: SuiteLedger) -> tuple[list[_Tasks | None], dict[str, str]]:
@@ -37,14 +34,13 @@ def _mocks(output: Path, manifest: dict[str, Any], ledger: SuiteLedger) -> tuple
     members = members_of(output, manifest)
 
     def tasks_of(number: int) -> _Tasks | None:
-        folder, entry = mock_folder(output, number), ledger.entry(number)
-        with suppress(InputError):  # a damaged one will be measured again
-            if ledger.objection(number):
-                return None if ledger.fault(number) else _tasks_in(work_folder(output, number))
-            if entry and entry.kept == kept_stamp(folder):
-                return _Tasks(np.array([entry.seconds]), None, Counter([entry.host]))
-            return _tasks_in(folder, work_folder(output, number))
-        return None
+        if ledger.fault(number):
+            return None
+        if ledger.objection(number):  # it has changed, so only the work on it counts
+            return _tasks_of(stored_mock(output, number, finished=False))
+        if (entry := ledger.entry(number)) and entry.kept == kept_stamp(mock_folder(output, number)):
+            return _Tasks(np.array([entry.seconds]), None, Counter([entry.host]))
+        return _tasks_of(stored_mock(output, number))
 
     faults = {name: fault for number, name in members if (fault := ledger.fault(number))}
     return side_by_side(tasks_of, [number for number, _ in members]), faults
@@ -54,7 +50,10 @@ def run_status(output: Path) -> dict[str, Any]:
     """Mocks that have not begun count like those that have."""
     running, note = is_held(output), ProgressNote(output).read()
     manifest, ledger = read_manifest(output) if running or note else require_manifest(output), SuiteLedger(output)
-    runs, faults = _mocks(output, manifest, ledger) if manifest and "mocks" in manifest else ([_tasks_in(output)], None)
+    if manifest and "mocks" in manifest:
+        runs, faults = _mocks(output, manifest, ledger)
+    else:
+        runs, faults = [_tasks_of(Store(output, manifest) if manifest else None)], None
     begun = [each for each in runs if each]
     seconds = np.concatenate([[], *(each.seconds for each in begun)])
     planned = np.concatenate([[], *(each.seconds if each.planned is None else each.planned for each in begun)])

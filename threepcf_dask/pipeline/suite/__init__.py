@@ -8,7 +8,7 @@ from .doubts import failure
 from .forecast import of_suite
 from .gathering import reduce_suite
 from .ledger import SuiteLedger, kept_stamp, side_by_side
-from .members import Holdings, members_of
+from .members import Holdings, members_of, stored_mock
 from .pairing import Mock, has_shared_randoms, mocks_of
 from .run import require_a_sound_mock, run_suite
 from .tasks import read_mock
@@ -28,5 +28,5 @@ __all__ = [
     "reduce_suite",
     "require_a_sound_mock",
     "run_suite",
-    "side_by_side",
+    "side_by_side", "stored_mock",
 ]  # fmt: skip

@@ -8,16 +8,16 @@ from typing import Any
 from ...config import Config
 from ...config.parts import ROLES
 from ...errors import InputError
-from ..folder import RESULT, mock_folder, numbers_in, work_folder
+from ..folder import RESULT, WORK, mock_folder, numbers_in, work_folder
 from ..store import Store, differences, read_manifest, refusal_to_mix, settings_of, stored_config, with_defaults
 from .choices import pinned_by
 from .matching import name_of
 from .pairing import Mock, config_of
 
 
-def stored_mock(output: Path, number: int) -> Store | None:
-    """The finished one, or else the one that is under way."""
-    for folder in (mock_folder(output, number), work_folder(output, number)):
+def stored_mock(output: Path, number: int, finished: bool = True) -> Store | None:
+    """The `finished` one if that is wanted, or else the one that is under way."""
+    for folder in [mock_folder(output, number)] * finished + [work_folder(output, number)]:
         with suppress(InputError):  # a damaged mock is measured again
             if manifest := read_manifest(folder):
                 return Store(folder, manifest)
@@ -32,7 +32,7 @@ def _files_in(config: dict[str, Any]) -> list[str]:
 
 
 def members_of(output: Path, manifest: dict[str, Any] | None) -> list[tuple[int, str]]:
-    """The number of each mock's folder, and its name. Before format 4 only the mocks' own manifests have the names."""
+    """The number of each mock's folder, and its name. Up to release 0.3, only the mocks' manifests have the names."""
     if manifest and "members" in manifest:
         return list(map(tuple, manifest["members"]))
 
@@ -62,7 +62,7 @@ class Holdings:
         if self.manifest is not None and "mocks" not in self.manifest:
             raise refusal_to_mix(output, "a single run, not a suite")
         self.members, self.finished = members_of(output, self.manifest), set(numbers_in(output / "mocks"))
-        self.stored = self.finished | set(numbers_in(work_folder(output, 0).parent))
+        self.stored = self.finished | set(numbers_in(output / WORK))
         # Every mock has the same settings, so one speaks for all.
         self.witness = next(filter(None, (stored_mock(output, number) for number in sorted(self.stored))), None)
         self.pinned: dict[str, Any] | None = None

@@ -21,7 +21,7 @@ from ...statistics import maker_of
 from ...version import code_digest
 from ..digests import digest
 from ..discarding import discard, tidy
-from ..folder import RESULT, STAGED, STORE, SUITE, numbers_in
+from ..folder import RESULT, STAGED, STORE, WORK, numbers_in
 from ..phases import SMALL_BYTES
 from ..reducing import replace_products
 from ..running import Executor, Parcel, pack
@@ -92,7 +92,7 @@ class _Suite:
 
     def common(self) -> Parcel[Common]:
         pinned = self.holdings.pinned if self.holdings else None
-        return pack(Common(self.config, self.randoms, pinned).without_secrets(), self.output / SUITE / "work")
+        return pack(Common(self.config, self.randoms, pinned).without_secrets(), self.output / WORK)
 
     def examine(self, members: list[Standing]) -> list[Seen | None]:
         paths = (path for member in members for path in member.mock.paths)
@@ -147,7 +147,7 @@ class _Suite:
         if faults := self.faults():
             self._compare(ledger, None)
             raise failure(faults, len(self.members), self.output if kept else None)
-        leftovers = [self.output / SUITE / "work", *[self.output / STAGED] * (not self.config.keep_staged)]
+        leftovers = [self.output / WORK, *[self.output / STAGED] * (not self.config.keep_staged)]
         discard(leftovers, self.executor.with_workers(bool(left)))
         tidy(self.output, self.executor)
 

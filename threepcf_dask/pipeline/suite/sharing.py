@@ -4,7 +4,7 @@ import time
 
 from ...config import Config
 from ..digests import digest
-from ..folder import STAGED, SUITE
+from ..folder import STAGED, WORK
 from ..running import Executor, Parcel, pack
 from ..scanning import Scanned
 from ..staging import Stager, stage_all
@@ -30,7 +30,7 @@ class SharedRandoms:
         folder = self._output / STAGED / (f"other-{names.index(name)}" if names.index(name) else "")
         stager = Stager(self._parts, list(wanted.choices.splittings), wanted.choices.mesh)
         staged = stage_all([stager], wanted.recipe, executor, folder)
-        self._staged[wanted.choices] = pack(staged, self._output / SUITE / "work"), time.monotonic()
+        self._staged[wanted.choices] = pack(staged, self._output / WORK), time.monotonic()
 
     def distrust(self, begun: float) -> None:
         """A mock that was `begun` at that time has met damage, which may be here, unless they were verified since."""
