@@ -17,6 +17,7 @@ from . import products
 from .clusters import Cluster, open_cluster
 from .config import Config
 from .config.cluster import ClusterConfig
+from .config.cosmology import little_h
 from .display import Report, duration
 from .errors import InputError
 from .pipeline.folder import RESULT
@@ -78,7 +79,7 @@ def drive(
     """A `brief` run opens no local cluster if it is small. The output of one that is not `kept` will be removed."""
     output, began = config.output, time.monotonic()
     # What can be refused without a cluster is refused before any job is queued.
-    power_table(config.covariance)
+    power_table(config.covariance, little_h(config.cosmology))
     mocks, sources = (mocks_of(config), []) if config.suite else ([], sources_of(config))
     require_room(sizes_of(config, recipe_of(config), len(mocks)), output)
     if mocks:

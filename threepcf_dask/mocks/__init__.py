@@ -3,7 +3,8 @@
 from .expectation import thomas_expectation
 from .fields import Gaussian, Lognormal
 from .points import Tetrahedra, Thomas, Uniform
-from .power import linear_power, read_power, write_power
+from .power import linear_power, write_power
+from .power_file import read_power
 from .regions import Box, SkyPatch
 from .tracers import sample_tracers
 from .writing import write_mocks

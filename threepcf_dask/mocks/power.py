@@ -107,35 +107,6 @@ def checked_power(k: Any, power: Any, origin: str = "power") -> tuple[np.ndarray
     return k[k > 0], power[k > 0]
 
 
-def read_power(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
-    """(k, P) in h/Mpc and (Mpc/h)^3, from a text file of two columns that are split by spaces or commas.
-
-    It may have # comments and a line of names.
-
-    Examples
-    --------
-    >>> k, power = mocks.read_power("pk.txt")
-    """
-    mend = "Give a text file with two columns: k in h/Mpc and P(k) in (Mpc/h)^3"
-    try:
-        lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the power spectrum: {error.strerror}. {mend}") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: this is not text. {mend}") from None
-    rows = [(number, line.partition("#")[0].replace(",", " ").split()) for number, line in enumerate(lines, 1)]
-    rows = [(number, fields) for number, fields in rows if fields]
-    if rows and rows[0][1][0].lower().startswith("k"):
-        del rows[0]
-    table = np.empty((len(rows), 2))
-    for row, (number, fields) in zip(table, rows, strict=True):
-        try:
-            row[0], row[1] = map(float, fields)
-        except ValueError:
-            raise InputError(f"{path}, line {number}: {' '.join(fields)!r:.60} is not two numbers. {mend}") from None
-    return checked_power(table[:, 0], table[:, 1], str(path))
-
-
 def write_power(path: str | Path, k: np.ndarray, power: np.ndarray) -> None:
     """Write k in h/Mpc and P in (Mpc/h)^3, as a table that `read_power` and the key `covariance.power` accept.
 

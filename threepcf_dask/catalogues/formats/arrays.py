@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...errors import InputError
+from ...process import ignoring_warnings
 from ..names import is_weight, meaning, recognised
 from ..table import Column, FileTable, RawPage, Span, Use, numbered_columns, row_pages, row_spans, unreadable_column
 from .attributes import Packing, packing_of, scaling_of, unit_of
@@ -130,7 +131,8 @@ def astropy_columns(lines: list[str]) -> dict[str, Any]:
     from astropy.table.meta import YamlParseError, get_header_from_yaml
 
     try:
-        return dict(get_header_from_yaml(lines))
+        with ignoring_warnings():  # of units that Astropy knows only on request, such as littleh
+            return dict(get_header_from_yaml(lines))
     except YamlParseError:
         raise ValueError("the YAML that describes the columns is not valid") from None
 

@@ -75,6 +75,10 @@ class TextTable(FileTable):
     def divisible(self) -> bool:
         return self.piece_bytes is not None
 
+    def lines_above(self) -> list[str]:
+        """Those that come before the first row."""
+        return decode(b"".join(_head(self.path, self.encoding))[: self.start]).splitlines()
+
     def spans(self) -> list[Span]:
         if self.piece_bytes is None:
             return [(self.start, None)]
@@ -251,6 +255,10 @@ def _head(path: Path, encoding: str | None) -> list[bytes]:
 
 
 def tables(path: Path) -> list[FileTable]:
+    return [text_table(path)]
+
+
+def text_table(path: Path) -> TextTable:
     with open_bytes(path) as stream:
         encoding = wide_encoding(stream.read(4096))
     raw = _head(path, encoding)
@@ -264,7 +272,7 @@ def tables(path: Path) -> list[FileTable]:
     hidden_rows = header.format == "ECSV" and any(
         line[:1] == "#" and len(header.dialect.split(line)) == len(header.columns) for line in lines[header.lines :]
     )
-    table = TextTable(
+    return TextTable(
         path=path,
         format=header.format,
         columns=header.columns,
@@ -278,4 +286,3 @@ def tables(path: Path) -> list[FileTable]:
         warning=_HIDDEN_ROWS if hidden_rows else header.warning,
         fortran=bool(re.search(rb"[\d.][Dd][+-]?\d", b"".join(rows[:100]))),
     )
-    return [table]

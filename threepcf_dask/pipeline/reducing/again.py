@@ -11,7 +11,7 @@ import numpy as np
 from ... import products
 from ...binning import Binning
 from ...config import doubts
-from ...config.loading import with_overrides
+from ...config.loading import hubble, with_overrides
 from ...errors import InputError
 from ...logs import Log
 from ...statistics import statistic_of
@@ -61,7 +61,8 @@ def changed_store(store: Store, overrides: Mapping[str, Any]) -> Store:
     require_room(sizes_of(config, recipe), None)
     power = store.manifest["power"]
     if config.covariance and config.covariance.power and {"covariance", "covariance.power"} & set(overrides):
-        power, mapping["covariance"]["power"] = power_table(config.covariance), str(mapping["covariance"]["power"])
+        power = power_table(config.covariance, hubble(mapping.get("cosmology")))
+        mapping["covariance"]["power"] = str(mapping["covariance"]["power"])
     return Store(store.output, {**store.manifest, "config": json_ready(mapping), "power": power})
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Config
+from ...config.cosmology import little_h
 from ...config.covariance import Covariance
 from ...recipe import Recipe
 from ...routes.mesh.choosing import about_mesh
@@ -15,13 +16,13 @@ from .identity import require_same_run, settings_of, stored_config
 from .manifest import Store, read_manifest
 
 
-def power_table(covariance: Covariance | None) -> list[list[float]] | None:
+def power_table(covariance: Covariance | None, h: float | None) -> list[list[float]] | None:
     """The P(k) of a Gaussian covariance, which the store keeps so that it needs no other file."""
     if covariance is None or covariance.power is None:
         return None
     from ...mocks import read_power
 
-    return [column.tolist() for column in read_power(covariance.power)]
+    return [column.tolist() for column in read_power(covariance.power, h=h)]
 
 
 def _about(parts: list[Scanned]) -> dict[str, Any]:
@@ -62,7 +63,7 @@ def describe_run(
         "fingerprints": {role: fingerprint_of(parts) for role, parts in roles.items()},
         "info": {**info, "splits": splits, "precision": recipe.precision},
         "config": stored_config(config),
-        "power": power_table(config.covariance),
+        "power": power_table(config.covariance, little_h(config.cosmology)),
     }
 
 
