@@ -22,6 +22,7 @@ from .regions import Region
 log = logging.getLogger(__name__)
 
 MARGIN = 100.0  # Mpc/h around a sky patch, so that its opposite faces are not neighbours on the periodic grid
+NEGLIGIBLE = 0.01  # the share of the power that a short table may lose without a warning
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,32 @@ class GriddedField(ABC):
         values = PchipInterpolator(np.log(known), power, extrapolate=False)(np.log(np.maximum(k, 1e-300)))
         return np.maximum(np.nan_to_num(values), 0)
 
+    def _shortfall(self, grid: _Grid) -> str:
+        """A warning, if the table would still have power in modes that it leaves empty, were it continued.
+
+        Each large mode counts, so at its start the measure is one mode's power. At its end it is the variance.
+        """
+        (k, power), modes = checked_power(self.k, self.power), grid.wavenumbers()
+        below, above = modes[(modes > 0) & (modes < k[0])], modes[modes > k[-1]]
+        if not (below.size or above.size):
+            return ""
+
+        def continued(end: int, step: float, to: np.ndarray) -> np.ndarray:
+            """As a power law through the end and a point `step` times as far in k. It may fall, but not rise."""
+            inside = np.interp(np.log(k[end] * step), np.log(k), power)
+            fall = power[end] / inside if power[end] < inside else 1.0
+            return power[end] * fall ** np.abs(np.log(to / k[end]) / np.log(step))
+
+        held = self._target(modes)
+        late = continued(0, 1.25, below).max(initial=0) > NEGLIGIBLE * held.max()
+        early = continued(-1, 0.8, above).sum() > NEGLIGIBLE * held.sum()
+        warning = (
+            f"the power spectrum covers k = {k[0]:.3g} to {k[-1]:.3g} h/Mpc and counts as zero outside, but this "
+            f"mock's grid has modes from {2 * np.pi / max(grid.sides):.3g} to {modes.max():.3g}. It will be too weakly "
+            f"clustered. Extend the table to {' and '.join(['lower'] * int(late) + ['higher'] * int(early))} k"
+        )
+        return warning if late or early else ""
+
     def _prepare(self, grid: _Grid) -> tuple[np.ndarray, float]:
         """The Gaussian field's power and variance. The last grid's are kept for the next realisation."""
         if grid not in self._prepared:
@@ -127,6 +154,7 @@ class GriddedField(ABC):
         require_shared(models, "cell")
         grid, rng = _Grid.around(region, self.cell), np.random.default_rng(seed)
         require_room(sum(densities) * float(np.prod(grid.sides)))
+        _warn_of_short_tables(models, grid)
         noise = np.fft.rfftn(rng.standard_normal(grid.shape))
         return [
             model._points(noise, grid, region, density, rng) for model, density in zip(models, densities, strict=True)
@@ -157,6 +185,7 @@ class GriddedField(ABC):
         from scipy.ndimage import map_coordinates
 
         grid = _Grid.around(region, self.cell)
+        _warn_of_short_tables([self], grid)
         excess = self._density_power(grid, self._prepare(grid)[0]) - self._target(grid.wavenumbers())
         nyquist = np.pi / grid.cell
         k = np.geomspace(0.01 / max(grid.sides), 12 * nyquist.max(), 1000)
@@ -261,6 +290,13 @@ class Lognormal(GriddedField):
 
     def _density(self, gaussian: np.ndarray, variance: float) -> np.ndarray:
         return np.exp(gaussian - variance / 2)
+
+
+def _warn_of_short_tables(models: Sequence[GriddedField], grid: _Grid) -> None:
+    """Once for a grid, however many realisations and tracers share the table."""
+    for warning in dict.fromkeys(model._shortfall(grid) for model in models if grid not in model._prepared):
+        if warning:
+            log.warning("%s", warning)
 
 
 def _octant_directions(count: int) -> np.ndarray:
