@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from threepcf_dask.cli.mock import mock
 from threepcf_dask.config import load_config
 from threepcf_dask.errors import InputError
-from threepcf_dask.mocks import Box, Uniform, read_power, write_mocks, writing
+from threepcf_dask.mocks import Box, Lognormal, Uniform, linear_power, read_power, write_mocks, write_power, writing
 
 PATCH = "--ra -5 5 --dec 0 10 --redshift 0.2 0.3"
 
@@ -41,6 +41,20 @@ def test_a_realisation_depends_only_on_the_seed_and_its_number(tmp_path):
     assert len(set(files)) == 6
     assert files[0] == (tmp_path / "one/data.fits").read_bytes()
     assert (tmp_path / "other/data.fits").read_bytes() not in files
+
+
+@pytest.mark.parametrize(
+    ("options", "biases"), [("", {"": 1}), ("--bias 2", {"": 2}), ("--bias 2 --second-bias 0.5", {"a": 2, "b": 0.5})]
+)
+def test_a_bias_scales_a_given_spectrum_and_divides_the_growth_rate(options, biases, tmp_path):
+    write_power(tmp_path / "pk.txt", *linear_power())
+    k, power = np.loadtxt(tmp_path / "pk.txt", unpack=True)
+    make(f"lognormal --box 100 --randoms 0 --power {tmp_path / 'pk.txt'} --growth-rate 0.8 {options}", tmp_path / "cli")
+    models = {name: Lognormal(k, power * bias**2, cell=10, beta=0.8 / bias) for name, bias in biases.items()}
+    write_mocks(tmp_path / "python", models.get("", models), Box(100), density=6e-4, randoms=0)
+    made, right = ([path.read_bytes() for path in sorted(tmp_path.glob(f"{by}/*.fits"))] for by in ("cli", "python"))
+    assert len(made) == len(biases)
+    assert made == right
 
 
 def test_only_mocks_are_replaced_and_none_is_left_over(tmp_path):
@@ -81,7 +95,8 @@ def test_randoms_are_written_in_pages(tmp_path, monkeypatch):
         ("uniform -n 0", "realisations"),
         ("gaussian --sigma8 0.8", "below -1"),
         ("lognormal --cell 0.01", "Change the cell"),
-        ("lognormal --power pk.txt --bias 2", "Remove one"),
+        ("lognormal --power pk.txt --sigma8 0.7", "Remove one"),
+        ("lognormal --power pk.txt --bias -2", "bias must be a positive"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(arguments, message, tmp_path):

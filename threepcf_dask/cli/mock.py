@@ -41,7 +41,7 @@ OPTIONS_OF_KIND = {
 @click.option("--left-handed", is_flag=True, default=None, help="tetrahedra: make the mirror image.")
 @click.option("--power", type=Path, metavar="FILE", help="Fields: a table of k and P(k).  [default: linear theory]")
 @click.option("--sigma8", type=float, help="Fields: today's value.  [default: 0.81; gaussian: 0.15]")
-@click.option("--bias", type=float, help="Fields: multiplies delta.  [default: 1]")
+@click.option("--bias", type=float, help="Fields: multiplies delta, also that of --power.  [default: 1]")
 @click.option("--cell", type=float, help="Fields: the grid's spacing in Mpc/h.  [default: 10]")
 @click.option("--max-clipped", type=float, help="gaussian: the share of cells allowed below -1.  [default: 0.001]")
 @click.option("--stretch", type=float, help="thomas: a cluster's length along the line of sight, over its width.")
@@ -84,8 +84,6 @@ def mock(
             if each is not None
         }
     )
-    if "power" in given and "bias" in second:
-        raise InputError("--second-bias scales the built-in spectrum, and --power is used as it is. Remove one")
     model = partial(_model, kind, om0=om0, redshift=sum(redshift) / 2 if redshift else 0.0)
     if second or second_density is not None:
         models = {"a": model(given), "b": model(given | second)}
@@ -111,6 +109,7 @@ def _region(box: str | None, ra: Any, dec: Any, redshift: Any, om0: float) -> "R
 
 def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Model":
     from ..mocks import Gaussian, Lognormal, Tetrahedra, Thomas, Uniform, linear_power, read_power
+    from ..mocks.checks import require_positive
 
     if kind == "uniform":
         return Uniform()
@@ -124,9 +123,11 @@ def _model(kind: str, given: dict[str, Any], om0: float, redshift: float) -> "Mo
         k, power = linear_power(
             Om0=om0, redshift=redshift, **({"sigma8": 0.15} if kind == "gaussian" else {}) | amplitude
         )
-    elif amplitude:
-        raise InputError("--sigma8 and --bias scale the built-in spectrum, and --power is used as it is. Remove one")
+    elif "sigma8" in amplitude:
+        raise InputError("--sigma8 scales the built-in spectrum, which --power replaces. Remove one, or use --bias")
     else:
+        require_positive(**amplitude)
         k, power = read_power(given.pop("power"))
+        power = power * amplitude.get("bias", 1.0) ** 2
     given["beta"] = given.pop("growth_rate", 0.0) / amplitude.get("bias", 1.0)
     return (Gaussian if kind == "gaussian" else Lognormal)(k, power, **{"cell": 10.0} | given)
