@@ -31,6 +31,7 @@ def test_a_table_that_lacks_modes_is_warned_of(kind, low, high, ends, caplog):
         cut(0.03, 0.6),
         cut(0, 0.5),
         cut(0, 0.15, POWER * np.exp(-((K / 0.05) ** 2))),
+        cut(0, 0.12, POWER * np.exp(-((K / 0.05) ** 2))),  # it loses little only because it goes on falling
         cut(0.05, 9, POWER * np.exp(-((0.15 / K) ** 2))),
         ([0.1, 0.15, 0.2], [0, 100, 0]),
         ([0.1, 0.2], [0, 0]),
