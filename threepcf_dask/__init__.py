@@ -15,15 +15,15 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .api import measure, plan, reduce, run, status
-    from .products import Result
+    from .products import Result, Selection
 
-__all__ = ["InputError", "Result", "RunError", "__version__", "measure", "plan", "reduce", "run", "status"]
+__all__ = ["InputError", "Result", "RunError", "Selection", "__version__", "measure", "plan", "reduce", "run", "status"]
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `threepcf --help` and the workers load only what they need."""
     if name in __all__:
-        return getattr(import_module(".products" if name == "Result" else ".api", __name__), name)
+        return getattr(import_module(".products" if name in ("Result", "Selection") else ".api", __name__), name)
     if name == "mocks":
         return import_module(".mocks", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

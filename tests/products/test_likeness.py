@@ -66,14 +66,16 @@ def test_so_are_another_box_and_another_redshift_space(client, caplog):
         ({"vertices": "aaa", "statistic": "anisotropic", "ell_max": 1}, "anisotropic"),
     ],
 )
-def test_the_hint_for_rows_that_repeat_mends_the_fit(client, keys, name):
+def test_rows_that_repeat_by_symmetry_are_left_out(client, caplog, keys, name):
     tracers = {each: {"data": scatter(seed, 600), "randoms": scatter(9 + seed, 900)} for seed, each in enumerate("ab")}
     keys = keys | {"vertices": list(keys["vertices"]), "triangles": BINS["triangles"], "box": 100}
     if "method" in keys:  # a jackknife gives a triangle to its primary's region, so its rows differ
         tracers = {each: {"data": [scatter(20 * at + n, 400) for n in range(11)]} for at, each in enumerate("ab")}
     errors = {"suite": {}} if "method" in keys else {"covariance": {"kind": "jackknife", "regions": 20}}
     result = tp.measure(tracers=tracers, client=client, **keys, **errors)
-    with pytest.raises(tp.InputError, match="singular") as refused:
-        result.select(**{name: True}).chi2(0)
-    (condition,) = re.findall(rf"for {name}, add `and (.*?)`", str(refused.value))
-    assert np.isfinite(result.select(**{name: condition}).chi2(0))
+    chosen = result.select(**{name: True})
+    assert f"rows of {name} repeat others" in caplog.text
+    assert np.isfinite(chosen.chi2(0))
+    samples = getattr(result, f"sample_{name}")
+    samples = samples[:, np.isfinite(samples).all(axis=0)]
+    assert len(chosen.values) == np.linalg.matrix_rank(np.corrcoef(samples.T), 1e-9) < samples.shape[1]

@@ -118,6 +118,9 @@ def test_selections_of_mapped_samples(mocks, held, lowered):
     mean, many = mean_result(mocks, **RECORDS), {"xi": True, "multipoles": "ELL == 1", "q": True}
     assert_array_equal(mean.select(xi=True).covariance, held.select(xi=True).covariance)
     assert_near(mean.select(**many).covariance, held.select(**many).covariance)
+    assert_array_equal(mean.select(**many).samples, held.select(**many).samples)
+    assert is_mapped(mean.select(**many).samples)
+    assert not is_mapped(mean.select(xi=True).samples)
 
 
 def test_a_scratch_folder_that_cannot_be_used_is_named(mocks, lowered, tmp_path):

@@ -10,15 +10,25 @@ if TYPE_CHECKING:
     from .build import build_result, with_covariance, with_samples
     from .mean import mean_result
     from .result import Result, save_plots
+    from .selection import Selection
 
-__all__ = ["Result", "build_result", "mean_result", "preload", "save_plots", "with_covariance", "with_samples"]
+__all__ = [
+    "Result",
+    "Selection",
+    "build_result",
+    "mean_result",
+    "preload",
+    "save_plots",
+    "with_covariance",
+    "with_samples",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = {"Result": ".result", "save_plots": ".result", "mean_result": ".mean"}.get(name, ".build")
-    return getattr(import_module(module, __name__), name)
+    modules = {"Result": ".result", "save_plots": ".result", "Selection": ".selection", "mean_result": ".mean"}
+    return getattr(import_module(modules.get(name, ".build"), __name__), name)
 
 
 def preload(plots: bool) -> None:

@@ -136,18 +136,18 @@ class Result:
         ----------
         **conditions : str, booleans or True
             Each key is a table with errors, `q` for Q, or `fourpoint_connected` for ZETA_CONNECTED. Its value is a
-            condition on that table's columns, a boolean for each row, or True for all. Rows that are NaN or have no
-            scatter are left out, and flagged ones are kept, each with a warning.
+            condition on that table's columns, a boolean for each row, or True for all. Rows that are NaN, have no
+            scatter or repeat others are left out, and flagged ones are kept, each with a warning.
 
         Returns
         -------
         Selection
-            It has `values`, `covariance`, `rows`, `hartlap`, `chi2(model)` and `with_values_of(result)`.
+            It has the `values`, their `covariance` and `rows`, and the tests and likelihoods of a model.
 
         Raises
         ------
         InputError
-            If there is no covariance, or too few samples to invert that of so many rows.
+            If there is no covariance, or too few samples to invert that of so many rows and no Gaussian matrix.
 
         Examples
         --------
