@@ -203,6 +203,15 @@ def test_with_no_signal_and_a_wrong_gaussian_matrix_the_chances_are_even(fault, 
     assert ratio == pytest.approx(1, abs=4.5 * noise)
 
 
+def test_with_few_mocks_and_rows_the_cross_allows_for_the_noise_of_its_error():
+    """Were the error taken as exact, about 8% of these chances would be under 1%. This allows 3.5%."""
+    chances = []
+    for draws in np.random.default_rng(0).normal(size=(500, 7, 5)):
+        north = given(draws[0], draws[2:], np.eye(5))
+        chances.append(north.cross(replace(north, values=draws[1])).p_value)
+    assert stats.binomtest(np.count_nonzero(np.less(chances, 0.01)), 500, 0.01, "greater").pvalue > CHANCE
+
+
 def test_the_cross_takes_its_shape_from_the_patch_that_the_mocks_are_of():
     """The south's noise is all where the north has little, so its mocks would make the error many times too large."""
     rng, quiet = np.random.default_rng(0), np.repeat([1, 0.05], 60)

@@ -196,6 +196,7 @@ def test_a_mean_beside_a_survey_is_warned_of(caplog):
 
 
 CORNERS = 3.0 * np.arange(40).reshape(20, 2, 1) + np.zeros(3)  # of cubes of side 3
+OPEN = np.where(CORNERS == 0, -np.inf, CORNERS)
 
 
 @pytest.mark.parametrize(("shift", "told"), [(0.01, False), (1, True)])
@@ -213,6 +214,7 @@ def test_regions_that_have_moved_are_warned_of(shift, told, caplog):
         ({"files": names("a{:02}")}, {"files": sorted(names("b{}"))}, "another order"),
         ({"kind": "bootstrap"}, {"kind": "bootstrap", "seed": 1}, "other seeds"),
         ({"kind": "jackknife", "regions": CORNERS}, {"kind": "jackknife", "regions": CORNERS + 4}, "other regions"),
+        ({"kind": "jackknife", "regions": CORNERS}, {"kind": "jackknife", "regions": OPEN}, "other regions"),
         ({"kind": "bootstrap", "regions": CORNERS}, {"kind": "bootstrap", "regions": CORNERS[1:]}, "other regions"),
     ],
 )
