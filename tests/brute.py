@@ -84,6 +84,15 @@ def over_splits(count, data, splits):
     return sum(count(np.vstack([data, split * [1, 1, 1, -1]])) for split in scaled), sum(map(count, scaled))
 
 
+def excess(data, splits, kept):
+    """By what share the data that are `kept` outweigh the kept randoms, at the whole survey's scale."""
+
+    def share(points):
+        return points[kept(points[:, :3]), 3].sum() / points[:, 3].sum()
+
+    return share(data) / np.mean(list(map(share, splits))) - 1
+
+
 def tripolar_labels(ell_max):
     return [(a, b, c) for a in range(ell_max + 1) for b in range(ell_max + 1) for c in range(abs(a - b), a + b + 1, 2)]
 

@@ -1,5 +1,6 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from surveys import long_survey
@@ -7,6 +8,7 @@ from surveys import long_survey
 import threepcf_dask as tp
 from threepcf_dask.clusters import open_cluster
 from threepcf_dask.config.cluster import ClusterConfig
+from threepcf_dask.pipeline.reducing import resampling
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -32,6 +34,12 @@ def client(tmp_path_factory):
 def undisturbed(client, tmp_path_factory):
     """The result of `long_survey` when nothing goes wrong."""
     return tp.run(long_survey(tmp_path_factory.mktemp("undisturbed")), client=client)
+
+
+@pytest.fixture
+def unscaled(monkeypatch):
+    """The randoms keep the whole survey's scale, so that a sample is a plain sum over its primaries."""
+    monkeypatch.setattr(resampling, "excesses", lambda tracers, times: np.zeros((len(tracers), len(times))))
 
 
 @pytest.fixture(autouse=True)

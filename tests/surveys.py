@@ -22,6 +22,12 @@ def split(randoms, count, seed=0):
     return [randoms[which == index] for index in range(count)]
 
 
+def within(region):
+    """From positions to a mask of those in this row of `Result.regions`."""
+    low, high = ([region[f"{axis}_{end}"] for axis in "XYZ"] for end in ("MIN", "MAX"))
+    return lambda positions: ((low <= positions) & (positions < high)).all(axis=1)
+
+
 def write_survey(folder, data, randoms=None, **settings):
     """Write catalogues and a configuration, and return the configuration's path."""
     folder.mkdir(exist_ok=True, parents=True)

@@ -41,6 +41,7 @@ def test_the_current_format_is_among_them():
     assert kept >= {f"format-2 {name}" for name in ("mesh", "mesh-gaussian", "mesh-aab", "tracers-mesh")}
     assert kept >= {f"format-3 {name}" for name in ("mesh", "tracers-mesh")}
     assert "format-4 suite" in kept
+    assert kept >= {f"format-5 {name}" for name in ("parts-fourpoint", "tracers-mesh")}
     assert max(run.parent.name for run in RUNS) == f"format-{manifest.FORMAT_VERSION}"
 
 
@@ -66,17 +67,29 @@ def test_reduce_gives_a_run_of_format_1_the_errors_of_xi_and_q(name, tmp_path):
         assert (result.triangles["Q_ERR"] > 0).all()
 
 
+def test_a_jackknife_of_an_earlier_format_is_told_that_its_randoms_keep_their_scale(tmp_path, client, caplog):
+    run = shutil.copytree(ROOT / "tests/released/format-1/survey", tmp_path / "run")
+    before = tp.reduce(run / "out")
+    assert "count again with `threepcf run --overwrite`" in caplog.text
+    caplog.clear()
+    after = tp.run(run / "run.yaml", overwrite=True, client=client)
+    assert "count again" not in caplog.text
+    assert after.fingerprints == before.fingerprints
+    np.testing.assert_allclose(after.multipoles["ZETA"], before.multipoles["ZETA"], 1e-7, 1e-10)
+    assert not np.allclose(after.sample_multipoles, before.sample_multipoles)
+
+
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(manifest, "FORMAT_VERSION", manifest.FORMAT_VERSION + 1)
-        manifest.write_manifest(tmp_path, {"config": {}, "members": [[1, "mock.npy"]]})
+        manifest.write_manifest(tmp_path, {"config": {}, "recipe": {"thinning": 1}})
     with pytest.raises(tp.InputError, match="Upgrade threepcf-dask"):
         tp.reduce(tmp_path)
 
 
-def test_a_run_without_a_mesh_is_still_stored_as_format_1(tmp_path, client):
+def test_a_run_without_a_mesh_or_regions_is_still_stored_as_format_1(tmp_path, client):
     run = shutil.copytree(ROOT / "tests/released/format-1/survey", tmp_path / "run")
-    tp.run(run / "run.yaml", overwrite=True, client=client)
+    tp.run(run / "run.yaml", overrides={"covariance": None}, overwrite=True, client=client)
     assert json.loads((run / "out/counts.zarr/zarr.json").read_text())["attributes"]["format_version"] == 1
 
 

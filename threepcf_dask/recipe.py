@@ -12,7 +12,9 @@ from .binning import Binning, Sides
 from .config.measurement import Measurement
 from .config.run import Config
 
-_LATER = {"parts": 1, "slices": 0} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
+_LATER = {"parts": 1, "slices": 0, "thinning": 0} | dict.fromkeys(("mesh", "statistic", "sight", "owners", "vertices"))
+# Random primaries that are enough for RNN. Their noise adds about (1 + n P) over their number to a variance.
+_ENOUGH_FOR_RNN = 10_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Recipe:
     statistic: str | None = None  # None for the isotropic 3PCF
     sight: str | None = None
     owners: tuple[str, ...] | None = None  # in a cross-correlation, the tracer of each part
+    thinning: int = 0  # with regions, RNN is counted around one random primary in so many. Before format 5 it was not.
 
     @classmethod
     def of(cls, config: Measurement, has_randoms: bool, reuses_rrr: bool = False) -> "Recipe":
@@ -50,6 +53,7 @@ class Recipe:
         return cls(
             config.binning, config.method, config.counted_ell_max, precision, config.box,
             has_randoms, has_pairs, config.regions, reuses_rrr, statistic=config.statistic, sight=config.sight,
+            thinning=int(config.regions > 1),
         )  # fmt: skip
 
     def to_json(self) -> dict[str, Any]:
@@ -68,6 +72,11 @@ class Recipe:
         binning = Binning(**{key: frozen(value) for key, value in stored["binning"].items()})
         mesh = Mesh(**stored["mesh"]) if "mesh" in stored else None
         return replace(cls(**{key: frozen(value) for key, value in stored.items()}), binning=binning, mesh=mesh)
+
+    def thinned_for(self, randoms: int) -> "Recipe":
+        """With the `thinning` that suits so many randoms of the primary's tracer."""
+        primaries = randoms / (self.mesh.stratum if self.mesh else 1)
+        return replace(self, thinning=max(int(primaries / _ENOUGH_FOR_RNN), 1)) if self.thinning else self
 
     @property
     def dtype(self) -> type:

@@ -1,33 +1,37 @@
 """Covariances of whole runs, against a calculation by hand and against the scatter of mocks."""
 
+from functools import partial
+
 import brute
 import numpy as np
 import pytest
-from surveys import scatter, split
+from surveys import scatter, split, within
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
 
 
-@pytest.mark.parametrize("method", ["shd", "direct"])
-def test_a_jackknife_of_four_regions_by_hand(client, method, caplog):
+@pytest.mark.parametrize(("method", "box"), [("shd", None), ("direct", None), ("shd", 101)])
+def test_a_jackknife_of_four_regions_by_hand(client, method, box, caplog):
     data, randoms, edges = scatter(1, 120), scatter(2, 400), [20, 35, 50]
-    keys = {"triangles": {"r": edges}, "ell_max": 1, "splits": 2, "method": method, "chunks": 8}
+    keys = {"triangles": {"r": edges}, "ell_max": 1, "splits": 2, "method": method, "chunks": 8, "box": box}
     result = tp.measure(data, randoms, covariance={"kind": "jackknife", "regions": 4}, client=client, **keys)
-    shells, samples, weights = brute.shells_of(edges), [], []
-    for region in result.regions:
-        low, high = ([region[f"{axis}_{end}"] for axis in "XYZ"] for end in ("MIN", "MAX"))
+    shells, splits, samples, weights, terms = brute.shells_of(edges), split(randoms, 2), [], [], []
+    triplets = partial(brute.multipoles, ell_max=1) if method == "shd" else partial(brute.triangles, third_edges=edges)
 
-        def elsewhere(positions, low=low, high=high):
-            return ~((low <= positions) & (positions < high)).all(axis=1)
+    def counted(count, primaries):
+        return brute.over_splits(partial(count, shells=shells, box=box, primaries=primaries), data, splits)
 
-        def count(points, elsewhere=elsewhere):
-            if method == "shd":
-                return brute.multipoles(points, shells, 1, primaries=elsewhere)
-            return brute.triangles(points, shells, edges, primaries=elsewhere)
-
-        weights.append(randoms[~elsewhere(randoms[:, :3]), 3].sum())
-        n, r = brute.over_splits(count, data, split(randoms, 2))
+    for inside in (within(region) for region in result.regions):
+        (nnn, rrr), xi = counted(triplets, inside), np.divide(*counted(brute.pairs, inside))
+        rnn = -counted(triplets, lambda p, inside=inside: inside(p) & np.isin(p[:, 0], randoms[:, 0]))[0]
+        xi12_and_xi13 = (xi[:, None] + xi).reshape((2, 2) if method == "shd" else (2, 2, 1))
+        terms.append([nnn, rrr, rnn + xi12_and_xi13 * rrr])
+        weights.append(randoms[inside(randoms[:, :3]), 3].sum())
+    for region, own in zip(result.regions, terms, strict=True):
+        e = brute.excess(data, splits, lambda p, region=region: ~within(region)(p))
+        nnn, rrr, one_r = np.sum(terms, axis=0) - own
+        n, r = nnn - e * one_r + 2 * e**3 * rrr, (1 + e) ** 3 * rrr
         if method == "direct":
             samples.append((n / r)[[0, 0, 0, 1], [0, 0, 1, 1], [0, 1, 1, 1]])
             continue

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support import threepcf
-from surveys import scatter, split
+from surveys import scatter, split, within
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
@@ -83,7 +83,8 @@ def test_a_jackknife_of_xi_and_q_by_hand(client):
             once = [each] * 2 + [2 * each * (offsets[..., 0] > 0)] * 3
             return np.array([own[(a <= r) & (r < b)].sum() for own, (a, b) in zip(once, shells, strict=True)])
 
-        wanted = np.divide(*brute.over_splits(pairs, data, split(randoms, 2)))
+        e = brute.excess(data, split(randoms, 2), lambda p, region=region: ~within(region)(p))
+        wanted = (np.divide(*brute.over_splits(pairs, data, split(randoms, 2))) - e**2) / (1 + e) ** 2
         assert_allclose(xi, wanted[np.argsort(shells[:, 0])], atol=1e-13)
         assert_allclose(q, zeta / (wanted[0] * wanted[1] + (wanted[0] + wanted[1]) * wanted[2:]), rtol=1e-8)
     assert_allclose(result.xi["XI_ERR"], 2**0.5 * result.sample_xi.std(axis=0))
@@ -126,10 +127,7 @@ def test_errors_of_xi_match_the_scatter_of_unclustered_ragged_surveys(tmp_path, 
 
 @pytest.mark.slow
 def test_jackknife_errors_of_xi_and_q_match_the_scatter_of_clustered_surveys(client):
-    """Its randoms keep their scale, so it gives the scatter that surveys would have if the mean density were known.
-
-    The scatter of 60 is good to 9%, and a jackknife promises a few tens of per cent.
-    """
+    """The scatter of 60 is good to 9%, and a jackknife promises a few tens of per cent."""
     keys, randoms = {"triangles": SINGLE, "ell_max": 4, "client": client}, RAGGED.scatter(24_000)
 
     def measured(seed, **more):
@@ -138,17 +136,11 @@ def test_jackknife_errors_of_xi_and_q_match_the_scatter_of_clustered_surveys(cli
     def joined(result, end=""):
         return np.r_[result.xi["XI" + end], result.triangles["Q" + end][:2]]
 
-    def about_the_true_mean(result):
-        f = result.info["data"]["weight"] / (5e-3 * RAGGED.volume)
-        xi = f**2 * np.array(result.xi["XI"])
-        zeta = f**3 * result.triangles["ZETA"][:2] + (f - 1) * (xi[1] + xi[3] + xi[[0, 2]])
-        return np.r_[xi, zeta / (xi[1] * xi[3] + (xi[1] + xi[3]) * xi[[0, 2]])]
-
     jackknife, surveys = {"kind": "jackknife", "regions": 24}, list(map(measured, range(60)))
     errors = [joined(measured(seed, covariance=jackknife), "_ERR") for seed in range(6)]
-    ratios = np.mean(errors, axis=0) / np.std(list(map(about_the_true_mean, surveys)), axis=0, ddof=1)
+    ratios = np.mean(errors, axis=0) / np.std(list(map(joined, surveys)), axis=0, ddof=1)
     with_mesh = joined(measured(0, covariance=jackknife, window={"kind": "mesh", "cell": 3}), "_ERR")
-    print(np.mean(errors, axis=0) / np.std(list(map(joined, surveys)), axis=0, ddof=1), ratios)
+    print(ratios)
     assert_allclose(ratios, 1, atol=0.35)
     assert_allclose(with_mesh, errors[0], rtol=0.25)
 

@@ -5,7 +5,7 @@ from estimators.reference import estimate_of, survey_counts
 from threepcf_dask.binning import Binning
 from threepcf_dask.config.covariance import Covariance
 from threepcf_dask.covariance.resampling import sample_covariance, stacked
-from threepcf_dask.pipeline.reducing.estimating import resampled_columns
+from threepcf_dask.pipeline.reducing.resampling import resampled_columns
 
 BINNING = Binning.all_configurations((1.0, 2.0, 3.0))
 
@@ -18,7 +18,13 @@ def resample(regions, method="direct", *, kind, samples, seed):
     whole = survey_counts(BINNING, *(sum(each[name] for each in regions) for name in regions[0]))
     wanted = Covariance(kind=kind, regions=len(regions), samples=samples)
     made, by_region = estimate_of(whole, method), stacked(regions, len(regions))
-    found = resampled_columns(made, lambda sample: estimate_of(whole | sample, method, whole), by_region, wanted, seed)
+
+    def estimate(times):
+        return estimate_of(
+            whole | {name: np.tensordot(times, own, 1) for name, own in by_region.items()}, method, whole
+        )
+
+    found = resampled_columns(made, estimate, wanted, seed)
     return {name: sample_covariance(values, kind) for name, values in found.items()}, found
 
 

@@ -121,7 +121,7 @@ def test_with_a_mesh_parts_that_touch_agree_with_exact_randoms(client):
     assert difference(tp.measure(parts=parts, client=client, **MESH), meshed) < 1e-12
 
 
-def test_regions_hold_equal_shares_of_the_scaled_randoms(client):
+def test_regions_hold_equal_shares_of_the_scaled_randoms(client, unscaled):
     parts, errors = two_parts(70), {"kind": "jackknife", "regions": 4}
     result = tp.measure(parts=parts, covariance=errors, splits=1, client=client, **BINS)
     data, (randoms,) = as_one(parts, lambda randoms: [randoms])

@@ -174,7 +174,7 @@ def test_parts_and_their_reused_rrr(tmp_path, client):
         tp.measure(parts=parts, reuse_rrr=tmp_path / "a", line_of_sight="z", **keys)
 
 
-def test_a_jackknife_sample_leaves_out_the_primaries_of_a_region(tmp_path, client, monkeypatch):
+def test_a_jackknife_sample_leaves_out_the_primaries_of_a_region(tmp_path, client, monkeypatch, unscaled):
     config = write_survey(tmp_path, DATA, RANDOMS, covariance={"kind": "jackknife", "regions": 4}, **KEYS)
     result = tp.run(config, client=client)
     low, high = ([result.regions[f"{axis}_{end}"][1] for axis in "XYZ"] for end in ("MIN", "MAX"))

@@ -125,7 +125,7 @@ def test_each_part_has_its_own_number_of_randoms_a_galaxy(client, gap):
     assert_close(table["ZETA_DISC"], quadruplets.disconnected(data, [randoms], SHELLS, 2), 1e-9)
 
 
-def test_a_jackknife_keeps_samples_and_errors_and_no_matrix(tmp_path, client):
+def test_a_jackknife_keeps_samples_and_errors_and_no_matrix(tmp_path, client, unscaled):
     result = tp.run(
         write_survey(tmp_path, DATA, RANDOMS, covariance={"kind": "jackknife", "regions": 4}, **KEYS), client=client
     )

@@ -187,7 +187,7 @@ def test_a_box_without_randoms_is_the_limit_of_many_even_ones(tmp_path, client, 
         assert_allclose(table[counted] / monopoles, limit.tables[name][counted] / monopoles, atol=0.1)
 
 
-def test_parts_a_jackknife_and_tables_in_memory(client):
+def test_parts_a_jackknife_and_tables_in_memory(client, unscaled):
     """One tracer has two parts with their own scales. They stand for the one catalogue that is weighted alike."""
     data, randoms = TRACERS["a"]
     keys = {"triangles": {"r": EDGES}, "ell_max": 2, "splits": 1, "vertices": list("abc")}

@@ -19,19 +19,32 @@ def stacked(each: Iterable[Arrays], count: int) -> Arrays:
     return stacks
 
 
-def resampled(by_region: Arrays, kind: str, samples: int, seed: int) -> Iterator[Arrays]:
-    """Each sample's sums of the counts [region, ...].
+def multiplicities(kind: str, regions: int, samples: int, seed: int) -> Iterator[np.ndarray]:
+    """How many times each sample has each region.
 
     Jackknife sample i leaves out region i. A bootstrap sample draws N regions with replacement.
     """
-    regions, rng = len(next(iter(by_region.values()))), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     for index in range(samples):
         if kind == "jackknife":
-            times = 1.0 * (np.arange(regions) != index)
+            yield 1.0 * (np.arange(regions) != index)
         else:
-            times = 1.0 * rng.multinomial(regions, np.full(regions, 1 / regions))
-        # Samples are sums, never the total less a region, so that what is empty stays exactly zero.
-        yield {name: np.tensordot(times, stack, 1) for name, stack in by_region.items()}
+            yield 1.0 * rng.multinomial(regions, np.full(regions, 1 / regions))
+
+
+def effective_regions(by_region: Iterable[np.ndarray]) -> float:
+    """How many regions a count fills: 1 / sum of s^2, where s is a region's share, as a mean over the bins.
+
+    It is NaN where nothing was counted.
+    """
+    counts = abs(np.array([np.ravel(each) for each in by_region]))
+    counts = counts[:, counts.any(axis=0)]
+    return float(1 / np.square((counts / counts.sum(axis=0)).mean(axis=1)).sum()) if counts.size else np.nan
+
+
+def fewest_regions(regions: int) -> float:
+    """That a count must fill to have errors. With eight, an error is itself uncertain by 27%."""
+    return min(8, regions / 2)
 
 
 def sample_covariance(samples: np.ndarray, kind: str, whole: bool = True) -> np.ndarray:

@@ -43,6 +43,7 @@ class Counts:
     - `pair_nn` and `pair_rr`, if there are `pair_edges`: the pairs in those fine bins, over every periodic image. A
       periodic box without randoms has only the first, as the raw DD.
     - Any further sums of the statistic's.
+    - With regions, `rnn`: `nnn` around random primaries alone, at +alpha. See `covariance.rescaling`.
     - For Gaussian errors, any noise of the route's own: `nnn_variance`, and `primary_noise` as in `GaussianModel`.
 
     In a cross-correlation `nn` and `rr` are of side 12, and the fine bins of side 23. Where other sides are counted

@@ -26,7 +26,7 @@ from .folder import STAGED, STORE, SUITE
 from .planning import choose_mesh, plan_run, weigh_catalogues
 from .reducing import make_result, require_room, sizes_of, write_products
 from .running import Executor
-from .scanning import Scanned, choose_splittings, fewest_splits, find_sources, scan, total_rows
+from .scanning import Scanned, by_tracer, choose_splittings, fewest_splits, find_sources, scan, total_rows
 from .staging import DamagedStage, Stager, stage_all
 from .store import Store, Tally, clear, describe_run, resumed_store, sum_partials, with_reused_rrr
 
@@ -109,6 +109,7 @@ def described_run(config: Config, data: list[Scanned], randoms: Stager | None) -
     """The recipe, and the entries of `describe_run`."""
     others, splittings = (randoms.parts, randoms.splittings) if randoms else ([], [])
     recipe = recipe_of(config, randoms.mesh if randoms else None)
+    recipe = recipe.thinned_for(total_rows(by_tracer(others)[0])) if others else recipe
     run = describe_run(config, recipe, data, others, splittings)
     unit_of(run["info"], recipe)
     return recipe, run

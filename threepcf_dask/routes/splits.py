@@ -10,7 +10,7 @@ from ..estimators.counts import Arrays, ArraySpec, Counts
 from ..recipe import Recipe
 from ..statistics.protocol import Pause, Statistic, Surroundings, Vertices, with_splits
 from .protocol import Finished, Need
-from .summing import LabelSums, is_plain, pass_nanoseconds, sighted_nanoseconds, without_rounding
+from .summing import LabelSums, is_plain, pass_nanoseconds, sighted_nanoseconds, with_rnn, without_rounding
 
 _OF_RANDOMS = {"nnn": "rrr", "nn": "rr", "nn_13": "rr_13", "pair_nn": "pair_rr", "nn_ell": "rr_ell"}
 
@@ -46,7 +46,7 @@ class BySplits:
     def arrays(self) -> dict[str, ArraySpec]:
         specs = self.arrays_of_data()
         counted = [name for name in _OF_RANDOMS if name in specs and not (name == "nnn" and self.recipe.reuses_rrr)]
-        return specs | {_OF_RANDOMS[name]: specs[name] for name in counted}
+        return with_rnn(self.recipe, self.statistic, specs | {_OF_RANDOMS[name]: specs[name] for name in counted})
 
     def pair_edges(self) -> np.ndarray:
         binning = self.recipe.binning

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..binning import membership
-from ..estimators.counts import ROUNDING, VANISHING, Arrays
+from ..estimators.counts import ROUNDING, VANISHING, Arrays, ArraySpec
 from ..estimators.labels import Labels, isotropic
 from ..recipe import Recipe
 from ..statistics.protocol import Statistic
@@ -34,6 +34,12 @@ def sighted_nanoseconds(recipe: Recipe, shells: int) -> float:
 def is_plain(recipe: Recipe, statistic: Statistic) -> bool:
     """Whether only the isotropic multipoles of one tracer are wanted. A route has a faster, fused loop for those."""
     return statistic.labels is isotropic and not (statistic.further or recipe.binning.ordered)
+
+
+def with_rnn(recipe: Recipe, statistic: Statistic, specs: dict[str, ArraySpec]) -> dict[str, ArraySpec]:
+    """A route's arrays, and for a run with regions those that are counted again around random primaries."""
+    names = statistic.rescaling.around_randoms if recipe.thinning else {}
+    return specs | {own: specs[name] for name, own in names.items()}
 
 
 def without_rounding(rrr: np.ndarray, whole: np.ndarray) -> np.ndarray:

@@ -3,13 +3,16 @@
 from ..estimators.labels import tripolar
 from ..recipe import Recipe
 from .anisotropic import tables as anisotropic
+from .anisotropic.rescaling import OF_TRIPOLAR
 from .anisotropic.views import TRIPOLAR_PLOTS
 from .common.plots import TRIANGLE_PLOTS
 from .direct import tables as direct
 from .direct.counting import TripletCounter
 from .direct.errors import gaussian as direct_gaussian
+from .direct.rescaling import OF_TRIANGLES
 from .fourpoint import tables as fourpoint
 from .fourpoint.counting import FourPoint
+from .fourpoint.rescaling import OF_QUADRUPLETS
 from .fourpoint.views import FOURPOINT_PLOTS, encore_4pcf
 from .multipoles import tables as multipoles
 from .multipoles.errors import gaussian as multipoles_gaussian
@@ -22,15 +25,16 @@ _ISOTROPIC_PLOTS = MULTIPOLE_PLOTS | TRIANGLE_PLOTS
 STATISTICS = {
     "anisotropic": Statistic(
         "a count of tripolar multipoles", TRIPOLAR_PLOTS | _ISOTROPIC_PLOTS, anisotropic.estimate, encore_3pcf,
-        labels=tripolar,
+        labels=tripolar, rescaling=OF_TRIPOLAR,
     ),
     "fourpoint": Statistic(
         "a count of quadruplets", FOURPOINT_PLOTS | _ISOTROPIC_PLOTS, fourpoint.estimate, encore_4pcf,
-        further=FourPoint(),
+        further=FourPoint(), rescaling=OF_QUADRUPLETS,
     ),
     "shd": Statistic("a count of multipoles", _ISOTROPIC_PLOTS, multipoles.estimate, encore_3pcf, multipoles_gaussian),
     "direct": Statistic(
-        "a direct count", TRIANGLE_PLOTS, direct.estimate, gaussian=direct_gaussian, counter=TripletCounter()
+        "a direct count", TRIANGLE_PLOTS, direct.estimate, gaussian=direct_gaussian, counter=TripletCounter(),
+        rescaling=OF_TRIANGLES,
     ),
 }  # fmt: skip
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from ..covariance.gaussian import GaussianModel
+from ..covariance.rescaling import OF_LABELS, Rescaling
 from ..estimators.counts import Arrays, ArraySpec, Counts
 from ..estimators.labels import Labels, isotropic
 from ..recipe import Recipe
@@ -147,6 +148,7 @@ class Statistic:
     labels: Callable[[int], Labels] = isotropic  # up to an ell_max: the products of two a_lm that make NNN and RRR
     further: Further | None = None
     counter: Direct | None = None  # in place of the labels
+    rescaling: Rescaling = OF_LABELS  # how its counts change as the randoms are scaled to a sample of regions
 
     @property
     def main_table(self) -> str:

@@ -12,7 +12,8 @@ from ...recipe import Recipe
 from ...routes import route_of
 from ...space import inside, widened
 from ...statistics.protocol import Pause, Points, Tracer, Vertices
-from ..store import RRR_BY_PART, TOUCHING, stored_arrays
+from ..store import PART_WEIGHTS, RRR_BY_PART, TOUCHING, stored_arrays
+from .rescaling import around_randoms, part_weights
 
 _MOST_APART, _SHARE_OF_A_SHELL = 0.01, 1e-3  # in Mpc/h, and of the narrowest shell's width
 _SINGLE_PRECISION = 1e-6  # of a distance: what rounding an angle and a redshift can move a point by
@@ -81,20 +82,25 @@ def _may_touch(parts: list[Tracer], reach: float) -> bool:
 def count_parts(recipe: Recipe, parts: list[Tracer], pause: Pause) -> Arrays:
     """The `stored_arrays` of one task. Parts that are out of each other's reach are counted one by one."""
     route, specs = route_of(recipe), stored_arrays(recipe)
+    weights = {PART_WEIGHTS: part_weights(parts)} if PART_WEIGHTS in specs else {}
+
+    def count(vertices: Vertices) -> Arrays:
+        return route.count(vertices, pause) | around_randoms(recipe, vertices, pause)
+
     if RRR_BY_PART not in specs or _may_touch(parts, recipe.reach):
         owners, tracers = recipe.owners or [""] * len(parts), []
         for name in recipe.tracers:
             own = [part for part, owner in zip(parts, owners, strict=True) if owner == name]
             tracers.append(Tracer(*map(_joined, zip(*own, strict=True))))
-        counts = route.count(vertices_of(recipe, tracers), pause)
+        counts = count(vertices_of(recipe, tracers))
         if RRR_BY_PART in specs:
             counts |= {RRR_BY_PART: np.zeros(specs[RRR_BY_PART].shape), TOUCHING: np.ones(())}
-        return counts
+        return counts | weights
     totals = {name: np.zeros(spec.shape) for name, spec in specs.items()}
     for index, (samples, primaries) in enumerate(parts):
         if _filled(primaries):
-            counts = route.count(Vertices.of_one(samples, primaries), pause)
+            counts = count(Vertices.of_one(samples, primaries))
             for name in route.arrays():
                 totals[name] += counts[name]
             totals[RRR_BY_PART][index] = counts["rrr"]
-    return totals
+    return totals | weights

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...config import Config
+from ...covariance.resampling import effective_regions, fewest_regions
 from ...limits import MAX_TASKS
 from ...logs import Log
 from ...recipe import Recipe
@@ -99,6 +100,8 @@ def plan_run(config: Config, recipe: Recipe, data: list[Scanned], randoms: list[
     plan = make_plan(recipe, work, config.chunks)
     if config.regions > 1:
         _warn_about_regions(config, plan, work)
+    if config.regions > 1 and recipe.owners:
+        _warn_about_overlap(recipe, plan, work)
     return plan
 
 
@@ -122,3 +125,19 @@ def _warn_about_regions(config: Config, plan: Plan, work: Workload) -> None:
         log.warning("covariance: %s. Its diagonal is still usable", few)
     elif side < 2 * reach:
         log.warning("covariance: %s. Use %ssmaller shells", small, "fewer regions or " * (config.regions > 2 * rows))
+
+
+def _warn_about_overlap(recipe: Recipe, plan: Plan, work: Workload) -> None:
+    """A forecast from the sampled randoms. The counts themselves decide which errors are NaN."""
+    assert recipe.binning.vertices
+    around, randoms = work.around, work.share * ~work.is_data
+    counts = [randoms * (work.tracer == 0) * around.in_shells[0].split * around.in_shells[-1].split]
+    counts += [randoms * (work.tracer == recipe.vertices[1]) * around.far.split] * recipe.has_pairs
+    points = np.column_stack([work.points[:, :3], *counts])
+    by_region = np.array([inside(points, box)[:, 3:].sum(axis=0) for box in plan.regions])
+    if (filled := min(map(effective_regions, by_region.T))) < fewest_regions(recipe.regions):
+        log.warning(
+            "covariance: the tracers %s overlap unevenly, so that some of their counts will cover only about %.0f of "
+            "the %d regions. The errors that rest on those are likely to be NaN. Cut the tracers to their overlap with "
+            "`select`, or use more regions", " and ".join(recipe.tracers), filled, recipe.regions,
+        )  # fmt: skip

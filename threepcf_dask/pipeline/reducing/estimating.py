@@ -1,11 +1,8 @@
 """From a run's sums to its tables, errors and warnings. Nothing here reads, writes or logs, so any worker can do it."""
 
 import json
-from collections import defaultdict
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
-from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +11,14 @@ from ...config.covariance import Covariance
 from ...config.loading import validate
 from ...config.measurement import Measurement
 from ...covariance.gaussian import GaussianModel
-from ...covariance.resampling import resampled, stacked
+from ...covariance.resampling import stacked
 from ...estimators.counts import Arrays
 from ...process import one_blas_thread
 from ...routes import route_of
 from ...statistics import statistic_of
 from ...statistics.protocol import Estimate
-from ...statistics.sampled import flags_of, sampled, sampled_in
-from ..store import Store, to_counts
-
-Stream = Callable[[Callable[..., Arrays], Iterable[tuple[Arrays]], int], Iterable[Arrays]]
+from ..store import PART_WEIGHTS, Store, to_counts
+from .resampling import Regions, Stream, resampled_columns, unwatched
 
 
 class Reduced(NamedTuple):
@@ -47,11 +42,7 @@ def _measurement_in(text: str) -> Measurement:
     return measurement_of(json.loads(text))
 
 
-def _unwatched(function: Callable[..., Arrays], arguments: Iterable[tuple[Arrays]], total: int) -> Iterable[Arrays]:
-    return starmap(function, arguments)
-
-
-def reduce_sums(store: Store, sums: np.ndarray, stream: Stream = _unwatched) -> Reduced:
+def reduce_sums(store: Store, sums: np.ndarray, stream: Stream = unwatched) -> Reduced:
     """From `Tally.sums`, for the configuration in the store's manifest. `stream` may show the samples' progress."""
     config = stored_measurement(store)
     recipe = replace(store.recipe, binning=config.binning, ell_max=config.counted_ell_max)
@@ -73,43 +64,12 @@ def reduce_sums(store: Store, sums: np.ndarray, stream: Stream = _unwatched) -> 
         made.warnings.extend(model.doubts(counts.binning, keywords["density"]))
         return Reduced(made, covariances, keywords)
 
-    def of_sample(sample: Arrays) -> Estimate:
-        return statistic.estimate(route.finish(replace(whole, is_sample=True) | sample, whole).counts)
-
     by_region = stacked((to_counts(store, store.partials.unpack(each), recipe).arrays for each in sums), len(sums))
-    return Reduced(made, resampled_columns(made, of_sample, by_region, wanted, config.seed, stream), {})
-
-
-def resampled_columns(
-    whole: Estimate, estimate: Callable[[Arrays], Estimate], by_region: Arrays, wanted: Covariance, seed: int,
-    stream: Stream = _unwatched,
-) -> Arrays:  # fmt: skip
-    """The samples of each `Sampled` column, each estimated afresh. `whole` is told of rows that are unstable in any.
-
-    One such sample can inflate an error many times over, though the whole survey is stable.
-    """
-    flags: dict[tuple[str, str], np.ndarray | bool] = defaultdict(bool)
-
-    def columns(sample: Arrays) -> Arrays:
-        tables, found = estimate(sample).tables, {}
-        for name, each in sampled_in(tables).items():
-            found[name] = tables[each.table][each.column]
-            for flag in sorted(tables[each.table].keys() & flags_of(each.column)):
-                flags[name, flag] |= tables[each.table][flag]
-        return found
-
-    count = wanted.sample_count
-    samples = stacked(stream(columns, zip(resampled(by_region, wanted.kind, count, seed)), count), count)
-    for (name, flag), in_any in flags.items():
-        table, column, _, takes_flags = sampled(name)
-        if more := np.count_nonzero(in_any & ~whole.tables[table][flag]):
-            whole.warnings.append(
-                f"covariance: for {more} rows of {table.upper()}, the edge correction is unstable only in some "
-                f"samples, so {column}_ERR may be too large or NaN.{f' They are flagged {flag} too.' * takes_flags} "
-                "Use more randoms or regions, or a lower ell_max"
-            )
-            whole.tables[table] = whole.tables[table] | {flag: whole.tables[table][flag] | (in_any & takes_flags)}
-    return samples
+    weights = np.array([store.partials.unpack(each)[PART_WEIGHTS] for each in sums]) if recipe.thinning else None
+    with one_blas_thread():
+        regions = Regions(recipe, whole, by_region, weights)
+    made.warnings.extend(regions.warnings())
+    return Reduced(made, resampled_columns(made, regions.estimate, wanted, config.seed, stream), {})
 
 
 def _gaussian_model(wanted: Covariance, manifest: dict[str, Any], primary_noise: float) -> GaussianModel:

@@ -43,7 +43,8 @@ def sizes_of(config: Measurement, recipe: Recipe, mocks: int = 0) -> Sizes:
     if mocks and sample_bytes > MAX_HELD_BYTES:  # a few blocks, or the first samples, and some copies of the tables
         working = MAX_HELD_BYTES + 3 * _BYTES_A_ROW * sum(rows.values())
         return Sizes(round(PROCESS_BYTES + sums + result - sample_bytes + working), result, sample_bytes)
-    return Sizes(round(PROCESS_BYTES + sums + result + max(sums, result)), result)
+    copies = sums * (2.5 if recipe.thinning else 1)  # each region also has the terms that rescale it
+    return Sizes(round(PROCESS_BYTES + sums + result + max(copies, result)), result)
 
 
 def _memory() -> int:

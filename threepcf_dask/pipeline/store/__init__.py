@@ -1,6 +1,6 @@
 """`counts.zarr`: which run a folder holds, and its partial counts."""
 
-from .arrays import RRR_BY_PART, TOUCHING, as_stored, stored_arrays
+from .arrays import PART_WEIGHTS, RRR_BY_PART, TOUCHING, as_stored, stored_arrays
 from .identity import (
     all_fingerprints,
     clear,
@@ -18,6 +18,7 @@ from .reuse import with_reused_rrr
 from .tally import Tally, complete_tally, sum_partials, sum_unstored, to_counts
 
 __all__ = [
+    "PART_WEIGHTS",
     "RECORD",
     "RRR_BY_PART",
     "TOUCHING",

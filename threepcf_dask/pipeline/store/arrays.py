@@ -1,4 +1,4 @@
-"""The arrays of a partial count: the route's, and for a survey in parts what `reuse_rrr` needs.
+"""The arrays of a partial count: the route's, each part's weights in a region, and what `reuse_rrr` needs of parts.
 
 Format 2 had other layouts for a mesh. Its runs are read, and finished, by way of today's.
 """
@@ -9,13 +9,14 @@ from ...estimators.counts import Arrays, ArraySpec
 from ...recipe import Recipe
 from ...routes import route_of
 
+PART_WEIGHTS = "part_weights"  # [part, data | scaled randoms], summed over the splits
 RRR_BY_PART = "rrr_parts"  # of the tasks in which no two parts are within reach of each other
 TOUCHING = "parts_touch"  # how many of the other tasks there are
 _MOST_KEPT_APART = 8  # parts. Each adds an RRR to every partial count.
 
 
 def stored_arrays(recipe: Recipe) -> dict[str, ArraySpec]:
-    arrays = route_of(recipe).arrays()
+    arrays = route_of(recipe).arrays() | ({PART_WEIGHTS: ArraySpec((recipe.parts, 2), 1)} if recipe.thinning else {})
     if 1 < recipe.parts <= _MOST_KEPT_APART and "rrr" in arrays and not recipe.mesh and not recipe.owners:
         return arrays | {RRR_BY_PART: ArraySpec((recipe.parts, *arrays["rrr"].axes), 3), TOUCHING: ArraySpec((), 0)}
     return arrays

@@ -22,10 +22,10 @@ from ..planning import Plan
 from .arrays import stored_arrays
 from .partials import Partials
 
-# 2 adds the mesh, parts, tracers and further statistics; 3 the slices of the mesh's bias; and 4 suites whose samples
-# are not simply their folders in order. A run is written in the first format that can hold it, so that older releases
-# read what they can.
-FORMAT_VERSION = 4
+# 2 adds the mesh, parts, tracers and further statistics; 3 the slices of the mesh's bias; 4 suites whose samples are
+# not simply their folders in order; and 5 what scales the randoms to a sample of regions. A run is written in the first
+# format that can hold it, so that older releases read what they can.
+FORMAT_VERSION = 5
 _COPIES = (".", "backup")
 
 
@@ -34,6 +34,8 @@ def write_manifest(output: Path, manifest: dict[str, Any]) -> None:
     if "slices" in manifest.get("recipe", {}).get("mesh", {}):
         version = 3
     if any(place != number for place, (number, _) in enumerate(manifest.get("members", ()))):
+        version = 4
+    if "thinning" in manifest.get("recipe", {}):
         version = FORMAT_VERSION
     attributes = {"format_version": version, "written_by": f"threepcf-dask {__version__}", "manifest": manifest}
     for copy in _COPIES:

@@ -13,6 +13,7 @@ from ...estimators.counts import Arrays, ArraySpec, Counts
 from ...recipe import Recipe
 from ...statistics.protocol import Pause, Statistic, Surroundings, Vertices
 from ..protocol import Finished, Need
+from ..summing import with_rnn
 from . import bias, cost, layers
 from .painting import HELD_OUT, PRIMARIES, PROBES, THINNED
 
@@ -77,7 +78,8 @@ class OnMesh:
         specs = self._of_triplets()
         if self.recipe.has_pairs:
             specs |= dict.fromkeys(("pair_nn", "pair_rr", "pair_met"), ArraySpec((len(self.pair_edges()) - 1,), 2))
-        return specs | (self.statistic.further.arrays(self.recipe) if self.statistic.further else {})
+        specs |= self.statistic.further.arrays(self.recipe) if self.statistic.further else {}
+        return with_rnn(self.recipe, self.statistic, specs)
 
     def pair_edges(self) -> np.ndarray:
         return np.unique(layers.of_pairs(self.recipe).shells)

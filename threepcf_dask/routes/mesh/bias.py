@@ -146,6 +146,8 @@ def corrected(recipe: Recipe, sums: Counts, whole: Counts, table: str) -> Finish
         "nnn_variance": variance,
         "primary_noise": _over(*sums["weights_squared"][::-1]),
     }
+    if "rnn" in sums.arrays:  # no galaxies cluster around a random primary, so this bias is not in it
+        counts |= {"rnn": _summed(member, sums["rnn"])}
     if sums.pair_edges is not None:
         counts |= {"pair_rr": sums["pair_rr"] * (sums["pair_met"] != 0)}
     if sums.is_sample:

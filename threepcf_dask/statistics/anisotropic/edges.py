@@ -70,3 +70,12 @@ def edge_corrected(labels: Labels, nnn: np.ndarray, rrr: np.ndarray) -> tuple[np
             solution, unstable[pair] = solved(mixing, nnn[pair] / rrr[pair, 0] / h @ turn)
             zeta[pair] = h * (turn @ solution)
     return zeta, unstable
+
+
+def through_window(labels: Labels, zeta: np.ndarray, rrr: np.ndarray) -> np.ndarray:
+    """The way back: the counts of some functions [function, pair of shells, label] behind the windows `rrr`."""
+    h, turn = np.sqrt(labels.norms), _to_orthonormal(labels)
+    counts, step = zeta / h @ turn, max(int(_BYTES_AT_ONCE / turn.nbytes), 1)
+    for pairs in (slice(start, start + step) for start in range(0, len(rrr), step)):
+        counts[:, pairs] = np.einsum("pfg,npg->npf", _mixing(rrr[pairs] / h @ turn, labels.ell_max), counts[:, pairs])
+    return h * (counts @ turn.T)

@@ -130,3 +130,12 @@ def edge_corrected(
                 functions.mixing(window[index]), measured[index]
             )
     return solution, unstable
+
+
+def through_window(functions: Functions, unknown: np.ndarray, randoms: np.ndarray) -> np.ndarray:
+    """The way back: the counts [system, function] that these coefficients give."""
+    counts, step = np.empty(unknown.shape), max(_NODES_AT_ONCE // functions.nodes, 1)
+    for systems in (slice(start, start + step) for start in range(0, len(unknown), step)):
+        window = functions.series(randoms[systems]) * functions.weights
+        counts[systems] = functions.sums(window * functions.series(unknown[systems]))
+    return counts
