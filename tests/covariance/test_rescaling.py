@@ -25,6 +25,7 @@ SHELLS = {"triangles": {"r": [2, 5, 8, 11]}, "ell_max": 2}
 SINGLE = {"triangles": {"r12": [3, 6], "r13": [7, 10], "parametrisation": "side", "edges": [2, 6, 10, 14]}}
 MODELS = {name: mocks.Thomas(3e-4, width, stretch=1.7) for name, width in zip("abc", (2.5, 3.5, 4.5), strict=True)}
 CLUMPS = mocks.sample_tracers(MODELS, mocks.Box(SIDE), 3e-3, seed=0)
+CLUMPS["c"] = np.vstack([CLUMPS["c"], mocks.Thomas(5e-5, 5).sample(mocks.Box(SIDE), 2e-3, 1)])  # so its e is its own
 
 
 def field(name, shift=0.0, weight=1.0):
