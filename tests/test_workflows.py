@@ -25,7 +25,19 @@ def test_the_demo_finds_its_known_answer(tmp_path):
 
 @pytest.mark.parametrize(
     "study",
-    ["convergence", "null", "splits", "edges", "errors", "mesh", "subtraction", "anisotropy", "tracers", "fourpoint"],
+    [
+        "convergence",
+        "null",
+        "splits",
+        "edges",
+        "errors",
+        "mesh",
+        "subtraction",
+        "anisotropy",
+        "tracers",
+        "fourpoint",
+        "resampling",
+    ],
 )
 @pytest.mark.slow
 def test_a_study_writes_its_figure_and_numbers(tmp_path, study):

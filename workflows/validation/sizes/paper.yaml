@@ -66,3 +66,7 @@ tracers:
   degrees: 51
 fourpoint: {gaussian: 1000, boxes: 1000, surveys: 1000, box: 500, degrees: 40, ell_max: [2, 3, 4, 6]}
 subtraction: {side: 390, mocks: 100}
+resampling:                    # not in the paper. It runs in the driver.
+  degrees: 28
+  regions: 48
+  surveys: {jackknife: 2000, bootstrap: 2000, parts: 2000, tracers: 2000, fourpoint: 2000}

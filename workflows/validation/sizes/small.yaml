@@ -66,3 +66,7 @@ tracers:
   degrees: 16
 fourpoint: {gaussian: 100, boxes: 400, surveys: 100, box: 160, degrees: 16, ell_max: [2, 3, 4, 6]}
 subtraction: {side: 130, mocks: 24}
+resampling:
+  degrees: 20
+  regions: 24
+  surveys: {jackknife: 400, bootstrap: 200, parts: 200, tracers: 200, fourpoint: 200}
