@@ -83,7 +83,11 @@ def study(campaign: Campaign, size: dict[str, Any], figure: Figure) -> dict[str,
         axes.legend(loc="lower right")
     numbers = {
         name: {
-            table: {"median": np.median(values), "median_distance_from_1": np.median(np.abs(values - 1))}
+            table: {
+                "median": np.median(values),
+                "median_distance_from_1": np.median(np.abs(values - 1)),
+                "median_of_rms": np.median(np.sqrt(np.mean(values**2, axis=0))),
+            }
             for table, values in ratio.items()
         }
         for name, ratio in ratios.items()
