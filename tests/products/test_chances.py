@@ -96,9 +96,17 @@ def test_a_mock_does_not_judge_itself():
     assert among.cross(south).error == pytest.approx(BOTH.cross(replace(BOTH, values=SOUTH)).error, rel=1e-5)
 
 
-def test_compression_keeps_the_quietest_eigenvectors():
+def test_compression_keeps_the_leading_eigenvectors_of_the_correlations_in_any_units():
+    errors, units = np.sqrt(MATRIX.diagonal()), np.geomspace(1e-6, 1e3, len(MATRIX))
+    variances, modes = np.linalg.eigh(MATRIX / np.outer(errors, errors))
+    for few in (BOTH.compress(3), given(NORTH * units, MOCKS * units, MATRIX * np.outer(units, units)).compress(3)):
+        assert_allclose(abs(few.values), abs(NORTH / errors @ modes / variances**0.5)[:-4:-1])
+        assert_allclose(few.gaussian, np.eye(3), atol=1e-12)
+
+
+def test_compression_may_keep_the_quietest_eigenvectors():
     variances, modes = np.linalg.eigh(MATRIX)
-    modes, few = modes[:, :3], BOTH.compress(3)
+    modes, few = modes[:, :3], BOTH.compress(3, quietest=True)
     assert_allclose(abs(few.values), abs(NORTH @ modes))
     assert_allclose(few.gaussian, np.diag(variances[:3]), atol=1e-12)
     by_hand = given((NORTH - MODEL) @ modes, MOCKS @ modes, np.diag(variances[:3]))
@@ -108,7 +116,7 @@ def test_compression_keeps_the_quietest_eigenvectors():
     assert few.chi2(2) == pytest.approx(few.chi2(np.full(8, 2)))
     assert few.chi2(few.values) == 0
     assert_allclose(few.with_values_of(result(MOCKS[4])).values, few.samples[4])
-    assert few.compress(2).chi2(MODEL) == pytest.approx(BOTH.compress(2).chi2(MODEL))
+    assert few.compress(2, True).chi2(MODEL) == pytest.approx(BOTH.compress(2, True).chi2(MODEL))
     assert BOTH.compress(8).chi2(MODEL) == BOTH.chi2(MODEL)
 
 

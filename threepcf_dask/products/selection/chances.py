@@ -117,15 +117,17 @@ def student(chi2: float, mocks: int, rows: int, parameters: int) -> float:
     return -(mocks - rows + parameters) / 2 * float(np.log1p(chi2 / (mocks - 1)))
 
 
-def quietest_modes(whitening: np.ndarray, count: int) -> np.ndarray:
-    """The unit eigenvectors [row, mode] of a matrix that have the least variance, from its whitening.
+def modes_of(whitening: np.ndarray, count: int, quietest: bool) -> np.ndarray:
+    """[row, mode]: the leading eigenvectors of a matrix's correlations, or its own that have the least variance.
 
-    They are found as the leading ones of its inverse, since rounding spoils a matrix's smallest eigenvalues.
+    The first are the last columns of its whitening. The others are found as the leading ones of its inverse, since
+    rounding spoils a matrix's smallest eigenvalues.
     """
     from scipy.linalg import eigh
 
     rows = len(whitening)
-    modes = eigh(whitening @ whitening.T, subset_by_index=(rows - count, rows - 1))[1][:, ::-1]
+    modes = eigh(whitening @ whitening.T, subset_by_index=(rows - count, rows - 1))[1] if quietest else whitening
+    modes = modes[:, ::-1][:, :count]
     return modes * np.sign(modes[abs(modes).argmax(axis=0), np.arange(count)])
 
 

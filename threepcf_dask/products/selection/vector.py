@@ -219,11 +219,18 @@ class Selection:
         weights = self._noise.weights
         return chances.rank(self.values @ weights, mocks @ weights, model @ weights)
 
-    def compress(self, n: int) -> "Selection":
+    def compress(self, n: int, quietest: bool = False) -> "Selection":
         """A selection of n sums of the rows, few enough for the mocks' covariance. Its `p_value` tests them.
 
-        The sums are the unit eigenvectors of the Gaussian matrix that have the least variance. They depend on neither
-        the values nor the mocks. If n is the number of rows, the selection is returned as it is.
+        The sums are eigenvectors of the Gaussian matrix, so they depend on neither the values nor the mocks. If n is
+        the number of rows, the selection is returned as it is.
+
+        Parameters
+        ----------
+        n : int
+        quietest : bool, optional
+            Take the unit eigenvectors with the least variance, as Philcox (arXiv:2206.04227) does. Those see only the
+            largest shells. By default each row is first divided by its error, and the leading ones are taken.
 
         Raises
         ------
@@ -237,7 +244,7 @@ class Selection:
             return self
         if noise.weights.shape[1] < n:
             raise InputError(f"compress: only {noise.weights.shape[1]} of these rows are independent")
-        modes, (sets, basis) = chances.quietest_modes(noise.weights, n), (self._origin.sets, self._origin.basis)
+        modes, (sets, basis) = chances.modes_of(noise.weights, n, quietest), (self._origin.sets, self._origin.basis)
         return Selection(
             self.values @ modes,
             Table({"NAME": ["mode"] * n, "ROW": np.arange(n)}),
