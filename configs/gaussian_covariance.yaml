@@ -7,7 +7,7 @@ triangles:
   r: {min: 20, max: 150, bins: 13}
 covariance:
   kind: gaussian
-  power: pk.txt     # k in h/Mpc and the galaxies' P(k) in (Mpc/h)^3, without shot noise
-  volume: 1.0e+9    # (Mpc/h)^3; leave this and the density out to estimate them from the catalogues
-  density: 6.0e-4
+  power: pk.txt       # k in h/Mpc and the matter's P(k) in (Mpc/h)^3, at the survey's redshift
+  bias: 2             # 1 if the table is the galaxies' own
+  growth_rate: 0.76   # 0 for real space
 output: results/gaussian

@@ -4,7 +4,8 @@
 
 `measure` takes arrays or tables, and `run` a configuration file. Both return a `Result`.
 
-The names in `__all__`, here and in `threepcf_dask.mocks`, are the public interface. All else may change.
+The names in `__all__`, here and in `threepcf_dask.mocks` and `threepcf_dask.theory`, are the public interface. All
+else may change.
 """
 
 from importlib import import_module
@@ -24,8 +25,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `threepcf --help` and the workers load only what they need."""
     if name in __all__:
         return getattr(import_module(".products" if name in ("Result", "Selection") else ".api", __name__), name)
-    if name == "mocks":
-        return import_module(".mocks", __name__)
+    if name in ("mocks", "theory"):
+        return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -153,7 +153,7 @@ def measure(
         False spares the pair counts that only Q needs.
     covariance : mapping
         `{"kind": "jackknife", "regions": 100}`, the same with "bootstrap", or
-        `{"kind": "gaussian", "power": "pk.txt"}`, with k in h/Mpc and P in (Mpc/h)^3.
+        `{"kind": "gaussian", "power": "pk.txt", "bias": 2, "growth_rate": 0.76}`, with k in h/Mpc and P in (Mpc/h)^3.
     suite : mapping
         `{"randoms": "shared"}` or "separate". Each catalogue in `data` is then one mock.
     reuse_rrr : path

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,6 +13,11 @@ Sides = tuple[float, float, float]  # of a periodic box
 Names = tuple[str, str, str]  # of the tracers at the primary, in shell 12 and in shell 13
 
 FINE_PAIR_BINS = 2048
+
+
+def frozen(value: Any) -> Any:
+    """With tuples for the lists that JSON makes of them."""
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
 
 def membership(shells: np.ndarray, pieces: np.ndarray) -> np.ndarray:
@@ -40,6 +45,10 @@ class Binning:
     @classmethod
     def all_configurations(cls, edges: tuple[float, ...], vertices: Names | None = None) -> "Binning":
         return cls(tuple(pairwise(edges)), edges, vertices=vertices)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Binning":
+        return cls(**{key: frozen(value) for key, value in stored.items()})
 
     @property
     def ordered(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .binning import Binning, Sides
+from .binning import Binning, Sides, frozen
 from .config.measurement import Measurement
 from .config.run import Config
 
@@ -66,10 +66,7 @@ class Recipe:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Recipe":
-        def frozen(value: Any) -> Any:
-            return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
-
-        binning = Binning(**{key: frozen(value) for key, value in stored["binning"].items()})
+        binning = Binning.from_json(stored["binning"])
         mesh = Mesh(**stored["mesh"]) if "mesh" in stored else None
         return replace(cls(**{key: frozen(value) for key, value in stored.items()}), binning=binning, mesh=mesh)
 

@@ -17,8 +17,6 @@ KEYS = {
     "box": {"box": 100},
     "no box": {"box": None},
     "observer": {"statistic": "anisotropic", "line_of_sight": "primary"},
-    "covariance": JACKKNIFE,
-    "gaussian": {"covariance": {"kind": "gaussian", "power": "power.txt"}},
     "regions": JACKKNIFE,
     "no randoms": {"randoms": None, "box": 100},
     "reuse_rrr": {"reuse_rrr": "earlier"},
@@ -61,8 +59,10 @@ def test_a_described_box_has_randoms_if_its_statistic_needs_them(survey, monkeyp
 
 def test_reduce_reads_the_table_too(survey, client, monkeypatch):
     tp.run(survey, overrides=JACKKNIFE, client=client)
-    monkeypatch.setattr("threepcf_dask.config.refusals.REFUSED", [("gaussian", "no box", "it needs a box")])
-    assert reason_of(tp.reduce, survey.parent / "out", overrides=KEYS["gaussian"]).endswith(": it needs a box")
+    monkeypatch.setattr("threepcf_dask.config.refusals.REFUSED", [("regions", "no box", "it needs a box")])
+    assert reason_of(tp.reduce, survey.parent / "out", overrides={"covariance.kind": "bootstrap"}).endswith(
+        ": it needs a box"
+    )
 
 
 def test_a_box_that_is_moved_along_two_axes_has_no_line_of_sight(survey):

@@ -11,10 +11,6 @@ from surveys import scatter, split, within
 
 import threepcf_dask as tp
 from threepcf_dask import mocks
-from threepcf_dask.binning import Binning
-from threepcf_dask.covariance.gaussian import GaussianModel
-from threepcf_dask.covariance.gaussian_xi import xi_covariance
-from threepcf_dask.estimators.counts import Counts
 from threepcf_dask.products import mean_result
 
 CLUMPS = mocks.Thomas(parent_density=1e-3, width=4)
@@ -94,16 +90,13 @@ def test_a_jackknife_of_xi_and_q_by_hand(client):
 @pytest.mark.parametrize("shells", [[[10, 25], [20, 30]], [[0, 2], [148, 150]]])
 def test_the_gaussian_covariance_of_xi_against_a_plain_integral(shells):
     shells, volume, density = np.array(shells, float), 1e9, 6e-3
-    counts = Counts(
-        Binning(tuple(map(tuple, shells)), (-1, 1), "costheta", single=True), {"nn": np.ones(2), "rr": np.ones(2)}, 1.0
-    )
     table = mocks.linear_power(bias=1.5)
     k = np.arange(5e-4, 1000, 1e-3)
     balls = [(np.sin(k * r) - k * r * np.cos(k * r)) / k**3 for r in shells.T[..., None]]
     bessels = 3 * (balls[1] - balls[0]) / np.diff(shells**3)
     spectrum = np.interp(k, *table, right=0) + 1 / density
     wanted = 2 / volume * (bessels * spectrum**2 * k**2) @ bessels.T * 1e-3 / (2 * np.pi**2)
-    found = xi_covariance(counts, GaussianModel(*table, volume, density), density)
+    found = tp.theory.gaussian_covariance({"R_MIN": shells[:, 0], "R_MAX": shells[:, 1]}, *table, volume, density)
     assert_allclose((found - wanted) / np.sqrt(np.outer(*[wanted.diagonal()] * 2)), 0, atol=2e-3)
 
 

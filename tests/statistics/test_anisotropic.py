@@ -278,7 +278,6 @@ def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
         ({"ell_max": 11}, "limit for statistic: anisotropic is 10"),
         ({"ell_max": 10, "triangles": {"r": {"min": 1, "max": 30, "bins": 50}}}, "645,150 anisotropic rows"),
         ({"box": 200, "line_of_sight": "primary"}, "no observer"),
-        ({"covariance": {"kind": "gaussian", "power": "p.txt"}}, "Gaussian formula"),
         ({"line_of_sight": "midpoint"}, "line_of_sight"),
         ({"statistic": "tripolar"}, "'anisotropic'"),
     ],

@@ -183,8 +183,6 @@ def test_it_resumes_and_reduces_to_a_lower_ell_max(tmp_path, client):
             assert_close(lower.fourpoint[column], fresh.fourpoint[column], 1e-10)
     with pytest.raises(tp.InputError, match="differs in statistic"):
         tp.run(config, overrides={"statistic": "isotropic"}, client=client)
-    with pytest.raises(tp.InputError, match="Gaussian formula"):
-        tp.reduce(tmp_path / "out", overrides={"covariance": {"kind": "gaussian", "power": "p.txt"}})
 
 
 def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
@@ -249,7 +247,6 @@ def test_a_described_box_is_planned_with_randoms():
         ({"ell_max": 11}, "limit for statistic: fourpoint is 10"),
         ({"ell_max": 10, "triangles": {"r": {"min": 1, "max": 30, "bins": 20}}}, "would store 7,093,460 values"),
         ({"ell_max": 10, "covariance": {"kind": "jackknife", "regions": 2000}}, "regions or samples would hold"),
-        ({"covariance": {"kind": "gaussian", "power": "p.txt"}}, "Gaussian formula"),
     ],
 )
 def test_what_it_cannot_serve_is_refused(tmp_path, capsys, keys, reason):

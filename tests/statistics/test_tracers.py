@@ -317,7 +317,6 @@ def test_from_a_mock_to_plots_and_text_by_the_commands(tmp_path, capsys):
         ("tracers.b.randoms=null", "tracers.b: randoms is missing"),
         ("parts={north: {}}", "Move parts into them"),
         ("reuse_rrr=earlier", "one tracer only"),
-        ("covariance={kind: gaussian, power: p.txt}", "Gaussian formula"),
         ("suite={}", "tracers.a.data.path gives only"),
     ],
 )

@@ -10,7 +10,7 @@ from .reading import Page, read_pages
 from .source import Piece
 
 BOX_TOLERANCE = 1e-6  # of a side: positions are often rounded to single precision
-_HASHES_KEPT = 2048
+HASHES_KEPT = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def _note_duplicates(faults: Faults, page: Page) -> np.ndarray:
         repeated = np.ones(len(hashes), bool)
         repeated[firsts] = False
         faults.note("duplicate", "", repeated, page.rows, page.positions[:, 0])
-    return ordered[:_HASHES_KEPT].copy()
+    return ordered[:HASHES_KEPT].copy()
 
 
 def _note_outside(faults: Faults, piece: Piece, page: Page) -> None:
@@ -84,7 +84,7 @@ def scan_piece(piece: Piece, sample_size: int, pause: Callable[[], None] = lambd
             high = np.maximum(high, [quantity.max() for quantity in quantities])
             faults.note("negative weight", "", points[:, 3] < 0, page.rows, points[:, 3])
             _note_outside(faults, piece, page)
-            hashes = np.sort(np.concatenate([hashes, _note_duplicates(faults, page)]))[:_HASHES_KEPT]
+            hashes = np.sort(np.concatenate([hashes, _note_duplicates(faults, page)]))[:HASHES_KEPT]
 
         drawn = np.random.PCG64(int.from_bytes(page.digest) + len(pages)).random_raw(len(points)) / 2.0**64
         tickets = np.concatenate([tickets, drawn])

@@ -96,6 +96,11 @@ class Measurement(Section):
         return (self.covariance and self.covariance.regions) or 1
 
     @property
+    def gaussian(self) -> Covariance | None:
+        """The `covariance`, if it is of that kind."""
+        return self.covariance if self.covariance and self.covariance.kind == "gaussian" else None
+
+    @property
     def counted_ell_max(self) -> int:
         """Direct counts take no notice of `ell_max`."""
         return self.ell_max if self.method == "shd" else 0
@@ -148,6 +153,8 @@ class Measurement(Section):
     def _check_features(self) -> Self:
         """The pairs that are refused, and then the sizes that each feature can serve."""
         refuse_pairs(self, OF_MEASUREMENT)
+        if self.covariance:
+            self.covariance.require_tracers(self.vertices)
         cells = min(limits.MAX_MESH_CELLS, (limits.MAX_STENCIL / (self.ell_max + 1) ** 2) ** (1 / 3))
         if self.window and self.window.cell and self.window.cell < (finest := self.binning.r_max / cells):
             raise ValueError(

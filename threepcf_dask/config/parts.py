@@ -11,6 +11,7 @@ from pydantic import model_validator
 
 from ..limits import MAX_PARTS
 from .catalogue import CatalogueConfig, one_position
+from .covariance import BY_TRACER
 from .section import Section, unknown_key
 
 ROLES = ("data", "randoms")
@@ -133,6 +134,12 @@ def with_tracers(given: dict[str, Any]) -> dict[str, Any]:
     used = _used(given.get("vertices"), list(tracers))
     others = {key: value for key, value in given.items() if key not in (*ROLES, "parts", "tracers")}
     if len(used) == 1 and tracers[used[0]].keys() <= {*ROLES, "parts"}:
+        if isinstance(errors := given.get("covariance"), dict):
+            named = {key: own for key in BY_TRACER if isinstance(own := errors.get(key), dict)}
+            own = {key: value for key, each in named.items() for name, value in each.items() if str(name) == used[0]}
+            if lacking := named.keys() - own.keys():
+                raise ValueError(f"covariance.{min(lacking)}: the tracer {used[0]} has none. Give one")
+            others["covariance"] = errors | own
         return others | tracers[used[0]] | {"vertices": None}
     return others | {"tracers": {name: tracers[name] for name in used}}
 

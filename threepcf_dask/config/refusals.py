@@ -15,8 +15,6 @@ OF_MEASUREMENT: Features = {
     "box": lambda config: config.box,
     "no box": lambda config: not config.box,
     "observer": lambda config: config.sight == "primary",
-    "covariance": lambda config: config.covariance,
-    "gaussian": lambda config: config.covariance and config.covariance.kind == "gaussian",
     "regions": lambda config: config.regions > 1,
 }
 # What a whole `Config` can have
@@ -26,16 +24,11 @@ OF_RUN: Features = OF_MEASUREMENT | {
     "suite": lambda config: config.suite,
 }
 
-_NO_FORMULA = (
-    "covariance: the Gaussian formula is for the isotropic 3PCF of one tracer. Use a jackknife, a bootstrap or a suite"
-)
+SUITE_WITH_REGIONS = "a suite gives the covariance of its mocks, so it is not resampled. Remove covariance"
 # Where several rows apply, the first is the one reported.
 REFUSED = [
     ("mesh", "direct", "window: mesh gives the randoms' harmonics, which method: direct lacks. Remove one"),
     ("observer", "box", "line_of_sight: a periodic box has no observer. Give x, y or z"),
-    ("gaussian", "anisotropic", _NO_FORMULA),
-    ("gaussian", "fourpoint", _NO_FORMULA),
-    ("gaussian", "tracers", _NO_FORMULA),
     ("anisotropic", "direct", "statistic: anisotropic is made of harmonics, which method: direct lacks. Remove one"),
     ("fourpoint", "direct", "statistic: fourpoint is made of harmonics, which method: direct lacks. Remove one"),
     ("fourpoint", "tracers",
@@ -54,7 +47,7 @@ REFUSED = [
     ("no randoms", "mesh", "window: mesh is made of randoms. A box is faster still without any: remove window"),
     ("reuse_rrr", "mesh", "reuse_rrr cannot serve window: mesh, where RRR costs almost nothing. Remove reuse_rrr"),
     ("reuse_rrr", "regions", "reuse_rrr cannot serve a jackknife or bootstrap, which needs RRR by region. Remove one"),
-    ("suite", "covariance", "a suite gives the covariance of its mocks. Remove covariance"),
+    ("suite", "regions", SUITE_WITH_REGIONS),
 ]  # fmt: skip
 
 

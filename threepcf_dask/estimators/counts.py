@@ -44,7 +44,8 @@ class Counts:
       periodic box without randoms has only the first, as the raw DD.
     - Any further sums of the statistic's.
     - With regions, `rnn`: `nnn` around random primaries alone, at +alpha. See `covariance.rescaling`.
-    - For Gaussian errors, any noise of the route's own: `nnn_variance`, and `primary_noise` as in `GaussianModel`.
+    - For Gaussian errors, any noise of the route's own: `nnn_variance`, and `primary_noise`. That is the sum of w^2
+      over the randoms that are primaries, if they are a stratified sample, over the data's.
 
     In a cross-correlation `nn` and `rr` are of side 12, and the fine bins of side 23. Where other sides are counted
     too, their names end in `_12` or `_13`. `data_weight` is then the primary's tracer's, and `other_weights` are those

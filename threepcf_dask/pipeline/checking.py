@@ -5,6 +5,7 @@ from itertools import combinations, product, zip_longest
 
 from ..catalogues import Source, Summary, checks
 from ..config import Config
+from ..config.cosmology import little_h
 from ..logs import Log
 from ..recipe import Recipe, recipe_of
 from .counting import tolerance
@@ -25,6 +26,8 @@ def _uncounted(recipe: Recipe, *names: str) -> tuple[float, float]:
 
 
 def warn_of_idle_cosmology(config: Config, sources: list[Source]) -> None:
+    if config.covariance and config.covariance.power and little_h(config.cosmology):
+        return  # its h may be for the spectrum's units
     if config.cosmology and not any(piece.conversion.takes_cosmology for each in sources for piece in each.pieces):
         log.warning("cosmology: it moves no point, since all are read in Mpc/h. If they are in Mpc, say so in `units`")
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from .counting import count_tasks, count_unstored, unit_of
 from .discarding import discard, tidy
 from .folder import STAGED, STORE, SUITE
 from .planning import choose_mesh, plan_run, weigh_catalogues
+from .profiling import needs_profile, profile_of
 from .reducing import make_result, require_room, sizes_of, write_products
 from .running import Executor
 from .scanning import Scanned, by_tracer, choose_splittings, fewest_splits, find_sources, scan, total_rows
@@ -61,6 +63,8 @@ def run_one(
         check()
     store, resumed = planned_store(config, data, randoms, executor, afresh=overwrite)
     require_room(sizes_of(config, store.recipe), config.output)  # a mesh adds to what was known before
+    if (kept or config.gaussian) and needs_profile(store.recipe) and "profile" not in store.manifest:
+        store = replace(store, manifest=store.manifest | {"profile": profile_of(store.recipe, data, others)})
     small = total_rows(data + others) <= MOST_HELD and store.plan.chunk_seconds.sum() <= _SMALL_SECONDS
     if unstored and small:
         return _measure_unstored(store, stagers, executor, check)

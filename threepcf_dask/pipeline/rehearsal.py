@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config import Config, doubts
+from ..config.cosmology import little_h
 from ..config.loading import hubble, validate
 from ..config.measurement import Measurement
 from ..config.quantities import in_mpc_h
@@ -23,7 +24,7 @@ from .planning import weigh_catalogues
 from .reducing import Sizes, require_room
 from .running import Executor
 from .scanning import Scanned, choose_splittings, find_sources, scan, total_rows
-from .store import require_same_run
+from .store import power_table, require_same_run
 from .suite import Common, Holdings, failure, has_shared_randoms, mocks_of, of_suite, read_mock, require_a_sound_mock
 
 log = Log(__name__)
@@ -79,6 +80,7 @@ def _rehearse_one(config: Config) -> dict[str, Any]:
 
 def _rehearse_suite(config: Config) -> dict[str, Any]:
     """From its first sound mock."""
+    power_table(config.covariance, little_h(config.cosmology))
     mocks, executor, checked, faults = mocks_of(config), Executor(), _with_finished_rrr(config), {}
     require_a_sound_mock(config, mocks)
     (shared,) = scan([find_sources(config, "randoms") if has_shared_randoms(config) else []], executor)

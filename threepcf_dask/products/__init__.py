@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .build import build_result, with_covariance, with_samples
+    from .build import build_result, with_covariance, with_gaussian_errors, with_gaussian_model, with_samples
     from .mean import mean_result
     from .result import Result, save_plots
     from .selection import Selection
@@ -20,6 +20,8 @@ __all__ = [
     "preload",
     "save_plots",
     "with_covariance",
+    "with_gaussian_errors",
+    "with_gaussian_model",
     "with_samples",
 ]
 

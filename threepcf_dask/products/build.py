@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from ..covariance.gaussian.model import GaussianModel
+from ..covariance.gaussian.pairings import Watcher
 from ..covariance.resampling import covariance_in_blocks, sample_covariance
 from ..estimators.counts import Arrays
 from ..limits import MAX_COVARIANCE_ROWS
@@ -13,6 +15,7 @@ from ..logs import Log
 from ..statistics.protocol import Estimate
 from ..statistics.sampled import sampled
 from .fits_file import as_stored
+from .gaussian import covariances_of
 from .mapped import blocks_of, is_mapped
 from .result import Result
 
@@ -62,6 +65,18 @@ def with_samples(result: Result, kind: str, samples: Arrays, **more: Any) -> Res
     """`with_covariance`, for that of these samples. Where the rows are too many for a matrix, only errors are made."""
     covariances = {name: _covariance(name, values, kind) for name, values in samples.items()}
     return with_covariance(result, kind, covariances, samples, **more)
+
+
+def with_gaussian_model(result: Result, model: GaussianModel) -> Result:
+    """A copy whose selections have the Gaussian matrix."""
+    parts: dict[str, Any] = vars(result) | {"gaussian_model": as_stored(model.to_json())}
+    return Result(**parts)
+
+
+def with_gaussian_errors(result: Result, model: GaussianModel, keywords: dict[str, float], watch: Watcher) -> Result:
+    """A copy whose errors are the model's, too."""
+    covariances = covariances_of(result.tables, model, watch)
+    return with_covariance(with_gaussian_model(result, model), "gaussian", covariances, keywords=keywords)
 
 
 def _covariance(name: str, samples: np.ndarray, kind: str) -> np.ndarray:

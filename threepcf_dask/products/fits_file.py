@@ -32,6 +32,7 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 # An extension has the name of its table or image in capitals, and a column of METADATA that of its record.
 RECORDS = ("config", "fingerprints", "info", "covariance_info")
+MODEL = "gaussian_model"  # a further record, of a result that has one
 IMAGES = ("cov_", "sample_")  # an image's name is one of these, and then its table's
 _ESCAPED = ("mocks",)  # the tables whose text may hold any character
 _SUMMED_AT_ONCE = 65536  # bytes of a table, by Astropy 8.0.0
@@ -84,7 +85,7 @@ def _with_texts(table: Table, change: Callable[[str], str]) -> Table:
 
 def write(tables: dict[str, Table], images: dict[str, np.ndarray], about: dict[str, Any], path: Path) -> None:
     """Write the parts of a Result, with a checksum on every extension. `about` has the records and the version."""
-    texts = {name.upper(): to_json(about[name]) for name in RECORDS}
+    texts = {name.upper(): to_json(about[name]) for name in (*RECORDS, MODEL) if about.get(name) is not None}
     records = np.array([tuple(texts.values())], [(name, f"U{len(text)}") for name, text in texts.items()])
     extensions = [
         *(_table_hdu(name, table) for name, table in tables.items()),
@@ -195,7 +196,8 @@ def _parts(hdus: fits.HDUList, folder: Path) -> dict[str, Any]:
             parts[name] = _mapped_image(hdu, scratch) if large else hdu.data.astype(float)
         elif isinstance(hdu, fits.BinTableHDU):
             parts[name] = _with_texts(_table(hdu), _restored) if name in _ESCAPED else _table(hdu)
-    return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in RECORDS}
+    records = [*RECORDS, *[MODEL] * (MODEL.upper() in hdus["METADATA"].columns.names)]
+    return parts | {name: json.loads(hdus["METADATA"].data[name][0]) for name in records}
 
 
 def _scratch_for(size: int, folder: Path) -> Path | None:

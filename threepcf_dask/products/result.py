@@ -17,6 +17,7 @@ from ..statistics.multipoles.views import zeta_cube
 from ..version import __version__
 from . import fits_file
 from .exports import export
+from .gaussian import OnDemand
 from .selection import Selection, select
 from .writing import output_file
 
@@ -52,7 +53,8 @@ class Result:
     mocks : Table
         A suite's FILE, FOLDER, ROWS and WEIGHT for each sample.
     cov_<name>, sample_<name> : array
-        [row, row] and [sample, row], for each name that `select` takes. Q and the 4PCF have only samples.
+        [row, row] and [sample, row], for each name that `select` takes. Q and the 4PCF have only samples, and a
+        Gaussian covariance has no cov_anisotropic: `select` makes those matrices for the rows that you choose.
     config, fingerprints, info, covariance_info : dict
         The configuration, digests of the inputs, what the run found, and the covariance's `kind` and numbers.
     version : str
@@ -91,6 +93,7 @@ class Result:
     regions: Table | None = None
     mocks: Table | None = None
     covariance_info: dict[str, Any] = field(default_factory=dict)
+    gaussian_model: dict[str, Any] | None = None  # what `select` makes a Gaussian matrix from
     version: str = __version__
 
     def __init__(self, *, config: dict[str, Any], fingerprints: dict[str, str], info: dict[str, Any], **parts: Any):
@@ -113,6 +116,10 @@ class Result:
 
     def _covariances(self) -> dict[str, np.ndarray]:
         return {name.removeprefix("cov_"): image for name, image in self._images("cov_").items()}
+
+    def _gaussian(self) -> OnDemand | None:
+        kept = self._covariances() if self.covariance_info.get("kind") == "gaussian" else {}
+        return OnDemand(self.tables, self.gaussian_model, kept) if self.gaussian_model else None
 
     def _contents(self) -> tuple[dict[str, Table], dict[str, np.ndarray], dict[str, Any]]:
         about = {name: getattr(self, name) for name in ("version", *fits_file.RECORDS)}
@@ -155,7 +162,7 @@ class Result:
         >>> against_zero = chosen.chi2(0)
         """
         kind = self.covariance_info.get("kind")
-        return select(self.tables, self._images(*fits_file.IMAGES), kind, conditions, self.config)
+        return select(self.tables, self._images(*fits_file.IMAGES), kind, conditions, self.config, self._gaussian())
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Result":
@@ -170,7 +177,8 @@ class Result:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a FITS file, or result.fits if `path` is a directory. An existing file is replaced in one step."""
-        fits_file.write(*self._contents(), Path(path))
+        tables, images, about = self._contents()
+        fits_file.write(tables, images, about | {fits_file.MODEL: self.gaussian_model}, Path(path))
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw a Matplotlib figure, with error bars if there is a covariance. It needs no display.

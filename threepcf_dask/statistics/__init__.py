@@ -8,14 +8,12 @@ from .anisotropic.views import TRIPOLAR_PLOTS
 from .common.plots import TRIANGLE_PLOTS
 from .direct import tables as direct
 from .direct.counting import TripletCounter
-from .direct.errors import gaussian as direct_gaussian
 from .direct.rescaling import OF_TRIANGLES
 from .fourpoint import tables as fourpoint
 from .fourpoint.counting import FourPoint
 from .fourpoint.rescaling import OF_QUADRUPLETS
 from .fourpoint.views import FOURPOINT_PLOTS, encore_4pcf
 from .multipoles import tables as multipoles
-from .multipoles.errors import gaussian as multipoles_gaussian
 from .multipoles.views import MULTIPOLE_PLOTS, encore_3pcf
 from .protocol import Statistic, Tables
 
@@ -31,10 +29,9 @@ STATISTICS = {
         "a count of quadruplets", FOURPOINT_PLOTS | _ISOTROPIC_PLOTS, fourpoint.estimate, encore_4pcf,
         further=FourPoint(), rescaling=OF_QUADRUPLETS,
     ),
-    "shd": Statistic("a count of multipoles", _ISOTROPIC_PLOTS, multipoles.estimate, encore_3pcf, multipoles_gaussian),
+    "shd": Statistic("a count of multipoles", _ISOTROPIC_PLOTS, multipoles.estimate, encore_3pcf),
     "direct": Statistic(
-        "a direct count", TRIANGLE_PLOTS, direct.estimate, gaussian=direct_gaussian, counter=TripletCounter(),
-        rescaling=OF_TRIANGLES,
+        "a direct count", TRIANGLE_PLOTS, direct.estimate, counter=TripletCounter(), rescaling=OF_TRIANGLES
     ),
 }  # fmt: skip
 

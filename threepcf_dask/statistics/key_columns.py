@@ -6,6 +6,7 @@ KEY_COLUMNS = (
     *(f"{side}_{end}" for side in ("R", "R12", "R13", "R14", "THIRD") for end in ("MIN", "MAX")),
     *("ELL", "L1", "L2", "L3", "L", "TRACER1", "TRACER2"),
 )
+CONNECTED = {"fourpoint": "fourpoint_connected"}  # for a table whose ZETA is not connected, the name of what is
 # The first that fits is meant.
 _MARKS = {
     "fourpoint": ("R14_MIN",),

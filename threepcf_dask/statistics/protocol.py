@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..covariance.gaussian import GaussianModel
 from ..covariance.rescaling import OF_LABELS, Rescaling
 from ..estimators.counts import Arrays, ArraySpec, Counts
 from ..estimators.labels import Labels, isotropic
@@ -143,8 +142,6 @@ class Statistic:
     plots: Plots  # the first bears the name of the main table
     estimate: Callable[[Counts], Estimate]  # with NaN where the counts determine nothing
     encore: Callable[[Tables], dict[str, list[str]]] | None = None  # the names and lines of ENCORE's files
-    # Of each table's ZETA and of XI, with the numbers to store beside them.
-    gaussian: Callable[[Counts, GaussianModel], tuple[Arrays, dict[str, float]]] | None = None
     labels: Callable[[int], Labels] = isotropic  # up to an ell_max: the products of two a_lm that make NNN and RRR
     further: Further | None = None
     counter: Direct | None = None  # in place of the labels

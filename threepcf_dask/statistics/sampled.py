@@ -11,12 +11,17 @@ class Sampled(NamedTuple):
     column: str = "ZETA"
     has_matrix: bool = True  # or else a covariance is made only of the rows that a user selects
     takes_flags: bool = False  # whether a row that is unstable in any jackknife or bootstrap sample is flagged
+    has_gaussian_matrix: bool = True  # the same as `has_matrix`, for a Gaussian covariance alone
+
+    def keeps_matrix(self, gaussian: bool) -> bool:
+        return self.has_matrix and (self.has_gaussian_matrix or not gaussian)
 
 
 # By the name of the samples. Any other table has those of its ZETA, under its own name.
 _SPECIAL = {
     "xi": Sampled("xi", "XI"),
     "xi_multipoles": Sampled("xi_multipoles", "XI"),
+    "anisotropic": Sampled("anisotropic", has_gaussian_matrix=False),
     "q": Sampled("triangles", "Q", has_matrix=False),
     "fourpoint": Sampled("fourpoint", has_matrix=False, takes_flags=True),
     "fourpoint_connected": Sampled("fourpoint", "ZETA_CONNECTED", has_matrix=False, takes_flags=True),

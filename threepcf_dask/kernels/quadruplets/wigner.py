@@ -27,10 +27,10 @@ def orders(ell: int) -> slice:
 
 
 def _binomials(n: int, k: np.ndarray) -> np.ndarray:
-    return np.array([0.0, *(comb(n, each) for each in range(n + 1)), 0.0])[np.clip(k, -1, n + 1) + 1]
+    return np.array([0.0, *(comb(n, each) for each in range(n + 1)), 0.0], float)[np.clip(k, -1, n + 1) + 1]
 
 
-def _three_j(a: int, b: int, c: int, ma: np.ndarray, mb: np.ndarray) -> np.ndarray:
+def three_j(a: int, b: int, c: int, ma: np.ndarray, mb: np.ndarray) -> np.ndarray:
     """(a b c; ma mb -ma-mb). Written with binomials, Racah's sum is one of whole numbers, and so is exact."""
     k = np.arange(a + b - c + 1)[:, None, None]
     terms = _binomials(a + b - c, k) * _binomials(a - b + c, a - ma - k) * _binomials(b + c - a, b + mb - k)
@@ -48,7 +48,7 @@ def complex_factors(l1: int, l2: int, l3: int) -> np.ndarray:
         return (-1.0) ** np.maximum(m, 0) * np.sqrt((2 * ell + 1) / np.where(m, 2, 1))
 
     m1, m2 = np.arange(-l1, l1 + 1)[:, None], np.arange(-l2, l2 + 1)
-    return _three_j(l1, l2, l3, m1, m2) * scale(l1, m1) * scale(l2, m2) * scale(l3, -m1 - m2)
+    return three_j(l1, l2, l3, m1, m2) * scale(l1, m1) * scale(l2, m2) * scale(l3, -m1 - m2)
 
 
 @cache

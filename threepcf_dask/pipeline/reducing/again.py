@@ -38,14 +38,8 @@ def _bins(binning: Binning) -> dict[str, Any]:
 
 def changed_store(store: Store, overrides: Mapping[str, Any]) -> Store:
     """The store with another configuration, if its counts can serve that one."""
-    for key in overrides:
-        if key.split(".")[0] not in _CHANGEABLE:
-            raise InputError(f"{key}: without counting again, only {', '.join(_CHANGEABLE)} can change")
-    mapping, recipe = with_overrides(store.manifest["config"], overrides), store.recipe
-    for given, other in (("bins", "edges"), ("edges", "bins")):
-        if f"triangles.{given}" in overrides and f"triangles.{other}" not in overrides:
-            mapping["triangles"].pop(other, None)
-    config = measurement_of(mapping)
+    manifest, recipe = changed_manifest(store.manifest, overrides), store.recipe
+    config = measurement_of(manifest["config"])
     now, counted = _bins(config.binning), _bins(recipe.binning)
     if statistic_of(recipe).counter:
         now["third bins"], counted["third bins"] = config.binning, recipe.binning
@@ -59,11 +53,23 @@ def changed_store(store: Store, overrides: Mapping[str, Any]) -> Store:
         if doubt.partition(":")[0] in overrides:
             log.warning("%s", doubt)
     require_room(sizes_of(config, recipe), None)
-    power = store.manifest["power"]
-    if config.covariance and config.covariance.power and {"covariance", "covariance.power"} & set(overrides):
-        power = power_table(config.covariance, hubble(mapping.get("cosmology")))
+    return Store(store.output, manifest)
+
+
+def changed_manifest(manifest: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Of a run or a suite, with the spectrum of any file that the overrides name."""
+    for key in overrides:
+        if key.split(".")[0] not in _CHANGEABLE:
+            raise InputError(f"{key}: without counting again, only {', '.join(_CHANGEABLE)} can change")
+    mapping = with_overrides(manifest["config"], overrides)
+    for given, other in (("bins", "edges"), ("edges", "bins")):
+        if f"triangles.{given}" in overrides and f"triangles.{other}" not in overrides:
+            mapping["triangles"].pop(other, None)
+    power, wanted = manifest.get("power"), measurement_of(mapping).covariance
+    if wanted and wanted.power and {"covariance", "covariance.power"} & set(overrides):
+        power = power_table(wanted, hubble(mapping.get("cosmology")))
         mapping["covariance"]["power"] = str(mapping["covariance"]["power"])
-    return Store(store.output, {**store.manifest, "config": json_ready(mapping), "power": power})
+    return {**manifest, "config": json_ready(mapping), "power": power}
 
 
 def json_ready(mapping: dict[str, Any]) -> dict[str, Any]:

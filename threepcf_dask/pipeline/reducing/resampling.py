@@ -123,7 +123,7 @@ def resampled_columns(
     count = wanted.sample_count
     samples = stacked(stream(columns, zip(multiplicities(wanted.kind, wanted.regions, count, seed)), count), count)
     for (name, flag), in_any in flags.items():
-        table, column, _, takes_flags = sampled(name)
+        table, column, _, takes_flags, _ = sampled(name)
         if more := np.count_nonzero(in_any & ~whole.tables[table][flag]):
             whole.warnings.append(
                 f"covariance: for {more} rows of {table.upper()}, the edge correction is unstable only in some "

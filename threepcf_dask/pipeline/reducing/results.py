@@ -9,6 +9,10 @@ from pathlib import Path
 
 from ... import products
 from ...config import Config
+from ...covariance.gaussian.doubts import of_amplitude
+from ...covariance.gaussian.pairings import Watcher, unwatched
+from ...display import Report
+from ...estimators.counts import Arrays
 from ...logs import Log
 from ...statistics import maker_of
 from ..discarding import discard
@@ -16,6 +20,7 @@ from ..folder import PLOTS, RESULT, STAGED
 from ..running import Executor
 from ..store import Store, Tally, all_fingerprints
 from .estimating import Reduced, reduce_sums, stored_measurement
+from .gaussian import Modelled
 
 log = Log(__name__)
 
@@ -23,23 +28,34 @@ log = Log(__name__)
 def make_result(store: Store, summed: Tally, executor: Executor) -> products.Result:
     """The products that the manifest's configuration asks for. The executor only shows the progress."""
     shown = partial(replace(executor, workers=None, threads=1).stream, "resample")
-    return result_of(store, reduce_sums(store, summed.sums, shown))
+
+    def watch(done: int, total: int) -> None:
+        if executor.progress:
+            executor.progress(Report("covariance", done, total))
+
+    return result_of(store, reduce_sums(store, summed.sums, shown), watch)
 
 
-def result_of(store: Store, reduced: Reduced) -> products.Result:
+def result_of(store: Store, reduced: Reduced, watch: Watcher = unwatched) -> products.Result:
     manifest, wanted = store.manifest, stored_measurement(store).covariance
-    estimate, errors, keywords = reduced
+    estimate, samples, gaussian = reduced
     fingerprints = all_fingerprints(manifest["settings"], manifest["fingerprints"])
     result = products.build_result(
         estimate, config=manifest["config"], fingerprints=fingerprints, info=manifest["info"]
     )
     if wanted is None:
         return result
-    if wanted.kind != "gaussian":
-        return products.with_samples(result, wanted.kind, errors, regions=store.plan.regions)
-    if not (wanted.volume and wanted.density):
-        log.info("covariance: volume %.4g (Mpc/h)^3, density %.4g (h/Mpc)^3", keywords["volume"], keywords["density"])
-    return products.with_covariance(result, wanted.kind, errors, keywords=keywords)
+    if gaussian is None:
+        return products.with_samples(result, wanted.kind, samples, regions=store.plan.regions)
+    tell_of_model(gaussian, estimate.tables["xi"])
+    return products.with_gaussian_errors(result, gaussian.model, gaussian.keywords, watch)
+
+
+def tell_of_model(gaussian: Modelled, xi: Arrays) -> None:
+    model, keywords, warnings = gaussian
+    log.info("covariance: volume %.4g (Mpc/h)^3, density %.4g (h/Mpc)^3", keywords["volume"], keywords["density"])
+    for warning in warnings + of_amplitude(model, xi):
+        log.warning("%s", warning)
 
 
 def _content(path: Path) -> bytes:

@@ -16,6 +16,7 @@ from ..store import stored_arrays
 PROCESS_BYTES = 350e6  # Python and its libraries
 _BYTES_A_ROW = 90  # of a table
 _BYTES_A_MOCK = 70  # in the table of mocks
+_BYTES_OF_A_RADIAL_FUNCTION, _MOST_RADIAL_BYTES = 4e5, 2e9  # of a Gaussian covariance, with its copies in threads
 _HEADER_BYTES = 4500  # of an extension, with the padding of its values
 
 
@@ -35,16 +36,19 @@ def sizes_of(config: Measurement, recipe: Recipe, mocks: int = 0) -> Sizes:
     result = _HEADER_BYTES * (3 + len(rows)) + _BYTES_A_ROW * sum(rows.values()) + _BYTES_A_MOCK * mocks
     sample_bytes = 0
     for each in sampled_in(dict.fromkeys(rows, ("ZETA", "XI", "Q", "ZETA_CONNECTED"))).values():
-        has_matrix = (mocks or config.covariance) and each.has_matrix and rows[each.table] <= MAX_COVARIANCE_ROWS
+        kept = each.keeps_matrix(gaussian=not samples) and rows[each.table] <= MAX_COVARIANCE_ROWS
+        has_matrix = (mocks or config.covariance) and kept
         images = samples, rows[each.table] if has_matrix else 0
         result += sum(_HEADER_BYTES + 8 * rows[each.table] * lines for lines in images if lines)
         sample_bytes += 8 * rows[each.table] * samples
     sums = 8 * config.regions * sum(math.prod(spec.shape) for spec in stored_arrays(recipe).values())
     if mocks and sample_bytes > MAX_HELD_BYTES:  # a few blocks, or the first samples, and some copies of the tables
-        working = MAX_HELD_BYTES + 3 * _BYTES_A_ROW * sum(rows.values())
+        working: float = MAX_HELD_BYTES + 3 * _BYTES_A_ROW * sum(rows.values())
         return Sizes(round(PROCESS_BYTES + sums + result - sample_bytes + working), result, sample_bytes)
     copies = sums * (2.5 if recipe.thinning else 1)  # each region also has the terms that rescale it
-    return Sizes(round(PROCESS_BYTES + sums + result + max(copies, result)), result)
+    radial = _BYTES_OF_A_RADIAL_FUNCTION * len(config.binning.shells) ** 2 * (config.ell_max + 3)
+    working = min(radial, _MOST_RADIAL_BYTES) if config.gaussian and not mocks else 0
+    return Sizes(round(PROCESS_BYTES + sums + result + max(copies, result, working)), result)
 
 
 def _memory() -> int:

@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from ... import products
-from ...config.loading import with_overrides
+from ...config.refusals import SUITE_WITH_REGIONS
 from ...errors import InputError, RunError
 from ...logs import keeping
 from ...statistics.protocol import Estimate
 from ..digests import digest
 from ..folder import mock_folder
-from ..reducing import changed_store, json_ready, reduce_sums
+from ..reducing import changed_manifest, changed_store, measurement_of, reduce_sums
 from ..running import Executor
 from ..store import Store, Tally, all_fingerprints, complete_tally, require_manifest
 from .doubts import Facts, Relay, listed, warn_of_odd_mocks
+from .gaussian import with_model
 from .ledger import SuiteLedger
 from .members import members_of
 from .rows import RowLayout
@@ -76,8 +77,10 @@ def reduce_suite(
     output: Path, manifest: dict[str, Any], overrides: Mapping[str, Any], partial: bool, executor: Executor
 ) -> products.Result:
     """From the mocks' counts alone. With `partial`, those that are not finished are left out."""
-    if any(key.startswith("covariance") for key in overrides):
-        raise InputError("covariance: a suite gives the covariance of its mocks. Reduce one mock's folder instead")
+    asked = changed_manifest(manifest, overrides)
+    if (wanted := measurement_of(asked["config"])).regions > 1:
+        raise InputError(f"covariance: {SUITE_WITH_REGIONS}")
+    overrides = {key: value for key, value in overrides.items() if key.split(".")[0] != "covariance"}
     members, ledger, relay, missing = members_of(output, manifest), SuiteLedger(output), Relay(), []
     used: dict[int, str] = {}
 
@@ -103,8 +106,8 @@ def reduce_suite(
         if len(members) - len(missing) < 2:
             raise InputError(f"suite: {output} has fewer than two finished mocks, so there is no result yet")
 
-    config = json_ready(with_overrides(manifest["config"], overrides))
-    result = suite_result(finished(), config, output if os.access(output, os.W_OK) else None)
+    result = suite_result(finished(), asked["config"], output if os.access(output, os.W_OK) else None)
+    result = with_model(result, output, asked) if wanted.gaussian else result
     relay.sum_up()
     if all(entries := [ledger.entry(number) for number in used]):
         warn_of_odd_mocks(list(used.values()), [each.facts for each in entries if each], result.sample_xi)

@@ -44,10 +44,11 @@ def members_of(output: Path, manifest: dict[str, Any] | None) -> list[tuple[int,
 
 
 def keys_of(config: Any) -> Any:
-    """A stored configuration without its files."""
+    """A stored configuration without its files, or the covariance, which no mock has."""
     if not isinstance(config, dict):
         return config
-    return {key: keys_of(value) for key, value in config.items() if not (key == "path" and isinstance(value, list))}
+    idle = {"path"} if isinstance(config.get("path"), list) else {"covariance"} if "triangles" in config else set()
+    return {key: keys_of(value) for key, value in config.items() if key not in idle}
 
 
 class Holdings:

@@ -42,7 +42,8 @@ def config_of(config: Config, mock: Mock, output: Path) -> Config:
     parts = config.catalogues
     for ((place, role), section), files in zip(own_catalogues(config).items(), mock.files, strict=True):
         parts[place] = parts[place].model_copy(update={role: section.model_copy(update={"path": files})})
-    return config.with_catalogues(parts).model_copy(update={"suite": None, "plots": False, "output": output})
+    own = {"suite": None, "covariance": None, "plots": False, "output": output}
+    return config.with_catalogues(parts).model_copy(update=own)
 
 
 def mocks_of(config: Config) -> list[Mock]:

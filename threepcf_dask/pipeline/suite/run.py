@@ -7,30 +7,36 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ... import products
 from ...catalogues import catalogue_files
 from ...config import Config
+from ...config.cosmology import little_h
 from ...errors import InputError
 from ...files import bytes_in
 from ...logs import keeping
+from ...recipe import recipe_of
 from ...statistics import maker_of
 from ...version import code_digest
 from ..digests import digest
 from ..discarding import discard, tidy
 from ..folder import RESULT, STAGED, STORE, WORK, numbers_in
 from ..phases import SMALL_BYTES
+from ..profiling import needs_profile
 from ..reducing import replace_products
 from ..running import Executor, Parcel, pack
 from ..scanning import Scanned, find_sources, scan
-from ..store import clear, fingerprint_of, stored_config, write_manifest
+from ..store import clear, fingerprint_of, power_table, stored_config, write_manifest
 from .choices import Common
 from .dispatch import Dispatch
 from .doubts import Relay, failure, warn_of_odd_mocks
 from .gathering import from_rows, suite_result
+from .gaussian import MOST_PROFILED, profile_of_mocks, with_model
 from .ledger import SuiteLedger, stamp_of, stamps_before_reading
 from .members import Holdings, keys_of, stored_mock
 from .pairing import Mock, config_of, has_shared_randoms
@@ -70,6 +76,7 @@ class _Suite:
     def __init__(self, config: Config, mocks: list[Mock], executor: Executor) -> None:
         self.config, self.output, self.executor, self.relay = config, config.output, executor, Relay()
         self.holdings: Holdings | None = None
+        self.manifest: dict[str, Any] = {}
         shared = [part.randoms for part in config.catalogues.values() if part.randoms and has_shared_randoms(config)]
         self.shared_files = [path for section in shared for path in catalogue_files(section)]
         stamps = stamps_before_reading([self.shared_files, *(mock.paths for mock in mocks)])
@@ -130,6 +137,11 @@ class _Suite:
         listed = [[member.number, member.mock.name] for member in self.members]
         manifest = {"mocks": len(listed), "config": stored_config(self.config), "members": listed}
         manifest |= {"pinned": holdings.pinned} if holdings.pinned else {}
+        if self.config.gaussian:
+            manifest["power"] = power_table(self.config.gaussian, little_h(self.config.cosmology))
+        if "profile" in (before := holdings.manifest or {}):
+            manifest["profile"] = before["profile"]
+        self.manifest = manifest
         if manifest != holdings.manifest:
             ledger["result is behind"] = True
             write_manifest(self.output, manifest)
@@ -144,6 +156,8 @@ class _Suite:
             shared = SharedRandoms(self.config, self.randoms, ledger)
             Dispatch(common, shared, ledger, self.relay, executor).run(left, len(self.members))
         self.relay.sum_up()
+        if (left or self.config.gaussian) and needs_profile(recipe_of(self.config)):
+            self._profile(ledger)
         if faults := self.faults():
             self._compare(ledger, None)
             raise failure(faults, len(self.members), self.output if kept else None)
@@ -151,18 +165,38 @@ class _Suite:
         discard(leftovers, self.executor.with_workers(bool(left)))
         tidy(self.output, self.executor)
 
+    def _profile(self, ledger: SuiteLedger) -> None:
+        """Keep that of the first sound mocks in the manifest, for any Gaussian covariance that is asked for later."""
+        sound = ((each.mock, entry) for each in self.members if not each.fault and (entry := ledger.entry(each.number)))
+        if not (first := list(islice(sound, MOST_PROFILED))):
+            return
+        is_large = bytes_in(first[0][0].paths) > SMALL_BYTES / MOST_PROFILED
+        mocks, entries = zip(*first[: 1 if is_large else None], strict=True)
+        if self.manifest.get("profile", {}).get("of") != (
+            identity := digest([each.facts["fingerprints"] for each in entries])
+        ):
+            assert self.holdings
+            common = Common(self.config, self.randoms, self.holdings.pinned)
+            executor = replace(self.executor.with_workers(bytes_in(mocks[0].paths) > SMALL_BYTES), progress=None)
+            self.manifest.pop("profile", None)
+            with suppress(InputError):  # a file has gone since it was counted
+                self.manifest["profile"] = profile_of_mocks(common, list(mocks), executor) | {"of": identity}
+            write_manifest(self.output, self.manifest)
+
     def result(self, ledger: SuiteLedger, kept: bool) -> products.Result:
         """The stored one, if it is still that of these mocks."""
         config, output = stored_config(self.config), self.output
         entries = [entry for member in self.members if (entry := ledger.entry(member.number))]
         listed = [(member.number, member.mock.name if kept else member.mock.title) for member in self.members]
-        made_of = digest(config, listed, [(each.checksum, each.facts["fingerprints"]) for each in entries])
+        of_mocks = [(each.checksum, each.facts["fingerprints"]) for each in entries]
+        made_of = digest(config, listed, of_mocks, self.manifest.get("power"))
         result = None
         if ledger["result"] == [made_of, code_digest(), stamp_of([output / RESULT])[0]]:
             with suppress(InputError):
                 result = products.Result.read(output)
         if not result or (self.config.plots and not (output / f"{maker_of(result.tables).main_table}.png").exists()):
             result = suite_result(from_rows(output, listed, ledger), config, output)
+            result = with_model(result, output, self.manifest) if self.config.gaussian else result
             if kept:
                 replace_products(result, output, self.config.plots)
                 ledger["result"] = [made_of, code_digest(), stamp_of([output / RESULT])[0]]

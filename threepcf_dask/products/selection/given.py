@@ -1,5 +1,6 @@
 """Checks of the arrays and tables that a user gives."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -64,8 +65,11 @@ def _key_column(name: str, given: Any) -> Any:
     return MaskedColumn(column, mask=missing) if np.any(missing) else column
 
 
-def _rows(table: Any) -> Table:
-    """As `select` makes them. Other columns are dropped, so that none is taken for a key."""
+def key_table(table: Any, renamed: Mapping[str, str] = {}) -> Table:
+    """As `select` makes them. Other columns are dropped, so that none is taken for a key.
+
+    Without a NAME, a row has that of its table, or what that is `renamed` to.
+    """
     names = {str(name).upper(): name for name in _column_names(table)}
     columns = {key: _key_column(key, table[name]) for key, name in names.items() if key in ("NAME", *KEY_COLUMNS)}
     if (name := table_with(columns)) is None:
@@ -75,7 +79,7 @@ def _rows(table: Any) -> Table:
         )
     if len(lengths := {len(column) for column in columns.values()}) > 1 or not (count := min(lengths)):
         raise InputError("the columns of rows must have one length, of at least one")
-    places = {"NAME": columns.pop("NAME", [name] * count), "ROW": np.arange(count)}
+    places = {"NAME": columns.pop("NAME", [renamed.get(name, name)] * count), "ROW": np.arange(count)}
     return Table(places | columns, meta=getattr(table, "meta", None))
 
 
@@ -119,7 +123,7 @@ def _matrix(given: Any, rows: int) -> np.ndarray:
 
 def from_arrays(rows: Any, values: Any, samples: Any, covariance: Any) -> tuple[np.ndarray, Table, Noise, Origin]:
     try:
-        rows, values = _rows(rows), _numbers("values", values)
+        rows, values = key_table(rows), _numbers("values", values)
         if values.shape != (len(rows),):
             raise InputError(f"values must have one number for each of the {len(rows)} rows, and not {values.shape}")
         if samples is None and covariance is None:

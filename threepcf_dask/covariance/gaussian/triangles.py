@@ -1,48 +1,21 @@
-"""The Gaussian covariance of direct counts. Pure shot noise is worked out among triangles, so with no limit in ell.
+"""The shot noise of triangles that were counted directly. It is worked out among triangles, so with no limit in ell.
 
 Two bins share a triplet of points whenever some ordering of its corners lies in each. With Vol(t) the integral of
-d^3r12 d^3r13 over bin t:  Cov[zeta_t, zeta_u] = sum over the six orderings p of Vol(t and p u) / (V n^3 Vol(t) Vol(u)).
+d^3r12 d^3r13 over bin t, and w(p) the weight of three links of noise between the tracers that an ordering p joins:
+
+    Cov[zeta_t, zeta_u] = sum over the six orderings p of w(p) Vol(t and p u) / (Vol(t) Vol(u))
 """
 
-from functools import partial
 from itertools import permutations
 
 import numpy as np
 
 from ...binning import Binning
-from ...covariance.gaussian import GaussianModel, symmetric
-from ...covariance.gaussian_multipoles import multipole_blocks
-from ...covariance.gaussian_xi import xi_covariance
-from ...estimators.counts import Arrays, Counts
-from ...estimators.legendre import bin_means, bin_shares, pair_of_each_row, shell_volumes
+from .links import NOISE
+from .survey import Weights
 
-ELL_MAX_SINGLE, ELL_MAX_ALL = 40, 14
 LATTICE_POINTS = 4093
 LATTICE_GENERATOR = (1, 1210, 1542)
-
-
-def gaussian(counts: Counts, model: GaussianModel) -> tuple[Arrays, dict[str, float]]:
-    volume, density = model.volume_and_density(counts, _filled)
-    matrix = model.over_splits(partial(_times_volume, counts.binning, model.k, model.power), density)
-    covariances = {"triangles": symmetric(matrix) / volume, "xi": xi_covariance(counts, model, density)}
-    return covariances, {"volume": volume, "density": density}
-
-
-def _times_volume(binning: Binning, k: np.ndarray, power: np.ndarray, density: float) -> np.ndarray:
-    """V times the covariance: exact for pure shot noise, and from multipoles for the rest."""
-    ell_max = ELL_MAX_SINGLE if binning.single else ELL_MAX_ALL
-    means, pair = bin_means(binning, ell_max), pair_of_each_row(binning)
-    matrix = shot_covariance(binning) / density**3
-    whole, shot = (multipole_blocks(binning, ell_max, k, table, 1 / density) for table in (power, 0 * power))
-    for (first, second, block), (_, _, shot_block) in zip(whole, shot, strict=True):
-        part = np.outer(means[:, first], means[:, second]) * (block - shot_block)[np.ix_(pair, pair)]
-        matrix += part if first == second else part + part.T
-    return matrix
-
-
-def _filled(counts: Counts) -> np.ndarray:
-    volumes, (a, b, c) = shell_volumes(np.array(counts.binning.shells)), counts.binning.triangle_bins().T
-    return counts["rrr"][a, b, c] / (volumes[a] * volumes[b] * bin_shares(counts.binning))
 
 
 def _triangles_in(binning: Binning, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,19 +49,26 @@ def _rows_of(binning: Binning, table: np.ndarray, r12: np.ndarray, r13: np.ndarr
     return table[tuple(np.searchsorted(edges, values, side="right") for edges, values in pairs)]
 
 
-def shot_covariance(binning: Binning) -> np.ndarray:
-    """V n^3 times the covariance of the triangle bins of an unclustered catalogue."""
-    rows = binning.triangle_bins()
+def shot_covariance(binning: Binning, weights: Weights) -> np.ndarray:
+    """Of all the triangle bins of an unclustered catalogue."""
+    rows, tracers, orderings = binning.triangle_bins(), binning.vertices or ("",) * 3, list(permutations(range(3)))
     table = np.full((len(binning.shells) + 2,) * 2 + (len(binning.third_edges) + 1,), -1)
     a, b, c = rows.T
     table[(1, 1, c + 1) if binning.single else (a + 1, b + 1, c + 1)] = np.arange(len(rows))
+    roles = [[tracers[place] for place in np.argsort(each)] for each in orderings]  # of each corner
+    w = np.array(
+        [[weights(tuple(zip(one, other, strict=True)))[NOISE, NOISE, NOISE] for other in roles] for one in roles]
+    )
     shared, totals = np.zeros((len(rows), len(rows))), np.zeros(len(rows))
     for index, row in enumerate(rows):
-        sides, volumes = _triangles_in(binning, row)
+        sides, volumes = _triangles_in(binning, row)  # that between corners i and j is number i + j - 1
         totals[index] = volumes.sum()
-        landed = np.array([_rows_of(binning, table, *ordering) for ordering in permutations(sides)])
+        landed = np.array(
+            [_rows_of(binning, table, *sides[[i + j - 1, i + k - 1, j + k - 1]]) for i, j, k in orderings]
+        )
         touched = np.unique(landed[landed >= 0])
-        times = (landed == touched[:, None, None]).sum(axis=1)
+        inside = 1.0 * (landed == touched[:, None, None])  # [bin, ordering, point]
         # A triplet is met once for each of its orderings that lies in a bin. A sum of squares stays positive.
-        shared[np.ix_(touched, touched)] += (times * volumes / np.maximum(times.sum(axis=0), 1)) @ times.T
+        weighted = w @ inside * (volumes / np.maximum((landed >= 0).sum(axis=0), 1))
+        shared[np.ix_(touched, touched)] += np.tensordot(weighted, inside, ((1, 2), (1, 2)))
     return shared / np.outer(totals, totals)

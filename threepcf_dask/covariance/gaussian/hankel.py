@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimators.legendre import shell_volumes
+from ...estimators.legendre import shell_volumes
 
 STEPS_PER_SHELL = 24
 
@@ -84,8 +84,22 @@ def overlaps(shells: np.ndarray) -> np.ndarray:
     return np.maximum(shell_volumes(np.stack([low, high], axis=-1)), 0) / np.outer(volumes, volumes)
 
 
-def power_at(wanted: np.ndarray, k: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """P at the `wanted` wavenumbers. It is zero outside its table."""
-    from scipy.interpolate import PchipInterpolator
+def shell_means(shells: np.ndarray, ell: int, k: np.ndarray) -> np.ndarray:
+    """jbar_l [shell, k] at any wavenumbers, from the integrals I(p, n) of x^p j_n, which go by parts:
 
-    return np.nan_to_num(PchipInterpolator(np.log(k), power, extrapolate=False)(np.log(wanted)))
+    I(p, n) = (n + p - 1) I(p - 1, n - 1) - x^p j_(n-1),    n I(0, n) = (n - 1) I(0, n - 2) - (2n - 1) j_(n-1)
+    """
+    from scipy.special import sici, spherical_jn
+
+    edges, where = np.unique(shells, return_inverse=True)
+    x = np.outer(edges, k)
+
+    def integral(p: int, n: int) -> np.ndarray:
+        if n == 0:
+            return (sici(x)[0], 2 * np.sin(x / 2) ** 2)[p] if p < 2 else x**2 * spherical_jn(1, x)
+        if p:
+            return (n + p - 1) * integral(p - 1, n - 1) - x**p * spherical_jn(n - 1, x)
+        return ((n - 1) * integral(0, n - 2) if n > 1 else 1) / n - (2 * n - 1) / n * spherical_jn(n - 1, x)
+
+    inner, outer = integral(2, ell)[where.reshape(-1, 2).T]
+    return 3 * (outer - inner) / (k**3 * np.diff(shells**3))
