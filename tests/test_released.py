@@ -15,13 +15,15 @@ from threepcf_dask.pipeline.store import manifest
 RUNS = sorted(path.parent for path in ROOT.glob("tests/released/*/*/run.yaml"))
 
 
-def assert_same(found, stored):
+def assert_same(found, stored, errors=True):
     """In every column and image that was stored. A mesh is float32, so that processors differ by more."""
     pairs = {name: (getattr(found, name), old) for name, old in vars(stored).items() if isinstance(old, np.ndarray)}
     for name, table in stored.tables.items():
         pairs |= {f"{name} {column}": (found.tables[name][column], table[column]) for column in table.colnames}
     for name, (new, old) in pairs.items():
-        if old.dtype.kind != "f":
+        if not errors and (name.startswith("cov_") or name.endswith("_ERR")):
+            assert np.isfinite(new).all()
+        elif old.dtype.kind != "f":
             np.testing.assert_array_equal(new, old, name)
         elif "mesh" in stored.info:
             np.testing.assert_allclose(
@@ -53,7 +55,9 @@ def test_a_released_run_opens_reduces_and_resumes(run, tmp_path, client):
     assert tp.status(output)["state"] == "finished"
     assert_same(tp.reduce(output), stored)
     min(output.rglob("partials/c.0.0")).unlink()
-    assert_same(tp.run(output.with_name("run.yaml"), client=client), stored)
+    # A survey's Gaussian errors gain its densities when its catalogues are read again.
+    corrected = run.name == "mesh-gaussian"
+    assert_same(tp.run(output.with_name("run.yaml"), client=client), stored, errors=not corrected)
 
 
 @pytest.mark.parametrize("name", ["survey", "box", "suite"])
@@ -77,6 +81,11 @@ def test_a_jackknife_of_an_earlier_format_is_told_that_its_randoms_keep_their_sc
     assert after.fingerprints == before.fingerprints
     np.testing.assert_allclose(after.multipoles["ZETA"], before.multipoles["ZETA"], 1e-7, 1e-10)
     assert not np.allclose(after.sample_multipoles, before.sample_multipoles)
+
+
+def test_a_stored_gaussian_model_still_makes_the_matrix_of_its_errors():
+    stored = tp.Result.read(ROOT / "tests/released/format-2/fourpoint-gaussian/out")
+    np.testing.assert_allclose(stored.select(fourpoint=True).covariance.diagonal(), stored.fourpoint["ZETA_ERR"] ** 2)
 
 
 def test_a_store_from_a_later_release_is_refused(tmp_path, monkeypatch):
