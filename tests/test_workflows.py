@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT, threepcf
+from support import ROOT, public_file, threepcf
 
 import threepcf_dask as tp
 from threepcf_dask.demo import MODEL
@@ -36,6 +36,7 @@ def test_the_demo_finds_its_known_answer(tmp_path):
         "anisotropy",
         "tracers",
         "fourpoint",
+        "gaussian",
         "resampling",
     ],
 )
@@ -54,3 +55,11 @@ def test_a_study_writes_its_figure_and_numbers(tmp_path, study):
     assert (tmp_path / f"toy/{study}.png").exists()
     assert json.loads((tmp_path / f"toy/{study}.json").read_text()) == json.loads(done.stdout)
     assert "NaN" not in done.stdout
+
+
+@pytest.mark.slow
+def test_the_study_of_parity_gives_chances_for_boss():
+    command = [sys.executable, "-m", "workflows.validation.parity", public_file("boss_nseries.fits"), "--ell-max=1"]
+    numbers = json.loads(subprocess.check_output(command, cwd=ROOT))
+    assert 1.7 < numbers["bias"] < 2.3  # as for CMASS
+    assert 0 < numbers["tests of the odd rows"]["cross"]["p_value"] < 1

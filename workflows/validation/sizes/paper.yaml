@@ -66,6 +66,13 @@ tracers:
   degrees: 51
 fourpoint: {gaussian: 1000, boxes: 1000, surveys: 1000, box: 500, degrees: 40, ell_max: [2, 3, 4, 6]}
 subtraction: {side: 390, mocks: 100}
+gaussian:  # mocks
+  "4PCF, unclustered": 2000
+  "4PCF, Gaussian field": 2000
+  "tripolar, redshift space": 2000
+  "two tracers": 2000
+  "unlike parts, unclustered": 2000
+  "unlike parts, Gaussian field": 2000
 resampling:                    # not in the paper. It runs in the driver.
   degrees: 28
   regions: 48

@@ -66,6 +66,13 @@ tracers:
   degrees: 16
 fourpoint: {gaussian: 100, boxes: 400, surveys: 100, box: 160, degrees: 16, ell_max: [2, 3, 4, 6]}
 subtraction: {side: 130, mocks: 24}
+gaussian:  # mocks
+  "4PCF, unclustered": 100
+  "4PCF, Gaussian field": 100
+  "tripolar, redshift space": 200
+  "two tracers": 800
+  "unlike parts, unclustered": 200
+  "unlike parts, Gaussian field": 150
 resampling:
   degrees: 20
   regions: 24

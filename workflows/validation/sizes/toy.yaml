@@ -58,4 +58,5 @@ tracers:
   degrees: 6
 fourpoint: {gaussian: 3, boxes: 3, surveys: 3, box: 100, degrees: 7, ell_max: [2, 3]}
 subtraction: {side: 65, mocks: 3}
+gaussian: {"two tracers": 4, "unlike parts, unclustered": 4}
 resampling: {degrees: 10, regions: 6, surveys: {jackknife: 12, bootstrap: 12, parts: 12, tracers: 12, fourpoint: 12}}
