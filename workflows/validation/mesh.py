@@ -13,7 +13,6 @@ from scipy.spatial import cKDTree
 import threepcf_dask as tp
 from threepcf_dask import mocks
 from threepcf_dask.binning import Binning
-from threepcf_dask.covariance.gaussian import gaussian_covariance
 from threepcf_dask.kernels.mesh.strata import thinned
 from threepcf_dask.routes.mesh.layers import in_layers
 
@@ -120,9 +119,11 @@ def bias(size: dict[str, Any], keys: dict[str, Any], axes: Any) -> dict[str, Any
     binning = Binning.all_configurations(tuple(np.linspace(0, r["max"], r["bins"] + 1).tolist()))
     cell = tp.plan(keys | {"window": "mesh"}, galaxies=DENSITY * 1e9, volume=1e9)["cell"]
     layers = in_layers(np.array(binning.shells), cell)
-    errors = np.sqrt(np.diag(gaussian_covariance(binning, ell_max, *galaxy_power(), 1e10, DENSITY))).reshape(
-        -1, ell_max + 1
-    )
+    ends = np.repeat(np.array(binning.shells)[binning.shell_pairs()].reshape(-1, 4), ell_max + 1, axis=0)
+    rows = dict(zip(("R12_MIN", "R12_MAX", "R13_MIN", "R13_MAX"), ends.T, strict=True))
+    rows["ELL"] = np.arange(len(ends)) % (ell_max + 1)
+    variances = tp.theory.gaussian_covariance(rows, *galaxy_power(), 1e10, DENSITY).diagonal()
+    errors = np.sqrt(variances).reshape(-1, ell_max + 1)
     edges = np.linspace(0, r["max"], STEPS * r["bins"] + 1)
     xis = {"real space": measured_xi(size["xi"], edges, False), "redshift space": measured_xi(size["xi"], edges, True)}
     shortest, side = layers.shells[binning.shell_pairs()[:, 0], 0], size["probed"] + 2 * r["max"]
